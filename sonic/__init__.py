@@ -1,0 +1,1 @@
+"""SONIC: social network analysis with influencers and communities."""
