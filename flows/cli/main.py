@@ -1,0 +1,56 @@
+"""The entry point: gathers the commands, and turns a failure into one message."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated, NoReturn
+
+import typer
+
+from flows.cli import analysis, collection, imports, lexicon, results, serve
+from flows.cli.terminal import err, say, show_notes
+from pipeline.errors import SonicError
+
+app = typer.Typer(
+    name="sonic",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for commands in (analysis, serve, collection, imports, results):
+    app.add_typer(commands.app)
+app.add_typer(lexicon.app, name="lexicon")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(version("stocktwits-sonic"))
+        raise typer.Exit
+
+
+@app.callback()
+def _start(
+    _version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    """Find who leads the mood on a stock or coin on StockTwits, and which communities follow.
+
+    Start with `sonic demo`.
+    """
+    show_notes()
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="sonic")
+    except SonicError as error:
+        _fail(str(error))
+    except OSError as error:
+        place = error.filename or "A file"
+        _fail(f"{place} cannot be used ({error.strerror or error}). Check the path and its rights.")
+
+
+def _fail(message: str) -> NoReturn:
+    say(f"Error: {message}", "red", err)
+    sys.exit(1)

@@ -1,0 +1,74 @@
+"""Printing. Results go to standard output; progress, notes and errors to standard error."""
+
+import logging
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+
+from pipeline.progress import Progress
+
+# With markup and emoji codes off, a user name such as "[red]" prints as it is.
+out = Console(markup=False, emoji=False, highlight=False)
+err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """Show escape codes and direction overrides in users' text instead of obeying them."""
+    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def say(text: str = "", style: str | None = None, console: Console = out) -> None:
+    # No wrapping of our own: a path or a command must stay whole to be copied.
+    console.print(printable(text), style=style, soft_wrap=True)
+
+
+def show_table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], right: Sequence[str] = ()
+) -> None:
+    """Print a table. `right` names the columns of numbers; None is an empty cell."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name in header:
+        table.add_column(name, justify="right" if name in right else "left", overflow="fold")
+    for row in rows:
+        cells = ("" if cell is None else str(cell).replace("\n", " ") for cell in row)
+        table.add_row(*map(printable, cells))
+    out.print(table)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """A bar that vanishes when the work is done, and is absent without a terminal."""
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(text_format_no_percentage="{task.fields[count]}"),
+        progress.TimeElapsedColumn(),
+        console=err,
+        transient=True,
+        disable=not err.is_terminal,
+    ) as bar:
+        task = bar.add_task(printable(label), total=None, count="")
+        yield lambda done, total: bar.update(task, completed=done, total=total, count=f"{done:,}")
+
+
+class _NoteHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        style = "yellow" if record.levelno >= logging.WARNING else None
+        say(record.getMessage(), style, err)
+
+
+_NOTES = _NoteHandler()
+
+
+def show_notes() -> None:
+    """Print what the stages log for the user."""
+    logger = logging.getLogger("pipeline")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_NOTES)
+    logger.propagate = False

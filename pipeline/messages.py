@@ -1,0 +1,111 @@
+"""A message as the store takes it, and how one is read from StockTwits' JSON."""
+
+import html
+import re
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+from pipeline.symbols import cashtags
+
+# html.unescape alone would also turn the `&reg` of a link's `&region=` into ®.
+_ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,31});")
+# PostgreSQL refuses NUL, and half a surrogate pair cannot be written as UTF-8.
+_UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+
+
+class MalformedMessage(ValueError):
+    """One message cannot be read. The text is a short reason, fit to be counted."""
+
+
+class Profile(NamedTuple):
+    seen_at: datetime
+    followers: int | None
+    ideas: int | None
+    likes: int | None
+
+
+class Message(NamedTuple):
+    id: int
+    user_id: int
+    created_at: str
+    """UTC, as `2021-12-31 22:00:08`: both databases load that text without conversion."""
+    body: str
+    label: str | None
+    symbols: tuple[str, ...]
+    username: str | None = None
+    profile: Profile | None = None
+
+
+def clean_text(text: str) -> str:
+    """Undo StockTwits' HTML escaping, which it at times applies twice."""
+    for _ in range(2):
+        if "&" in text:
+            text = _ENTITY.sub(lambda entity: html.unescape(entity[0]), text)
+    return _UNSTORABLE.sub("", text)
+
+
+def utc_text(moment: datetime) -> str:
+    """A time as `Message.created_at` holds it. One with no zone is taken as UTC."""
+    if moment.tzinfo:
+        moment = moment.astimezone(UTC).replace(tzinfo=None)
+    return moment.isoformat(" ", "seconds")
+
+
+def parse_api_message(raw: Any, seen_at: datetime, stream_symbol: str | None = None) -> Message:
+    """Read one message of a stream. Profile counts are as of the fetch, hence `seen_at`."""
+    if not isinstance(raw, dict):
+        raise MalformedMessage("not a message object")
+    if not isinstance(raw.get("body"), str):
+        raise MalformedMessage("no text")
+    user = _object(raw, "user")
+    body = clean_text(raw["body"])
+    label = str(_object(_object(raw, "entities"), "sentiment").get("basic")).lower()
+    symbols = _listed_symbols(raw) or cashtags(body)
+    if stream_symbol and stream_symbol not in symbols:
+        symbols += (stream_symbol,)
+    username = user.get("username")
+    return Message(
+        id=_identifier(raw.get("id"), "message"),
+        user_id=_identifier(user.get("id"), "user"),
+        created_at=_time(raw.get("created_at")),
+        body=body,
+        label=label if label in ("bullish", "bearish") else None,
+        symbols=symbols,
+        username=clean_text(username) if isinstance(username, str) else None,
+        profile=parse_profile(user, seen_at),
+    )
+
+
+def parse_profile(user: dict[str, Any], seen_at: datetime) -> Profile | None:
+    counts = [_count(user.get(key)) for key in ("followers", "ideas", "like_count")]
+    return Profile(seen_at, *counts) if any(count is not None for count in counts) else None
+
+
+def _object(parent: dict[str, Any], key: str) -> dict[str, Any]:
+    child = parent.get(key)
+    return child if isinstance(child, dict) else {}
+
+
+def _listed_symbols(raw: dict[str, Any]) -> tuple[str, ...]:
+    listed = raw.get("symbols")
+    entries = listed if isinstance(listed, list) else []
+    names = (entry.get("symbol") for entry in entries if isinstance(entry, dict))
+    return tuple(dict.fromkeys(clean_text(n).upper() for n in names if n and isinstance(n, str)))
+
+
+def _count(value: Any) -> int | None:
+    return value if type(value) is int and 0 <= value < 2**63 else None
+
+
+def _identifier(value: Any, owner: str) -> int:
+    identifier = _count(value)
+    if identifier is None:
+        raise MalformedMessage(f"no usable {owner} id")
+    return identifier
+
+
+def _time(value: Any) -> str:
+    try:
+        return utc_text(datetime.fromisoformat(value))
+    except (TypeError, ValueError, OverflowError):
+        raise MalformedMessage("no usable time") from None

@@ -1,0 +1,103 @@
+"""Settings, read from the environment or from `.env` in the working folder."""
+
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import urlsplit
+
+import platformdirs
+from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from sqlalchemy import URL, make_url
+from sqlalchemy.exc import ArgumentError
+
+from pipeline.errors import SonicError
+from pipeline.symbols import normalize_symbol
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="SONIC_",
+        env_file=".env",
+        env_file_encoding="utf-8-sig",
+        env_ignore_empty=True,
+        extra="ignore",
+        frozen=True,
+        hide_input_in_errors=True,
+    )
+
+    home: Path = Field(
+        default_factory=lambda: platformdirs.user_data_path("stocktwits-sonic", appauthor=False),
+        description="Folder for the database, the reports and the demo. "
+        "Default: `stocktwits-sonic` in your data folder.",
+    )
+    database_url: SecretStr | None = Field(
+        default=None,
+        description="`sqlite:///FILE` or `postgresql://USER:PASSWORD@HOST/NAME`. "
+        "Default: `sonic.db` in the home.",
+    )
+    api_url: str = Field(
+        default="https://api.stocktwits.com/api/2",
+        description="Base address of the StockTwits API.",
+    )
+    api_token: SecretStr | None = Field(default=None, description="StockTwits API token, if any.")
+    requests_per_hour: int | None = Field(
+        default=None,
+        gt=0,
+        description="API requests an hour, shared by all that use the database. "
+        "Default: 200, or 400 with a token.",
+    )
+    symbols: Annotated[tuple[str, ...], NoDecode] = Field(
+        default=("AAPL", "BTC.X"),
+        description="Symbols that `sonic serve` collects and analyses, separated by commas.",
+    )
+    dask_address: str | None = Field(
+        default=None, description="Address of a Dask scheduler to run scoring and analyses on."
+    )
+
+    @field_validator("home")
+    @classmethod
+    def _absolute(cls, home: Path) -> Path:
+        return home.expanduser().absolute()
+
+    @field_validator("api_url")
+    @classmethod
+    def _web_address(cls, url: str) -> str:
+        parts = urlsplit(url.strip())
+        if parts.scheme not in ("http", "https") or not parts.hostname:
+            raise ValueError("should be an http or https address that ends in /api/2")
+        return parts.geturl().rstrip("/")
+
+    @field_validator("symbols", mode="before")
+    @classmethod
+    def _split(cls, symbols: str | tuple[str, ...]) -> tuple[str, ...]:
+        typed = symbols.replace(",", " ").split() if isinstance(symbols, str) else symbols
+        try:
+            return tuple(dict.fromkeys(map(normalize_symbol, typed)))
+        except SonicError as error:
+            raise ValueError(str(error).rstrip(".")) from None
+
+    @property
+    def store_url(self) -> URL:
+        if self.database_url is None:
+            return URL.create("sqlite", database=str(self.home / "sonic.db"))
+        try:
+            return make_url(self.database_url.get_secret_value())
+        except (ArgumentError, ValueError):
+            raise SonicError(
+                "SONIC_DATABASE_URL is not a database address. Write it as sqlite:///FILE or "
+                "postgresql://USER:PASSWORD@HOST/NAME."
+            ) from None
+
+
+def load_settings() -> Settings:
+    try:
+        return Settings()
+    except ValidationError as error:
+        fault = error.errors()[0]
+        reason = fault["msg"].removeprefix("Value error, ")
+        raise SonicError(
+            f"SONIC_{str(fault['loc'][0]).upper()} cannot be used: {reason}. "
+            "Correct it in the environment or in .env."
+        ) from None
+    except UnicodeDecodeError:
+        raise SonicError("The .env file is not UTF-8 text. Save it again as UTF-8.") from None

@@ -1,0 +1,59 @@
+"""Writing messages and their authors, for the collector and the importer alike."""
+
+from collections.abc import Mapping, Sequence
+
+from sqlalchemy import Connection, func
+
+from pipeline.messages import Message, Profile
+from pipeline.store.tables.messages import message_symbols, messages, users
+from pipeline.store.writes import insert_new, upsert
+
+
+def save_messages(connection: Connection, batch: Sequence[Message]) -> int:
+    """Count the new messages. A known one stays as it is, but gains any new symbols."""
+    new = insert_new(
+        connection,
+        messages,
+        ("id", "user_id", "created_at", "body", "label"),
+        [message[:5] for message in batch],
+    )
+    insert_new(
+        connection,
+        message_symbols,
+        ("message_id", "symbol", "day"),
+        [(m.id, symbol, m.created_at[:10]) for m in batch for symbol in m.symbols],
+    )
+    names = {message.user_id: message.username for message in batch}
+    insert_new(connection, users, ("id", "username"), sorted(names.items()))
+    save_profiles(connection, {m.user_id: (m.username, m.profile) for m in batch if m.profile})
+    return new
+
+
+def save_profiles(connection: Connection, seen: Mapping[int, tuple[str | None, Profile]]) -> None:
+    """Keep each user's most recently seen name and profile."""
+    if not seen:
+        return
+    statement = upsert(connection, users)
+    new = statement.excluded
+    statement = statement.on_conflict_do_update(
+        index_elements=[users.c.id],
+        set_={
+            "username": func.coalesce(new.username, users.c.username),
+            **{name: new[name] for name in ("followers", "ideas", "likes", "profile_seen_at")},
+        },
+        where=users.c.profile_seen_at.is_(None) | (users.c.profile_seen_at < new.profile_seen_at),
+    )
+    connection.execute(
+        statement,
+        [
+            {
+                "id": user_id,
+                "username": username,
+                "followers": profile.followers,
+                "ideas": profile.ideas,
+                "likes": profile.likes,
+                "profile_seen_at": profile.seen_at,
+            }
+            for user_id, (username, profile) in sorted(seen.items())
+        ],
+    )

@@ -1,0 +1,77 @@
+"""Bringing a database's schema up to date."""
+
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path
+
+from sqlalchemy import Connection, Engine, inspect, text
+
+from pipeline.errors import SonicError
+from pipeline.store.faults import describe_url, explain_fault
+from pipeline.store.tables import metadata
+from pipeline.store.views import VIEWS, create_views, drop_views
+from pipeline.store.writes import writing
+
+MIGRATIONS = Path(__file__).parent / "migrations"
+# Read from the file names, so that an up-to-date store opens without loading Alembic.
+REVISIONS = sorted(path.name[:4] for path in (MIGRATIONS / "versions").glob("[0-9]*.py"))
+
+
+def migrate(engine: Engine) -> None:
+    with engine.connect() as connection:
+        if _is_current(connection):
+            return
+    if engine.dialect.name == "sqlite":
+        _use_write_ahead_log(engine)
+    with writing(engine, lock="migrate") as connection:
+        # Another process may have got here first.
+        if not _is_current(connection):
+            drop_views(connection)
+            _upgrade(connection)
+            create_views(connection)
+
+
+def _is_current(connection: Connection) -> bool:
+    """Raises, having changed nothing, if the database is not this program's to change."""
+    place = describe_url(connection.engine.url)
+    inspector = inspect(connection)
+    names = {*inspector.get_table_names(), *inspector.get_view_names()}
+    if "alembic_version" not in names:
+        if taken := names & {*metadata.tables, *(view.name for view in VIEWS)}:
+            raise SonicError(
+                f"The database {place} belongs to another program: it already has a table "
+                f"{min(taken)!r}. Point SONIC_DATABASE_URL at a new database."
+            )
+        return False
+    revision = connection.scalar(text("SELECT version_num FROM alembic_version"))
+    if revision not in REVISIONS:
+        raise SonicError(
+            f"The database {place} has schema {revision!r}, from a newer version of "
+            f"stocktwits-sonic or from another program; this version knows up to "
+            f"{REVISIONS[-1]!r}. Upgrade stocktwits-sonic. The database was not changed."
+        )
+    return bool(revision == REVISIONS[-1])
+
+
+def _use_write_ahead_log(engine: Engine) -> None:
+    """Let readers work beside a writer. The mode stays with the file."""
+    # SQLite does not wait for the lock that this switch needs, and no transaction may be open.
+    for tries_left in reversed(range(100)):
+        try:
+            with closing(sqlite3.connect(str(engine.url.database))) as connection:
+                connection.execute("PRAGMA journal_mode = WAL")
+            return
+        except sqlite3.Error as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or not tries_left:
+                raise explain_fault(error, engine.url) or error from None
+            time.sleep(0.05)
+
+
+def _upgrade(connection: Connection) -> None:
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    command.upgrade(config, "head")

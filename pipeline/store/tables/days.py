@@ -1,0 +1,31 @@
+"""Daily means, from which panels are built."""
+
+from sqlalchemy import BigInteger, Date, Double, Integer, Text
+
+from pipeline.store.tables.base import Id, key, optional, required, table
+
+IMPORTED = "imported"
+"""Stands in place of a lexicon's name for ready scores from `sonic import-panel`."""
+
+user_days = table(
+    "user_days",
+    "Each user's mean score on each day that they posted a scored message.",
+    key("symbol", Text, "The symbol."),
+    key("lexicon", Text, "`lexicons.name`, or `imported` for ready scores."),
+    key("day", Date, "The day (UTC)."),
+    key("user_id", Id, "`users.id`."),
+    required("score", Double, "Mean score of the user's scored messages that day."),
+)
+
+summed_days = table(
+    "summed_days",
+    "What each day of `user_days` was made from, so that only changed days are made again.",
+    key("symbol", Text, "The symbol."),
+    key("lexicon", Text, "`lexicons.name`."),
+    key("day", Date, "The day (UTC)."),
+    required("lexicon_checksum", Text, "The lexicon's checksum at the time."),
+    required("n_messages", Integer, "Messages that the lexicon had read."),
+    required("id_digest", BigInteger, "A sum over their ids, which changes when they do."),
+    required("n_scored", Integer, "Those of them in which a term matched."),
+    optional("mean_score", Double, "Mean score of those."),
+)

@@ -1,0 +1,42 @@
+"""Messages and their authors. No foreign keys: checking them would slow every bulk load."""
+
+from sqlalchemy import BigInteger, Date, Index, Text
+
+from pipeline.store.tables.base import Id, UtcTime, key, optional, required, table
+
+messages = table(
+    "messages",
+    "One row per message, however many symbols it names.",
+    key("id", Id, "StockTwits' message id; negative where a file had none."),
+    required("user_id", Id, "The author: `users.id`."),
+    required("created_at", UtcTime, "When it was posted (UTC)."),
+    optional("body", Text, "The text, unescaped; NULL once purged."),
+    optional("label", Text, "The author's own tag: `bullish`, `bearish` or NULL."),
+)
+
+message_symbols = table(
+    "message_symbols",
+    "The symbols that each message names.",
+    key("message_id", Id, "`messages.id`."),
+    key("symbol", Text, "The symbol in capitals, without the `$`."),
+    required("day", Date, "The day of the message (UTC)."),
+    Index("message_symbols_by_day", "symbol", "day", "message_id"),
+)
+
+users = table(
+    "users",
+    "One row per author, with the latest profile seen.",
+    key("id", Id, "StockTwits' user id; negative where a file had only a name."),
+    optional("username", Text, "The user's name, where the source had one."),
+    optional("followers", BigInteger, "Number of followers."),
+    optional("ideas", BigInteger, "Number of messages posted on all of StockTwits."),
+    optional("likes", BigInteger, "The profile's like count."),
+    optional("profile_seen_at", UtcTime, "When the counts were seen; NULL with no profile."),
+)
+
+imported_days = table(
+    "imported_days",
+    "The days on which an imported history of a symbol has data.",
+    key("symbol", Text, "The symbol that the file was about."),
+    key("day", Date, "The day (UTC)."),
+)

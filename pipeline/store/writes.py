@@ -1,0 +1,68 @@
+"""Transactions and bulk loading: the few places where the two databases differ."""
+
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from sqlalchemy import Connection, Engine, Table, func, select
+from sqlalchemy.dialects import postgresql, sqlite
+
+from pipeline.store.faults import explain_fault
+
+Rows = Sequence[Sequence[Any]]
+
+# Below this, PostgreSQL's staging table costs more than COPY saves.
+_COPY_FROM_ROWS = 200
+
+
+@contextmanager
+def writing(engine: Engine, lock: str | None = None) -> Iterator[Connection]:
+    """One write transaction. Those that name the same `lock` run one after another.
+
+    On SQLite all writers do, so keep slow work outside.
+    """
+    with engine.connect().execution_options(sonic_writes=True) as connection, connection.begin():
+        if lock and engine.dialect.name == "postgresql":
+            connection.execute(select(func.pg_advisory_xact_lock(zlib.crc32(lock.encode()))))
+        yield connection
+
+
+def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
+    """An INSERT that offers `on_conflict_do_update` and `on_conflict_do_nothing`."""
+    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def insert_new(connection: Connection, table: Table, columns: Sequence[str], rows: Rows) -> int:
+    """Bulk-load rows, passing over those whose key is there already, and count the new ones.
+
+    Values go to the driver as they are: plain numbers and text, with days and times as ISO text.
+    """
+    if not rows:
+        return 0
+    names = ", ".join(f'"{table.c[column].name}"' for column in columns)
+    on_sqlite = connection.dialect.name == "sqlite"
+    if not on_sqlite and len(rows) >= _COPY_FROM_ROWS:
+        return _copy_new(connection, table.name, names, rows)
+    marks = ", ".join(["?" if on_sqlite else "%s"] * len(columns))
+    statement = f"INSERT INTO {table.name} ({names}) VALUES ({marks}) ON CONFLICT DO NOTHING"
+    return connection.exec_driver_sql(statement, list(rows)).rowcount
+
+
+def _copy_new(connection: Connection, table: str, names: str, rows: Rows) -> int:
+    import psycopg
+
+    # COPY cannot pass over a repeated key, so the rows go through a staging table.
+    connection.exec_driver_sql(f"CREATE TEMP TABLE staged AS SELECT {names} FROM {table} LIMIT 0")
+    try:
+        with connection.connection.cursor().copy("COPY staged FROM STDIN") as copy:
+            for row in rows:
+                copy.write_row(row)
+    except psycopg.OperationalError as error:
+        connection.invalidate()
+        raise explain_fault(error, connection.engine.url) or error from None
+    inserted = connection.exec_driver_sql(
+        f"INSERT INTO {table} ({names}) SELECT * FROM staged ON CONFLICT DO NOTHING"
+    ).rowcount
+    connection.exec_driver_sql("DROP TABLE staged")
+    return inserted

@@ -1,0 +1,103 @@
+import os
+import socket
+import uuid
+from pathlib import Path
+from typing import NamedTuple
+
+import hypothesis
+import pytest
+from sqlalchemy import NullPool, create_engine, make_url
+
+from flows.cli.main import main
+from pipeline.store import open_store
+
+os.environ.update(DO_NOT_TRACK="1", PREFECT_SERVER_ANALYTICS_ENABLED="false")
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+def provided(variable, what):
+    """Skip without it, except where SONIC_TEST_REQUIRE_ALL says that nothing may skip."""
+    if not os.environ.get(variable):
+        stop = pytest.fail if os.environ.get("SONIC_TEST_REQUIRE_ALL") else pytest.skip
+        stop(f"set {variable} to {what}")
+    return os.environ[variable]
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    return Path(provided("SONIC_REFERENCE_DATA", "the folder of real data")).absolute()
+
+
+@pytest.fixture(scope="session")
+def closed_port():
+    """A loopback port that is ours and refuses every connection."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield held.getsockname()[1]
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch, closed_port):
+    """Keep every test away from the user's home, .env and the real StockTwits."""
+    for name in list(os.environ):
+        if name.startswith("SONIC_") and not name.startswith(("SONIC_TEST_", "SONIC_REFERENCE_")):
+            monkeypatch.delenv(name)
+    monkeypatch.setenv("SONIC_HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("SONIC_API_URL", f"http://127.0.0.1:{closed_port}/api/2")
+    monkeypatch.setenv("COLUMNS", "160")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path / "home"
+
+
+@pytest.fixture
+def postgres_url():
+    """An empty PostgreSQL database."""
+    server = make_url(provided("SONIC_TEST_POSTGRES_URL", "a PostgreSQL server's address"))
+    server = server.set(drivername="postgresql+psycopg")
+    name = f"test_{uuid.uuid4().hex}"
+    admin = create_engine(server, isolation_level="AUTOCOMMIT", poolclass=NullPool)
+    with admin.connect() as connection:
+        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+    yield server.set(database=name).render_as_string(hide_password=False)
+    with admin.connect() as connection:
+        connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database_url(request, home, monkeypatch):
+    """Run the test on both databases. Commands use the same one."""
+    on_sqlite = request.param == "sqlite"
+    url = f"sqlite:///{home}/sonic.db" if on_sqlite else request.getfixturevalue("postgres_url")
+    monkeypatch.setenv("SONIC_DATABASE_URL", url)
+    return url
+
+
+@pytest.fixture
+def store(database_url):
+    return open_store(database_url)
+
+
+@pytest.fixture
+def sqlite_store(home):
+    """The default store, for tests in which the kind of database does not matter."""
+    return open_store(f"sqlite:///{home}/sonic.db")
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run `sonic ARGUMENTS` in this process."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as exit_:
+            main([str(argument) for argument in arguments])
+        return Outcome(exit_.value.code or 0, *capsys.readouterr())
+
+    return run
