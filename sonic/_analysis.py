@@ -1,0 +1,102 @@
+"""The lead test, and the whole default analysis."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sonic import _checks as checks
+from sonic._adjusted import fit_adjusted
+from sonic._arrays import Floats
+from sonic._forecasts import adjusted_forecasts, compare_forecasts, paper_forecasts
+from sonic._moments import Moments
+from sonic._notes import fit_notes, panel_notes, stability_notes
+from sonic._paper import fit_paper
+from sonic._power import detectable_effect
+from sonic._problem import Solution
+from sonic._results import Analysis, LeadTest, Network
+from sonic._runtime import serial_blas
+from sonic._stability import WindowFits
+
+MIN_PERIODS = 30
+MIN_USERS = 4
+N_SHUFFLES = 999
+
+
+def lead_test(
+    Y: Any,
+    n_communities: int | None = None,
+    random_state: int | np.random.Generator | None = 0,
+    *,
+    n_shuffles: int = N_SHUFFLES,
+) -> LeadTest:
+    """Test whether each user's surprise predicts the other users' surprises one period later.
+
+    Y is periods x users, with NaN where a user did not post. If nobody leads, the chance that
+    any p-value is at most 0.05 is 5%. `n_communities` shapes the communities that come with the
+    p-values, and not the p-values themselves.
+    """
+    panel = checks.as_panel(Y, min_periods=MIN_PERIODS, min_users=MIN_USERS)
+    checks.check_communities(n_communities, panel.shape[1])
+    checks.check_count("n_shuffles", n_shuffles, 19)
+    with serial_blas():
+        fit = fit_adjusted(panel, n_communities, n_shuffles, checks.as_seed(random_state))
+    found = fit.solution
+    return LeadTest(fit.evidence.p_values, n_shuffles, found.labels, found.effects, found.strength)
+
+
+def analyse(
+    Y: Any,
+    n_communities: int | None = None,
+    penalty: float | None = None,
+    random_state: int | np.random.Generator | None = 0,
+) -> Analysis:
+    """Fit the paper's model and the adjusted one, test for leaders, and compare forecasts.
+
+    Y is periods x users, with NaN where a user did not post. Without `n_communities`, each
+    method chooses its own by stability. `penalty` applies to the paper's model only.
+    """
+    panel = checks.as_panel(Y, min_periods=MIN_PERIODS, min_users=MIN_USERS)
+    checks.check_communities(n_communities, panel.shape[1])
+    checks.check_penalty(penalty)
+    seed, n_periods = checks.as_seed(random_state), len(panel)
+    with serial_blas():
+        paper, paper_windows = fit_paper(panel, Moments.of(panel), n_communities, penalty, seed)
+        adjusted = fit_adjusted(panel, n_communities, N_SHUFFLES, seed)
+        errors, losses = compare_forecasts(panel, n_communities, penalty, N_SHUFFLES, seed)
+        paper_next = paper_forecasts(paper.effects[paper.labels], panel, n_periods)[-1]
+        adjusted_next = adjusted_forecasts(adjusted, panel, n_periods)[-1]
+        effect = detectable_effect(adjusted.evidence, seed)
+    return Analysis(
+        paper=_network(paper, paper_windows, paper_next),
+        adjusted=_network(adjusted.solution, adjusted.windows, adjusted_next),
+        p_values=adjusted.evidence.p_values,
+        n_shuffles=N_SHUFFLES,
+        detectable_effect=effect,
+        forecast_errors=errors,
+        paper_losses=losses,
+        notes=(
+            *panel_notes(panel, checks.user_names(Y)),
+            *fit_notes("the paper's model", paper),
+            *stability_notes("the paper's model", paper, paper_windows),
+            *fit_notes("the adjusted model", adjusted.solution),
+            *stability_notes("the adjusted model", adjusted.solution, adjusted.windows),
+        ),
+    )
+
+
+def _network(fit: Solution, windows: Mapping[int, WindowFits], forecast: Floats) -> Network:
+    chosen = windows[len(fit.effects)]
+    return Network(
+        n_communities=len(fit.effects),
+        penalty=fit.penalty,
+        objective=fit.objective,
+        labels=fit.labels,
+        effects=fit.effects,
+        strength=fit.strength,
+        membership_agreement=chosen.membership_agreement(fit.labels),
+        influencer_agreement=chosen.influencer_agreement(),
+        stability={k: fits.distances for k, fits in windows.items()},
+        stable=chosen.stable,
+        forecast=forecast,
+    )

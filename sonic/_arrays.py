@@ -1,0 +1,35 @@
+"""Array types, and column statistics that tolerate a user with no post."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+def zero_filled(Y: Floats) -> Floats:
+    return np.where(np.isnan(Y), 0.0, Y)
+
+
+def n_posts(Y: Floats) -> Ints:
+    counts: Ints = (~np.isnan(Y)).sum(axis=0)
+    return counts
+
+
+def user_means(Y: Floats) -> Floats:
+    """Each column's mean over its observed cells, and 0 if it has none."""
+    means: Floats = zero_filled(Y).sum(axis=0) / np.maximum(n_posts(Y), 1)
+    return means
+
+
+def ratio(numerator: Floats, denominator: Floats) -> Floats:
+    """The quotient, and 0 where the denominator is."""
+    return numerator / np.where(denominator == 0, np.inf, denominator)
+
+
+def varies(Y: Floats) -> Mask:
+    """Which users have two scores that differ by more than rounding."""
+    high, low = np.fmax.reduce(Y, axis=0), np.fmin.reduce(Y, axis=0)
+    differ: Mask = high - low > 1e-12 * np.maximum(np.abs(high), np.abs(low))
+    return differ

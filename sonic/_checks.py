@@ -1,0 +1,106 @@
+"""Input checks. Each refusal names the cause and the remedy."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from sonic._arrays import Floats, Mask, n_posts
+
+LARGEST_SCORE = 1e50  # the solver takes fourth powers
+MOST_USERS = 20_000  # each users x users matrix then takes 3 GiB
+
+
+def as_scores(Y: Any) -> Floats:
+    """Any table of numbers as a float array, with NaN for what is missing."""
+    try:
+        if np.iscomplexobj(Y):
+            raise TypeError("it holds complex numbers")
+        if hasattr(Y, "columns") and hasattr(Y, "iloc"):
+            if any(dtype.kind in "mM" for dtype in Y.dtypes):
+                raise TypeError("a column holds dates")
+            Y = Y.to_numpy(dtype=float, na_value=np.nan)
+        elif np.ma.isMaskedArray(Y):
+            Y = Y.astype(float).filled(np.nan)
+        scores = np.array(Y, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"Y is not a table of real numbers ({error}). Pass periods x users, with NaN where "
+            "a user did not post; move dates and names to the index."
+        ) from None
+    if np.isinf(scores).any():
+        where = tuple(np.argwhere(np.isinf(scores))[0].tolist())
+        raise ValueError(f"Y is infinite at {where}. Use a finite score, or NaN for no post.")
+    largest = np.fmax.reduce(np.abs(scores), axis=None, initial=0.0)
+    if largest > LARGEST_SCORE or 0 < largest < 1 / LARGEST_SCORE:
+        raise ValueError(f"Y's largest score is {largest:g} in size. Rescale it to about 1.")
+    return scores
+
+
+def as_panel(Y: Any, *, min_periods: int, min_users: int) -> Floats:
+    panel = as_scores(Y)
+    if panel.ndim != 2:
+        raise ValueError(f"Y has the shape {panel.shape}. Pass a table of periods x users.")
+    n_periods, n_users = panel.shape
+    if n_periods < min_periods:
+        raise ValueError(
+            f"Y has {n_periods} periods (rows), and at least {min_periods} are needed. "
+            "Use a longer history or shorter periods."
+        )
+    if not min_users <= n_users <= MOST_USERS:
+        raise ValueError(
+            f"Y has {n_users} users (columns). Pass between {min_users} and {MOST_USERS:,}."
+        )
+    unseen = n_posts(panel) == 0
+    if unseen.any():
+        raise ValueError(
+            f"No score at all for {name_users(unseen, user_names(Y))}. "
+            "Drop the columns of users who never posted."
+        )
+    return panel
+
+
+def user_names(Y: Any) -> list[Any] | None:
+    return list(Y.columns) if hasattr(Y, "columns") else None
+
+
+def name_users(which: Mask, names: Sequence[Any] | None) -> str:
+    """'user 17' for a DataFrame and 'column 3' for an array, cut short after five."""
+    columns = np.flatnonzero(which)
+    shown = ", ".join(str(names[i] if names else i) for i in columns[:5])
+    more = f" and {len(columns) - 5} more" if len(columns) > 5 else ""
+    return f"{'user' if names else 'column'}{'s' * (len(columns) > 1)} {shown}{more}"
+
+
+def check_count(name: str, value: Any, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} is {value!r}. Use a whole number of at least {least}.")
+
+
+def check_communities(n_communities: Any, n_users: int) -> None:
+    if n_communities is None:
+        return
+    check_count("The number of communities", n_communities, 1)
+    if n_communities > n_users:
+        raise ValueError(
+            f"{n_users} users cannot form {n_communities} communities. Ask for at most {n_users}."
+        )
+
+
+def check_penalty(penalty: Any) -> None:
+    if penalty is not None and not (isinstance(penalty, Real) and 0 <= float(penalty) < np.inf):
+        raise ValueError(
+            f"The penalty is {penalty!r}. Use a finite number of at least 0, "
+            "or leave it out for the paper's rule."
+        )
+
+
+def as_seed(random_state: Any) -> int:
+    """One integer, from which every random choice of a call is derived."""
+    if random_state is None or isinstance(
+        random_state, np.random.Generator | np.random.RandomState
+    ):
+        return int.from_bytes((random_state or np.random.default_rng()).bytes(8))
+    check_count("The seed", random_state, 0)
+    return int(random_state)

@@ -1,0 +1,87 @@
+"""One-period forecasts, and their errors on the last 30% of the periods."""
+
+import numpy as np
+
+from sonic._adjusted import AdjustedFit, fit_adjusted
+from sonic._arrays import Floats, ratio, user_means, zero_filled
+from sonic._lasso import lasso
+from sonic._moments import Moments
+from sonic._paper import fit_paper, stretch_moments
+from sonic._surprises import running_means
+
+TRAINING_SHARE = 0.7
+
+
+def paper_forecasts(theta: Floats, Y: Floats, n_fitted: int) -> Floats:
+    """Row t forecasts period t + 1. A silent user counts with their mean in the fitted periods."""
+    return np.where(np.isnan(Y), user_means(Y[:n_fitted]), Y) @ theta.T
+
+
+def adjusted_forecasts(fit: AdjustedFit, Y: Floats, n_fitted: int) -> Floats:
+    """Row t forecasts period t + 1: the running mean, the leaders' effects, and persistence."""
+    levels = running_means(Y)
+    has_level = np.cumsum(~np.isnan(Y), axis=0) > 1
+    deviations = np.where(has_level, Y - levels[:-1], np.nan)
+    scale = np.sqrt(user_means(deviations[:n_fitted] ** 2))
+    deviations = ratio(deviations, scale)
+    last, leaders = zero_filled(deviations), fit.evidence.leaders
+    effects = fit.solution.effects[:, leaders][fit.solution.labels]
+    effects[leaders, np.arange(len(leaders))] = 0  # a leader's effect on themselves is persistence
+    led = last[:, leaders] @ effects.T
+
+    posts = np.cumsum(~np.isnan(Y), axis=0)
+    pull_back = ratio(ratio(np.cumsum(zero_filled(Y), axis=0), posts) - levels[1:], scale)
+    crowd = last.sum(axis=1, keepdims=True) / np.maximum(
+        (~np.isnan(deviations)).sum(axis=1, keepdims=True), 1
+    )
+    terms = np.stack([last, pull_back, np.broadcast_to(crowd, last.shape)], axis=2)
+    targets = (deviations[1:] - led[:-1])[: n_fitted - 1]
+    seen = ~np.isnan(targets)
+    weights = np.linalg.lstsq(terms[: n_fitted - 1][seen], targets[seen])[0]
+    forecasts: Floats = levels[1:] + scale * (led + terms @ weights)
+    return forecasts
+
+
+def compare_forecasts(
+    Y: Floats, n_communities: int | None, penalty: float | None, n_shuffles: int, seed: int
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Each model's error on the held-out cells, and the paper's own loss for its four models.
+
+    Everything that is estimated, K, λ and the leaders included, comes from the training periods.
+    """
+    split = round(TRAINING_SHARE * len(Y))
+    training, held_out = Y[:split], Y[split:]
+    thetas = _paper_models(training, n_communities, penalty, seed)
+    forecasts = {name: paper_forecasts(theta, Y, split) for name, theta in thetas.items()}
+    forecasts["own_mean"] = np.broadcast_to(user_means(training), Y.shape)
+    forecasts["running_mean"] = running_means(Y)[1:]
+    adjusted = fit_adjusted(training, n_communities, n_shuffles, seed)
+    forecasts["adjusted"] = adjusted_forecasts(adjusted, Y, split)
+    errors = {
+        name: float(user_means((held_out - forecast[split - 1 : -1]) ** 2).sum())
+        for name, forecast in forecasts.items()
+    }
+    return errors, _paper_losses(thetas, Moments.of(held_out))
+
+
+def _paper_models(
+    training: Floats, n_communities: int | None, penalty: float | None, seed: int
+) -> dict[str, Floats]:
+    moments = stretch_moments(training)
+    fit, _ = fit_paper(training, moments, n_communities, penalty, seed)
+    gram, targets = moments.repaired_covariance(), moments.lagged().T
+    return {
+        "zero": np.zeros_like(gram),
+        "var": targets @ np.linalg.pinv(gram, 1e-10, hermitian=True),
+        "sparse_var": lasso(gram, targets, fit.penalty)[0],
+        "sonic": fit.effects[fit.labels],
+    }
+
+
+def _paper_losses(thetas: dict[str, Floats], test: Moments) -> dict[str, float]:
+    """tr Σ̂ - 2 tr(ΘÂ) + tr(ΘΣ̂Θᵀ), on the moments of the held-out periods."""
+    covariance, lagged = test.covariance(), test.lagged()
+    return {
+        name: float(np.trace(covariance) + (theta * (theta @ covariance - 2 * lagged.T)).sum())
+        for name, theta in thetas.items()
+    }

@@ -1,0 +1,68 @@
+"""The best of many starts, with its communities numbered in a fixed way."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sonic._alternating import alternate
+from sonic._arrays import Floats, Ints, ratio
+from sonic._direct import search_directly
+from sonic._problem import Problem, Solution
+from sonic._runtime import in_parallel
+
+Search = Callable[[Problem, Ints, int, float], tuple[Floats, float, bool]]
+SEARCHES: dict[str, Search] = {"alternating": alternate, "direct": search_directly}
+N_STARTS = 20
+# With fewer cells in Â, a start takes less time than handing it to a thread.
+THREADED_CELLS = 5_000
+
+
+def solve(
+    problem: Problem,
+    n_communities: int,
+    penalty: float,
+    seed: int,
+    n_starts: int = N_STARTS,
+    search: Search = alternate,
+) -> Solution:
+    starts = draw_starts(problem, n_communities, n_starts, np.random.default_rng(seed))
+
+    def run(labels: Ints) -> tuple[Floats, float, bool]:
+        return search(problem, labels, int(n_communities), float(penalty))
+
+    threaded = problem.lagged.size >= THREADED_CELLS
+    results = in_parallel(run, starts) if threaded else [run(labels) for labels in starts]
+    best = int(np.argmin([objective for _, objective, _ in results]))
+    V, objective, converged = results[best]
+    labels, effects = _renumber(problem, starts[best], V)
+    return Solution(labels, effects, float(penalty), objective, converged)
+
+
+def draw_starts(
+    problem: Problem, n_communities: int, n_starts: int, rng: np.random.Generator
+) -> Ints:
+    """Half the starts put each user with one of K strong candidates; the rest are random.
+
+    The first takes the K strongest. The other seeded ones blur that ranking more and more.
+    """
+    n_users = len(problem.present)
+    starts = rng.integers(n_communities, size=(n_starts, n_users))
+    reach = problem.reach
+    blur = np.linspace(0, 2 * reach.std(), (n_starts + 1) // 2)[:, None]
+    rankings = np.argsort(blur * rng.standard_normal((len(blur), len(reach))) - reach, axis=1)
+    for start, ranking in zip(starts, rankings, strict=False):
+        start[:] = problem.pulls[ranking[:n_communities]].argmax(axis=0)
+    return starts
+
+
+def _renumber(problem: Problem, labels: Ints, V: Floats) -> tuple[Ints, Floats]:
+    """Largest community first, then by first member. Those that follow nobody become one."""
+    n_communities, n_users = len(V), len(labels)
+    idle = ~V.any(axis=1)
+    labels = np.where(idle[labels], idle.argmax(), labels)
+    sizes = np.bincount(labels, minlength=n_communities)
+    first_member = (labels == np.arange(n_communities)[:, None]).argmax(axis=1)
+    order = np.lexsort((first_member, -sizes))
+    effects = np.zeros((n_communities, n_users))
+    effects[:, problem.candidates] = ratio(V, np.sqrt(sizes)[:, None])[order]
+    return np.argsort(order)[labels], effects
