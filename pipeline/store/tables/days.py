@@ -15,6 +15,7 @@ user_days = table(
     key("day", Date, "The day (UTC)."),
     key("user_id", Id, "`users.id`."),
     required("score", Double, "Mean score of the user's scored messages that day."),
+    optional("last_message_id", Id, "Their last message that day; NULL for ready scores."),
 )
 
 summed_days = table(
