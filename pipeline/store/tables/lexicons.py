@@ -1,14 +1,25 @@
 """Lexicons and the scores that they gave."""
 
-from sqlalchemy import Double, Text
+from sqlalchemy import Double, Integer, Text
 
 from pipeline.store.tables.base import Id, key, optional, required, table
 
 lexicons = table(
     "lexicons",
     "The lexicons that are installed, trained or have been used.",
-    key("name", Text, "The lexicon's name."),
-    required("checksum", Text, "SHA-256 of its terms, weights and text rules."),
+    key("name", Text, "The lexicon's name; `file:` and the file's name for one used by its path."),
+    required("checksum", Text, "SHA-256 of its terms, weights, rules and the tokenizer's version."),
+    required("rules", Text, "Its text rules: `standard`, `renault` or `crypto`."),
+    required("n_terms", Integer, "Number of terms."),
+    required("origin", Text, "Where it came from, in words."),
+)
+
+lexicon_terms = table(
+    "lexicon_terms",
+    "Each lexicon's terms.",
+    key("lexicon", Text, "`lexicons.name`."),
+    key("term", Text, "One token, or two with a space between them."),
+    required("weight", Double, "From -1 (bearish) to 1 (bullish)."),
 )
 
 message_scores = table(

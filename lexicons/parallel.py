@@ -1,0 +1,55 @@
+"""Spreading batches of texts over every core."""
+
+import multiprocessing
+import signal
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from typing import TypeVar
+
+Batch = TypeVar("Batch")
+Result = TypeVar("Result")
+
+# A worker imports NLTK first, and one core scores about this many texts in that time.
+_TEXTS_PER_WORKER = 125_000
+# Workers whose parent was killed leave after this long.
+_IDLE_SECONDS = 20
+
+
+def workers_for(n_texts: int) -> int:
+    """How many processes are worth starting; 1 means none but the caller's own."""
+    # A daemon, such as a Dask worker, may have no children, and its cluster fills the cores.
+    if n_texts < 2 * _TEXTS_PER_WORKER or multiprocessing.current_process().daemon:
+        return 1
+    import loky
+
+    return min(int(loky.cpu_count()), n_texts // _TEXTS_PER_WORKER)
+
+
+def map_in_order(
+    work: Callable[[Batch], Result], batches: Iterable[Batch], workers: int
+) -> Iterator[Result]:
+    """Like `map`, reading only a few batches ahead of the results that were taken."""
+    if workers == 1:
+        yield from map(work, batches)
+        return
+    # Unlike multiprocessing, loky neither forks a threaded process nor runs the caller's script.
+    import loky
+
+    pool = loky.ProcessPoolExecutor(workers, timeout=_IDLE_SECONDS, initializer=_ignore_ctrl_c)
+    waiting: deque[Future[Result]] = deque()
+    try:
+        for batch in batches:
+            waiting.append(pool.submit(work, batch))
+            if len(waiting) > 2 * workers:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        for future in waiting:
+            future.cancel()
+        pool.shutdown()
+
+
+def _ignore_ctrl_c() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -1,0 +1,79 @@
+"""From what the user typed, or left out, to a lexicon."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from sqlalchemy import Engine
+
+from lexicons import Lexicon
+from lexicons.files import BUILT_IN, read_built_in, read_file
+from pipeline.errors import SonicError
+from pipeline.scoring.faults import lexicon_faults
+from pipeline.scoring.published import PUBLISHED
+from pipeline.scoring.stored import save_lexicon, stored_entries, stored_lexicon
+from pipeline.symbols import is_crypto
+
+BUILT_IN_ORIGIN = "ships with this package"
+READY_SCORES = "imported"
+
+
+class ChosenLexicon(NamedTuple):
+    name: str
+    checksum: str
+    note: str
+    """One line for the user: which lexicon was taken, and how to get the other."""
+
+
+def choose_lexicon(engine: Engine, symbol: str, name: str | None) -> ChosenLexicon:
+    """Settle on a lexicon, by name, by path or by default, and see that the store has it."""
+    note = None
+    if name is None:
+        name, note = default_lexicon(engine, crypto=is_crypto(symbol))
+    lexicon = ensure_stored(engine, name)
+    note = note or f"Lexicon: {lexicon.name} ({len(lexicon):,} terms)."
+    return ChosenLexicon(lexicon.name, lexicon.checksum, note)
+
+
+def default_lexicon(engine: Engine, crypto: bool) -> tuple[str, str]:
+    """The published lexicon if it is installed, else the built-in one; and a line saying so."""
+    paper, ours = ("crypto", "builtin-crypto") if crypto else ("renault", "builtin-stocks")
+    if paper in stored_entries(engine):
+        return paper, f"Lexicon: {paper}, as in the paper. For the built-in one: --lexicon {ours}"
+    return ours, f"Lexicon: {ours}. For the paper's: sonic lexicon install {paper}"
+
+
+def ensure_stored(engine: Engine, name: str) -> Lexicon:
+    """Also renews a stored lexicon whose file, package or tokenizer has changed since."""
+    lexicon, origin = find_lexicon(engine, name)
+    save_lexicon(engine, lexicon, origin)
+    return lexicon
+
+
+def find_lexicon(engine: Engine, name: str) -> tuple[Lexicon, str]:
+    """The lexicon that a name or path stands for, and where it is from. Stores nothing."""
+    if name in BUILT_IN:
+        return read_built_in(name), BUILT_IN_ORIGIN
+    stored = stored_entries(engine)
+    if name in stored:
+        return stored_lexicon(engine, name), stored[name].origin
+    if name in PUBLISHED:
+        raise SonicError(
+            f"The lexicon {name} is not installed. Run `sonic lexicon install {name}`, which "
+            "downloads it, or add --file with a copy."
+        )
+    if name == READY_SCORES:
+        raise SonicError(
+            f"{name!r} stands for the ready scores of `sonic import-panel` and cannot score text. "
+            f"Name a lexicon, such as {BUILT_IN[0]}."
+        )
+    path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path.expanduser raises on "~nobody")
+    if not name or not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a long name)
+        raise SonicError(
+            f"There is no lexicon or file {name[:200]!r}. "
+            f"Give a file's path or one of: {', '.join(sorted({*BUILT_IN, *stored}))}."
+        )
+    with lexicon_faults():
+        read = read_file(path)
+    # The prefix keeps a file that is called renault.csv from replacing the installed lexicon.
+    return Lexicon(f"file:{path.name}", read.weights, read.rules), f"the file {path.name}"

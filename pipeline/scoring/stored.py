@@ -1,0 +1,83 @@
+"""Lexicons in the store, where every worker finds the same terms and SQL can join them."""
+
+import logging
+from typing import NamedTuple
+
+from sqlalchemy import Connection, Engine, delete, exists, insert, select
+
+from lexicons import Lexicon
+from pipeline.errors import SonicError
+from pipeline.store import insert_new, writing
+from pipeline.store.tables.lexicons import lexicon_terms, lexicons, message_scores
+from pipeline.store.tables.messages import messages
+
+logger = logging.getLogger(__name__)
+
+
+class StoredEntry(NamedTuple):
+    name: str
+    checksum: str
+    rules: str
+    n_terms: int
+    origin: str
+
+
+def stored_entries(engine: Engine) -> dict[str, StoredEntry]:
+    query = select(*(lexicons.c[field] for field in StoredEntry._fields))
+    with engine.connect() as connection:
+        return {row.name: StoredEntry(*row) for row in sorted(connection.execute(query))}
+
+
+def stored_lexicon(engine: Engine, name: str) -> Lexicon:
+    # One statement, so that a lexicon being replaced is seen whole or not at all.
+    query = (
+        select(lexicons.c.rules, lexicon_terms.c.term, lexicon_terms.c.weight)
+        .join_from(lexicons, lexicon_terms, lexicon_terms.c.lexicon == lexicons.c.name)
+        .where(lexicons.c.name == name)
+    )
+    with engine.connect() as connection:
+        rows = connection.execute(query).all()
+    if not rows:
+        raise SonicError(f"The store has no lexicon {name!r}. See `sonic lexicon list`.")
+    return Lexicon(name, {term: weight for _, term, weight in rows}, rows[0].rules)
+
+
+def stored_checksum(connection: Connection, name: str) -> str | None:
+    return connection.scalar(select(lexicons.c.checksum).where(lexicons.c.name == name))
+
+
+def lock_name(name: str) -> str:
+    """Held to replace a lexicon and to write its scores, so that no old score slips in late."""
+    return f"lexicon {name}"
+
+
+def save_lexicon(engine: Engine, lexicon: Lexicon, origin: str) -> bool:
+    """Store it under its name, and say whether that changed anything.
+
+    The scores of a lexicon that it replaces go, except those that cannot be made again because
+    the text was purged.
+    """
+    name = lexicon.name
+    with engine.connect() as connection:
+        if stored_checksum(connection, name) == lexicon.checksum:
+            return False
+    entry = StoredEntry(name, lexicon.checksum, lexicon.rules, len(lexicon), origin)
+    terms = [(name, term, weight) for term, weight in sorted(lexicon.weights.items())]
+    with writing(engine, lock_name(name)) as connection:
+        previous = stored_checksum(connection, name)
+        if previous == lexicon.checksum:
+            return False
+        dropped = _forget(connection, name) if previous else 0
+        connection.execute(insert(lexicons).values(entry._asdict()))
+        insert_new(connection, lexicon_terms, ("lexicon", "term", "weight"), terms)
+    if dropped:
+        logger.info(f"Lexicon {name} has changed, so {dropped:,} messages will be scored again.")
+    return True
+
+
+def _forget(connection: Connection, name: str) -> int:
+    connection.execute(delete(lexicons).where(lexicons.c.name == name))
+    connection.execute(delete(lexicon_terms).where(lexicon_terms.c.lexicon == name))
+    purged = exists().where(messages.c.id == message_scores.c.message_id, messages.c.body.is_(None))
+    stale = delete(message_scores).where(message_scores.c.lexicon == name, ~purged)
+    return connection.execute(stale).rowcount
