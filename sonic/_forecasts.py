@@ -9,7 +9,7 @@ from sonic._moments import Moments
 from sonic._paper import fit_paper, stretch_moments
 from sonic._surprises import running_means
 
-TRAINING_SHARE = 0.7
+TRAINING_PERCENT = 70  # rounded up to whole periods
 
 
 def paper_forecasts(theta: Floats, Y: Floats, n_fitted: int) -> Floats:
@@ -49,7 +49,7 @@ def compare_forecasts(
 
     Everything that is estimated, K, λ and the leaders included, comes from the training periods.
     """
-    split = round(TRAINING_SHARE * len(Y))
+    split = -(-TRAINING_PERCENT * len(Y) // 100)
     training, held_out = Y[:split], Y[split:]
     thetas = _paper_models(training, n_communities, penalty, seed)
     forecasts = {name: paper_forecasts(theta, Y, split) for name, theta in thetas.items()}

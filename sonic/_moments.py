@@ -7,9 +7,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from sonic._arrays import Floats, n_posts, ratio, zero_filled
 
-# The share of the uncorrected variance that the repair keeps along every direction.
-KEPT_VARIANCE = 0.1
-# Above this many users, a few eigenvalues cost less by Lanczos than all of them do.
+# Up to this many users, a full eigendecomposition is as quick as any short cut.
 DENSE_SPECTRUM = 300
 
 
@@ -39,27 +37,42 @@ class Moments:
         n_periods = len(self.X)
         return self.X[:-1].T @ (self.X[1:] * (n_periods / (n_periods - 1)))
 
-    def repaired_covariance(self) -> Floats:
-        """Σ̂, raised wherever it falls below KEPT_VARIANCE · XᵀX.
+    @property
+    def floor(self) -> float:
+        """How far the noise from missing cells can push an eigenvalue down (Marchenko-Pastur).
 
-        Â lies in the span of XᵀX, so every LASSO on the result has a minimum. With each user
-        in units of their excess, Σ̂ is WᵀW - I, whose eigenvectors the smaller of WᵀW and WWᵀ gives.
+        It is 0 for a full panel, and goes to 0 as the history grows.
         """
-        if not self.excess.any():
+        excess = self.excess[self.rates > 0]
+        if len(excess) == 0:
+            return 0.0
+        lower_edge = max(1 - np.sqrt(len(excess) / len(self.X)), 0) ** 2
+        return float(excess.mean() * (1 - lower_edge))
+
+    def repaired_covariance(self) -> Floats:
+        """Σ̂ with no eigenvalue below `floor`, so that every LASSO on it has a minimum."""
+        floor = self.floor
+        if floor == 0:
             return self.X.T @ self.X
-        # A user who never misses a period has no excess; a trace of one keeps W finite.
-        unit = np.sqrt(np.maximum(self.excess, 1e-8 * (self.X**2).sum(axis=0)))
-        W = ratio(self.X, unit)
-        if W.shape[0] < W.shape[1]:
-            values, vectors = np.linalg.eigh(W @ W.T)
-            kept = np.maximum(1 - 1 / np.maximum(values, 1), KEPT_VARIANCE)
-            root = (vectors * np.sqrt(kept)).T @ self.X
-        else:
-            values, vectors = np.linalg.eigh(W.T @ W)
-            floored = np.maximum(values - 1, KEPT_VARIANCE * np.maximum(values, 0))
-            root = (vectors * np.sqrt(floored)).T * unit
-        repaired: Floats = root.T @ root
+        values, vectors = self._upper_spectrum(floor)
+        root = vectors[:, values > floor] * np.sqrt(values[values > floor] - floor)
+        repaired: Floats = root @ root.T
+        repaired[np.diag_indices_from(repaired)] += floor
         return repaired
+
+    def _upper_spectrum(self, floor: float) -> tuple[Floats, Floats]:
+        """Eigenpairs of Σ̂ that include those above `floor`, of which there are at most T.
+
+        With many users they are sought in 2T dimensions. An eigenvector for μ has the form
+        (μ + excess)⁻¹ Xᵀa, and the basis holds that form for μ = floor and for μ = ∞.
+        """
+        X, (n_periods, n_users) = self.X, self.X.shape
+        if n_users <= max(DENSE_SPECTRUM, 3 * n_periods):
+            return np.linalg.eigh(self.covariance())
+        basis = np.linalg.qr(np.vstack([X, X * (floor / (floor + self.excess))]).T)[0]
+        projected = X @ basis
+        values, vectors = np.linalg.eigh(projected.T @ projected - basis.T * self.excess @ basis)
+        return values, basis @ vectors
 
     def penalty(self, n_communities: int) -> float:
         """λ = σ_K(Σ̂) · sqrt(log N / (T p_min²)).
