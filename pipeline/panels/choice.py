@@ -1,0 +1,76 @@
+"""Choosing the threshold on p̂ and the panel's length where the user has not."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from pipeline.errors import SonicError
+from pipeline.options import FitOptions
+from pipeline.panels.filters import regular_users
+from pipeline.symbols import is_crypto
+
+MIN_USERS = 8
+ENOUGH_USERS = 20
+MAX_PERIODS = 104
+SHORT_PERIODS = 52
+THRESHOLDS = (0.8, 0.7, 0.6, 0.5, 0.4, 0.3)
+"""The ones reported when too few users remain. The automatic choice stops at 0.5."""
+_LOWEST_AUTOMATIC = 0.5
+
+
+class Choice(NamedTuple):
+    min_p: float
+    n_periods: int
+    user_ids: list[int]
+
+
+def papers_threshold(symbol: str) -> float:
+    return 0.6 if is_crypto(symbol) else 0.8
+
+
+def choose_users(scores: pd.DataFrame, symbol: str, options: FitOptions) -> Choice:
+    """The first choice that reaches 20 users, or else the first with the most."""
+    tried = [_select(scores, *step, options) for step in _steps(len(scores), symbol, options)]
+    best = max(tried, key=lambda choice: min(len(choice.user_ids), ENOUGH_USERS))
+    if len(best.user_ids) < MIN_USERS:
+        raise _too_few_users(scores.tail(best.n_periods), symbol, options, best)
+    return best
+
+
+def _steps(n_periods: int, symbol: str, options: FitOptions) -> list[tuple[float, int]]:
+    if options.min_p is not None:
+        return [(options.min_p, n_periods)]
+    steps = [
+        (p, n_periods) for p in THRESHOLDS if _LOWEST_AUTOMATIC <= p <= papers_threshold(symbol)
+    ]
+    if options.start is None and n_periods > SHORT_PERIODS:
+        steps.append((_LOWEST_AUTOMATIC, SHORT_PERIODS))
+    return steps
+
+
+def _select(scores: pd.DataFrame, min_p: float, n_periods: int, options: FitOptions) -> Choice:
+    keep = regular_users(scores.tail(n_periods).notna().to_numpy(bool), min_p, options.steadiness)
+    return Choice(min_p, n_periods, scores.columns[keep].tolist())
+
+
+def _too_few_users(
+    scores: pd.DataFrame, symbol: str, options: FitOptions, best: Choice
+) -> SonicError:
+    counts = {p: len(_select(scores, p, len(scores), options).user_ids) for p in THRESHOLDS}
+    enough = [p for p, count in counts.items() if count >= MIN_USERS]
+    unsteady = regular_users(scores.notna().to_numpy(bool), best.min_p, "off").sum()
+    if enough:
+        remedy = f"Try --min-p {enough[0]}."
+    elif unsteady >= MIN_USERS:
+        remedy = f"With --steadiness off it has {unsteady}."
+    elif options.period == "day":
+        remedy = "Few users post every day: try --period week."
+    else:
+        remedy = "Try busier dates with --start and --end, or a busier symbol."
+    found = len(best.user_ids)
+    return SonicError(
+        f"{symbol} has {found} {'user who posts' if found == 1 else 'users who post'} steadily in "
+        f"{best.min_p:.0%} of {len(scores)} {options.period}s; a fit needs {MIN_USERS}. "
+        f"Users at each --min-p: {', '.join(f'{p}: {count}' for p, count in counts.items())}. "
+        + remedy
+    )

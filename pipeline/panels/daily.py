@@ -1,0 +1,97 @@
+"""Each user's daily mean, kept in the store and made again only for days that changed."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, Engine, and_, delete, func, literal, select
+
+from pipeline.panels.source import Source
+from pipeline.store import writing
+from pipeline.store.tables.days import summed_days, user_days
+from pipeline.store.tables.lexicons import message_scores
+from pipeline.store.tables.messages import message_symbols, messages
+
+# Short transactions let a collector write in between.
+_DAYS_AT_ONCE = 30
+# The remainder keeps the sum of 64-bit ids from overflowing.
+_ID_DIGEST = func.sum(message_symbols.c.message_id % 1_000_000_007)
+
+
+class _DayState(NamedTuple):
+    n_messages: int
+    id_digest: int
+    lexicon_checksum: str | None
+
+
+def update_daily_means(engine: Engine, source: Source) -> set[date]:
+    """Bring `user_days` up to date, and return the days that the lexicon could not read.
+
+    Those are days most of whose text was purged before this lexicon had scored it.
+    """
+    with engine.connect() as connection:
+        wanted = _stored_messages(connection, source)
+        summed = _summed_messages(connection, source)
+    stale = sorted(day for day in {*wanted, *summed} if wanted.get(day) != summed.get(day))
+    for first in range(0, len(stale), _DAYS_AT_ONCE):
+        with writing(engine, lock=f"days {source.symbol}") as connection:
+            _sum_days(connection, source, stale[first : first + _DAYS_AT_ONCE])
+    with engine.connect() as connection:
+        read = {
+            day: state.n_messages for day, state in _summed_messages(connection, source).items()
+        }
+    return {day for day, state in wanted.items() if 2 * read.get(day, 0) < state.n_messages}
+
+
+def _stored_messages(connection: Connection, source: Source) -> dict[date, _DayState]:
+    query = (
+        select(message_symbols.c.day, func.count(), _ID_DIGEST)
+        .where(message_symbols.c.symbol == source.symbol)
+        .group_by(message_symbols.c.day)
+    )
+    return {
+        day: _DayState(count, digest, source.checksum)
+        for day, count, digest in connection.execute(query)
+    }
+
+
+def _summed_messages(connection: Connection, source: Source) -> dict[date, _DayState]:
+    query = select(*summed_days.c["day", *_DayState._fields]).filter_by(
+        symbol=source.symbol, lexicon=source.lexicon
+    )
+    return {day: _DayState(*state) for day, *state in connection.execute(query)}
+
+
+def _sum_days(connection: Connection, source: Source, days: Sequence[date]) -> None:
+    for table in (summed_days, user_days):
+        connection.execute(
+            delete(table)
+            .filter_by(symbol=source.symbol, lexicon=source.lexicon)
+            .where(table.c.day.in_(days))
+        )
+    score, day = message_scores.c.score, message_symbols.c.day
+    keys: list[ColumnElement[Any]] = [literal(source.symbol), literal(source.lexicon), day]
+    scored = (
+        select(*keys)
+        .select_from(message_symbols)
+        .join(
+            message_scores,
+            and_(
+                message_scores.c.message_id == message_symbols.c.message_id,
+                message_scores.c.lexicon == source.lexicon,
+            ),
+        )
+        .where(message_symbols.c.symbol == source.symbol, day.in_(days))
+    )
+    # The day's state goes first: a message scored between the two then marks it stale.
+    totals = scored.add_columns(
+        literal(source.checksum), func.count(), _ID_DIGEST, func.count(score), func.avg(score)
+    ).group_by(day)
+    connection.execute(summed_days.insert().from_select(summed_days.c.keys(), totals))
+    means = (
+        scored.add_columns(messages.c.user_id, func.avg(score), func.max(messages.c.id))
+        .join(messages, messages.c.id == message_symbols.c.message_id)
+        .group_by(day, messages.c.user_id)
+        .having(func.count(score) > 0)
+    )
+    connection.execute(user_days.insert().from_select(user_days.c.keys(), means))

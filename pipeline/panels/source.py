@@ -1,0 +1,55 @@
+"""Where a panel's scores come from: messages read by a lexicon, or ready scores."""
+
+import logging
+from dataclasses import dataclass
+
+from sqlalchemy import Engine
+
+from pipeline.coverage import MIN_PERIODS, covered_days, ready_score_days, stretches
+from pipeline.errors import SonicError
+from pipeline.options import FitOptions
+from pipeline.scoring import choose_lexicon
+from pipeline.store.tables.days import IMPORTED
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Source:
+    symbol: str
+    lexicon: str
+    checksum: str | None
+    """None for ready scores."""
+    note: str
+
+    @property
+    def needs_scoring(self) -> bool:
+        return self.lexicon != IMPORTED
+
+
+def choose_source(engine: Engine, symbol: str, options: FitOptions) -> Source:
+    """Messages, unless ready scores were asked for or only they are enough for a fit."""
+    source = _choose(engine, symbol, options)
+    logger.info(source.note)
+    return source
+
+
+def _choose(engine: Engine, symbol: str, options: FitOptions) -> Source:
+    with engine.connect() as connection:
+        has_ready_scores = bool(ready_score_days(connection, symbol))
+        message_stretches = stretches(covered_days(connection, symbol), options.period)
+    enough_messages = any(len(stretch) >= MIN_PERIODS for stretch in message_stretches)
+    if options.lexicon == IMPORTED and not has_ready_scores:
+        raise SonicError(
+            f"There are no ready scores for {symbol}. Load them with "
+            f"`sonic import-panel FILE --symbol {symbol}`, or leave out --lexicon."
+        )
+    if options.lexicon == IMPORTED or (
+        options.lexicon is None and has_ready_scores and not enough_messages
+    ):
+        return Source(symbol, IMPORTED, None, "Using the ready scores that import-panel loaded.")
+    chosen = choose_lexicon(engine, symbol, options.lexicon)
+    note = chosen.note
+    if has_ready_scores and options.lexicon is None:
+        note += f" For the ready scores from import-panel, pass --lexicon {IMPORTED}."
+    return Source(symbol, chosen.name, chosen.checksum, note)
