@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from rich import box, progress
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
 from pipeline.progress import Progress
 
@@ -55,6 +56,13 @@ def progress_bar(label: str) -> Iterator[Progress]:
     ) as bar:
         task = bar.add_task(printable(label), total=None, count="")
         yield lambda done, total: bar.update(task, completed=done, total=total, count=f"{done:,}")
+
+
+@contextmanager
+def waiting(label: str) -> Iterator[None]:
+    """A spinner for work whose length is unknown."""
+    with err.status(Text(printable(label))):
+        yield
 
 
 class _NoteHandler(logging.Handler):

@@ -1,0 +1,105 @@
+"""`sonic demo`: the real flow and HTTP client against a simulated StockTwits."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+from sqlalchemy import URL
+
+from flows.cli.summary import show_places, show_summary
+from flows.cli.terminal import err, say, show_table
+from flows.environment import prepare_prefect
+from flows.local import run_flow
+from pipeline.options import FitOptions
+from pipeline.runs import Run, load_run
+from pipeline.settings import load_settings
+from pipeline.simulated.crowd import N_WEEKS, SYMBOL, Crowd, simulate_crowd
+from pipeline.simulated.recovery import compare_with_planted
+from pipeline.simulated.server import SimulatedApi
+from pipeline.store import open_store
+from pipeline.verdict import format_p
+
+
+def run_demo() -> None:
+    users_settings = load_settings()
+    folder = users_settings.home / "demo"
+    crowd = simulate_crowd(datetime.now(UTC).date())
+    say(
+        f"All data here is simulated: {len(crowd.messages):,} messages by {len(crowd.traders)} "
+        f"users over {N_WEEKS} weeks, served from this machine.",
+        "bold",
+        err,
+    )
+    _clear_older_market(folder, crowd)
+    # Before the home is changed, so that the run shows in the UI of `sonic serve`.
+    prepare_prefect(users_settings, quiet=True)
+    with SimulatedApi(crowd.messages) as api, _demo_settings(folder, api.url):
+        settings = load_settings().model_copy(update={"dask_address": None})
+        engine = open_store(settings.store_url)
+        finished = run_flow(settings, SYMBOL, [], True, FitOptions(start=crowd.first_day))
+    run = load_run(engine, finished.run_id)
+    show_summary(run)
+    _show_comparison(crowd, run)
+    show_places(engine, finished.report)
+
+
+def _clear_older_market(folder: Path, crowd: Crowd) -> None:
+    """The market ends last Sunday, so an earlier week's demo holds other dates for its ids."""
+    stamp = folder / "first-day.txt"
+    if stamp.exists() and stamp.read_text() != str(crowd.first_day):
+        for path in folder.glob("sonic.db*"):
+            path.unlink()
+        shutil.rmtree(folder / "reports", ignore_errors=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    stamp.write_text(str(crowd.first_day))
+
+
+@contextmanager
+def _demo_settings(folder: Path, api_url: str) -> Iterator[None]:
+    """Override the user's own settings, so that neither their database nor their token is used."""
+    before = dict(os.environ)
+    os.environ.update(
+        SONIC_HOME=str(folder),
+        SONIC_DATABASE_URL=str(URL.create("sqlite", database=str(folder / "sonic.db"))),
+        SONIC_API_URL=api_url,
+        SONIC_API_TOKEN="simulated",
+        SONIC_REQUESTS_PER_HOUR="1000000",
+    )
+    try:
+        yield
+    finally:
+        os.environ.clear()
+        os.environ.update(before)
+
+
+def _show_comparison(crowd: Crowd, run: Run) -> None:
+    recovery = compare_with_planted(crowd, run)
+    roles = dict.fromkeys(sorted(recovery.found_leaders), "no leader")
+    roles |= dict.fromkeys(sorted(recovery.planted_leaders), "leader")
+    roles[crowd.cheerleader.id] = "always bullish, leads nobody"
+    papers_ranks = run.influencers("paper").set_index("user_id")["rank"]
+    say()
+    say("Found against planted (simulated data)", "bold")
+    show_table(
+        ("user", "planted as", "paper's rank", "p", "evidence of leading"),
+        [
+            (
+                run.users.at[user_id, "name"],
+                role,
+                papers_ranks.get(user_id, "not named"),
+                format_p(run.users["p_value"][user_id]),
+                "yes" if user_id in recovery.found_leaders else "no",
+            )
+            for user_id, role in roles.items()
+        ],
+        right=("paper's rank", "p"),
+    )
+    say(
+        f"Found {len(recovery.found_leaders & recovery.planted_leaders)} of "
+        f"{len(recovery.planted_leaders)} planted leaders, with "
+        f"{len(recovery.found_leaders - recovery.planted_leaders)} false alarms; placed "
+        f"{recovery.followers_placed} of {recovery.followers_in_panel} followers with their leader."
+    )

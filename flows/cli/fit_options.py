@@ -1,0 +1,64 @@
+"""Flags made from `FitOptions`, so that each option is declared once."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from datetime import date
+from typing import Annotated, Any, get_args
+
+import typer
+from pydantic import ValidationError
+from pydantic.fields import FieldInfo
+
+from pipeline.errors import SonicError
+from pipeline.options import FitOptions
+
+
+def with_fit_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace the command's `options` parameter with one flag per field."""
+
+    @functools.wraps(command)
+    def from_flags(**arguments: Any) -> None:
+        flags = {name: arguments.pop(name) for name in FitOptions.model_fields}
+        command(**arguments, options=_validate(flags))
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
+    flags = [_flag(name, field) for name, field in FitOptions.model_fields.items()]
+    from_flags.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
+    from_flags.__annotations__ = {p.name: p.annotation for p in [*own, *flags]}
+    return from_flags
+
+
+def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
+    # Typer has no date type, so a date stays text for the model to read.
+    is_date = date in get_args(field.annotation)
+    kind: Any = (str | None) if is_date else field.annotation
+    option = typer.Option(
+        _spelled(name), help=field.description, metavar="YYYY-MM-DD" if is_date else None
+    )
+    return inspect.Parameter(
+        name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=field.default,
+        annotation=Annotated[kind, option],
+    )
+
+
+def _validate(flags: dict[str, Any]) -> FitOptions:
+    try:
+        return FitOptions(**flags)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        reason = fault["msg"].removeprefix("Value error, ")
+        if not fault["loc"]:
+            raise SonicError(f"The options do not fit together: {reason}. Change one.") from None
+        if fault["type"].startswith("date"):
+            reason = "Write a real date as YYYY-MM-DD"
+        flag = _spelled(str(fault["loc"][0]))
+        raise SonicError(
+            f"{flag} {fault['input']} cannot be used. {reason.replace('Input', 'It')}."
+        ) from None
+
+
+def _spelled(name: str) -> str:
+    return "--" + name.replace("_", "-")

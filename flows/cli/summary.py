@@ -1,0 +1,83 @@
+"""The short account of a run that ends `sonic run`, `sonic fit` and `sonic demo`."""
+
+from pathlib import Path
+
+import pandas as pd
+from sqlalchemy import Engine
+
+from flows.cli.terminal import say, show_table
+from pipeline.runs import Run
+from pipeline.store import describe_store
+from pipeline.verdict import format_p, leaders, listed, verdict
+
+_MOST_INFLUENCERS = 6
+_MOST_NAMES = 3
+
+
+def show_summary(run: Run) -> None:
+    say()
+    say(f"{run.symbol}, run {run.id}: {run.n_users} users x {run.n_periods} {run.period}s", "bold")
+    say(verdict(run))
+    _show_method(run, "paper", run.influencers("paper"), "The paper's model")
+    if len(leaders(run)):
+        _show_method(run, "adjusted", leaders(run), "Adjusted for each user's own level")
+
+
+def show_places(engine: Engine, report: Path) -> None:
+    say()
+    say(f"Report:   {report}")
+    say(f"Database: {describe_store(engine)}")
+
+
+def _show_method(run: Run, method: str, influencers: pd.DataFrame, title: str) -> None:
+    k, penalty = run.models.loc[method, "n_communities"], run.models.loc[method, "penalty"]
+    say()
+    say(f"{title} (K = {k}, λ = {penalty:.3g})", "bold")
+    if influencers.empty:
+        say("It names no influencer, so its communities mean nothing.")
+        return
+    if method == "paper":
+        say("It also names users who are merely always bullish: trust a name only if p <= 0.05.")
+    _show_influencers(influencers)
+    say()
+    _show_communities(run, method)
+
+
+def _show_influencers(influencers: pd.DataFrame) -> None:
+    shown = influencers.head(_MOST_INFLUENCERS)
+    show_table(
+        ("rank", "influencer", "strength", "p", "refits agree", ""),
+        [
+            (
+                row["rank"],
+                row["name"],
+                f"{row['strength']:.3f}",
+                format_p(row["p_value"]),
+                f"{row['influencer_agreement']:.0%}",
+                "looks like a feed" if pd.notna(row["feed_mark"]) else "",
+            )
+            for row in shown.to_dict("records")
+        ],
+        right=("rank", "strength", "p", "refits agree"),
+    )
+    if len(influencers) > len(shown):
+        say(f"and {len(influencers) - len(shown)} weaker, in the report")
+
+
+def _show_communities(run: Run, method: str) -> None:
+    members = run.members[run.members["method"] == method]
+    effects = run.effects[run.effects["method"] == method].join(run.users["name"], on="user_id")
+    effects = effects.sort_values("effect", key=abs, ascending=False)
+    rows = []
+    for community, group in members.groupby("community"):
+        followed = effects.loc[effects["community"] == community, ["name", "effect"]]
+        surest = group.sort_values("membership_agreement", ascending=False, kind="stable")
+        rows.append(
+            (
+                community,
+                len(group),
+                listed([f"{name} ({by:+.2f})" for name, by in followed.to_numpy()], 2) or "nobody",
+                listed(surest["name"].tolist(), _MOST_NAMES),
+            )
+        )
+    show_table(("community", "size", "follows", "members"), rows, right=("community", "size"))

@@ -1,0 +1,142 @@
+"""A simulated crowd with planted leaders and followers, as StockTwits messages."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from random import Random
+from statistics import NormalDist
+from typing import Any
+
+from pipeline.simulated import phrases
+
+SYMBOL = "SIMULATED"
+N_WEEKS = 60
+
+_N_LEADERS = 2
+_FOLLOWERS_EACH = 14
+_N_PASSERS_BY = 150
+# In standard deviations of mood. Sixty weeks and word-counting noise would hide a weak effect.
+_EFFECT = 0.8
+_MARKET_SHARE_OF_MOOD = 0.25
+_NEUTRAL_SHARE = 0.1
+_LABELLED_SHARE = 0.35
+_FIRST_MESSAGE_ID = 500_000_000
+
+
+@dataclass(frozen=True)
+class Trader:
+    id: int
+    name: str
+    optimism: float
+    """Usual mood, in standard deviations above even odds of a bullish post."""
+    attendance: float
+    """Chance of posting in a given week."""
+    posts_a_week: int
+    follows: int | None = None
+    is_feed: bool = False
+
+
+@dataclass(frozen=True)
+class Crowd:
+    first_day: date
+    traders: list[Trader]
+    cheerleader: Trader
+    """Always bullish, and followed by nobody."""
+    messages: list[dict[str, Any]]
+
+    @property
+    def followers(self) -> dict[int, int]:
+        """The leader of each follower, by user id."""
+        return {trader.id: trader.follows for trader in self.traders if trader.follows}
+
+
+def simulate_crowd(today: date, seed: int = 0) -> Crowd:
+    """Sixty weeks that end last Sunday. Followers take up their leader's mood a week later."""
+    random = Random(seed)
+    first_day = today - timedelta(days=today.weekday(), weeks=N_WEEKS)
+    traders, cheerleader = _cast(random)
+    posts = []
+    moods = {trader.id: random.gauss() for trader in traders}
+    for week in range(N_WEEKS):
+        moods = _next_moods(traders, moods, random)
+        monday = datetime.combine(first_day + timedelta(weeks=week), time.min, UTC)
+        for trader in traders:
+            if random.random() < trader.attendance:
+                posts += _week_of_posts(trader, moods[trader.id], monday, random)
+    posts.sort(key=lambda post: post["created_at"])
+    messages = [{"id": _FIRST_MESSAGE_ID + 7 * n, **post} for n, post in enumerate(posts)]
+    return Crowd(first_day, traders, cheerleader, messages)
+
+
+def _cast(random: Random) -> tuple[list[Trader], Trader]:
+    # Shuffled, so that neither an id nor a name gives a role away.
+    numbers = random.sample(range(1, 1000), 999)
+
+    def trader(optimism: float, attendance: float, posts: int, **role: Any) -> Trader:
+        number = numbers.pop()
+        return Trader(1000 + number, f"sim_{number:03}", optimism, attendance, posts, **role)
+
+    leaders = [trader(0.2, 1, 14) for _ in range(_N_LEADERS)]
+    followers = [
+        trader(
+            random.uniform(0.2, 0.9),
+            random.uniform(0.85, 1),
+            random.randint(4, 8),
+            follows=leader.id,
+        )
+        for leader in leaders
+        for _ in range(_FOLLOWERS_EACH)
+    ]
+    cheerleader = trader(4, 1, 8)
+    feed = trader(0, 1, 4, is_feed=True)
+    passers_by = [
+        trader(random.uniform(-0.5, 1), random.uniform(0.02, 0.3), 1) for _ in range(_N_PASSERS_BY)
+    ]
+    return [*leaders, *followers, cheerleader, feed, *passers_by], cheerleader
+
+
+def _next_moods(traders: list[Trader], last: dict[int, float], random: Random) -> dict[int, float]:
+    """Moods have unit variance, and all share the week's market news."""
+    market = _MARKET_SHARE_OF_MOOD * random.gauss()
+    moods = {}
+    for trader in traders:
+        mood = market + (1 - _MARKET_SHARE_OF_MOOD**2) ** 0.5 * random.gauss()
+        if trader.follows:
+            mood = _EFFECT * last[trader.follows] + (1 - _EFFECT**2) ** 0.5 * mood
+        moods[trader.id] = mood
+    return moods
+
+
+def _week_of_posts(
+    trader: Trader, mood: float, monday: datetime, random: Random
+) -> list[dict[str, Any]]:
+    bullish_chance = NormalDist().cdf(trader.optimism + mood)
+    posts = []
+    for _ in range(max(1, round(trader.posts_a_week * random.uniform(0.6, 1.4)))):
+        day = random.choices(range(7), weights=(4, 4, 4, 4, 4, 1, 1))[0]
+        posted = monday + timedelta(days=day, hours=random.triangular(0, 23.9, 16))
+        stance = "Bullish" if random.random() < bullish_chance else "Bearish"
+        if trader.is_feed:
+            posts.append(_post(trader, posted, phrases.headline(SYMBOL, random), None))
+        elif random.random() < _NEUTRAL_SHARE:
+            posts.append(_post(trader, posted, phrases.opinion(SYMBOL, None, random), None))
+        else:
+            label = stance if random.random() < _LABELLED_SHARE else None
+            posts.append(_post(trader, posted, phrases.opinion(SYMBOL, stance, random), label))
+    return posts
+
+
+def _post(trader: Trader, posted: datetime, body: str, label: str | None) -> dict[str, Any]:
+    return {
+        "body": body,
+        "created_at": posted.strftime("%Y-%m-%dT%H:%M:%SZ"),
+        "user": {
+            "id": trader.id,
+            "username": trader.name,
+            # Spread widely and unrelated to the role: followers on a profile prove nothing.
+            "followers": trader.id**3 % 4999,
+            "ideas": trader.posts_a_week * (200 + trader.id % 300),
+            "like_count": trader.id**2 % 2003,
+        },
+        "symbols": [{"symbol": SYMBOL}],
+        "entities": {"sentiment": {"basic": label} if label else None},
+    }

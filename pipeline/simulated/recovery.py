@@ -1,0 +1,29 @@
+"""What a run found, set beside what was planted."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pipeline.runs import Run
+from pipeline.simulated.crowd import Crowd
+from pipeline.verdict import leaders
+from sonic import clustering_distance
+
+
+@dataclass(frozen=True)
+class Recovery:
+    planted_leaders: set[int]
+    found_leaders: set[int]
+    followers_in_panel: int
+    followers_placed: int
+    """Those whom the adjusted model put in their own leader's community."""
+
+
+def compare_with_planted(crowd: Crowd, run: Run) -> Recovery:
+    planted = pd.Series(crowd.followers)
+    members = run.members[run.members["method"] == "adjusted"].set_index("user_id")
+    in_panel = planted.index.intersection(members.index.tolist())
+    misplaced = clustering_distance(planted[in_panel], members.loc[in_panel, "community"])
+    return Recovery(
+        set(planted), set(leaders(run)["user_id"]), len(in_panel), len(in_panel) - misplaced
+    )
