@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sonic._arrays import Floats, Ints, ratio
-from sonic._evidence import Evidence, LeadScores, weigh_evidence
+from sonic._evidence import Evidence, weigh_evidence
+from sonic._lead_scores import LeadScores
 from sonic._moments import Moments
 from sonic._problem import Problem, Solution
 from sonic._search import solve
@@ -47,7 +48,8 @@ def _choose_count(fits: Mapping[int, WindowFits], n_leaders: int) -> int:
 
 def _window_problem(surprises: Surprises, n_named: int) -> Problem:
     """A window picks its own influencers, or it would agree with the whole panel by design."""
-    ranking = np.argsort(-LeadScores.of(surprises).observed(), kind="stable")
+    scorer = LeadScores.of(surprises)
+    ranking = np.argsort(-scorer.standardised(scorer.observed()), kind="stable")
     return _problem(surprises, ranking[: max(n_named, 1)])
 
 

@@ -33,3 +33,12 @@ def varies(Y: Floats) -> Mask:
     high, low = np.fmax.reduce(Y, axis=0), np.fmin.reduce(Y, axis=0)
     differ: Mask = high - low > 1e-12 * np.maximum(np.abs(high), np.abs(low))
     return differ
+
+
+def principal_components(x: Floats) -> tuple[Floats, Floats]:
+    """The positive eigenvalues of xᵀx, largest first, and their eigenvectors as columns."""
+    wide = x.shape[1] > x.shape[0]
+    values, vectors = np.linalg.eigh(x @ x.T if wide else x.T @ x)
+    kept = np.flatnonzero(values > 1e-9 * max(values[-1], 1))[::-1]
+    values, vectors = values[kept], vectors[:, kept]
+    return values, x.T @ vectors / np.sqrt(values) if wide else vectors

@@ -3,7 +3,8 @@
 import numpy as np
 
 from sonic._arrays import Floats, ratio
-from sonic._evidence import Evidence, LeadScores
+from sonic._evidence import Evidence
+from sonic._lead_scores import LeadScores
 from sonic._runtime import in_parallel
 
 POWER = 0.8
@@ -36,7 +37,8 @@ def _effect_needed(evidence: Evidence, rng: np.random.Generator) -> float:
     def score(effect: float) -> float:
         later: Floats = whole[1:] + effect * response
         later *= np.sqrt(ratio(noise.seen[1:].sum(axis=0), (later**2).sum(axis=0)))
-        return float(LeadScores(own[:-1], later).observed()[leader])
+        scorer = LeadScores(own[:-1], later, noise.seen[1:])
+        return float(scorer.standardised(scorer.observed())[leader])
 
     last_effect, last_score = 0.0, 0.0
     for effect in EFFECTS:

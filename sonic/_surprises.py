@@ -5,18 +5,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sonic._arrays import Floats, Mask, n_posts, ratio, user_means, varies, zero_filled
+from sonic._arrays import (
+    Floats,
+    Mask,
+    n_posts,
+    principal_components,
+    ratio,
+    user_means,
+    varies,
+    zero_filled,
+)
 
 DECAY = 0.1
 CLIP = 3.0  # standard deviations, so that no single period decides anything
 MOST_MOODS = 5
 MIN_POSTS = 10
+PRIOR_USERS = 10  # a period's swing is estimated as if this many more users had a typical one
+DAMPING = 5.0  # periods of no effect, added to each habit's evidence
 
 
-def running_means(Y: Floats) -> Floats:
-    """(T + 1, N): row t is from the posts before period t; a plain mean for the first ten."""
+def running_means(Y: Floats, *, from_zero: bool = False) -> Floats:
+    """(T + 1, N): row t is from the posts before period t.
+
+    Each post moves the mean a tenth of the way. Unless it starts from zero, it is the plain
+    mean of a user's first ten.
+    """
     seen = ~np.isnan(Y)
-    steps = seen * np.maximum(DECAY, 1 / np.maximum(seen.cumsum(axis=0), 1))
+    steps = seen * np.maximum(DECAY, 0 if from_zero else 1 / np.maximum(seen.cumsum(axis=0), 1))
     kept, added = 1 - steps, steps * zero_filled(Y)
     means = np.zeros((len(Y) + 1, Y.shape[1]))
     for t in range(len(Y)):
@@ -24,7 +39,7 @@ def running_means(Y: Floats) -> Floats:
     return means
 
 
-def testable(Y: Floats) -> Mask:
+def can_be_tested(Y: Floats) -> Mask:
     """Who has enough posts, and enough variety in them, to have surprises."""
     return varies(Y) & (n_posts(Y) >= MIN_POSTS)
 
@@ -45,23 +60,24 @@ class Habits:
     """What predicts a user without any leader: their level, their last score, the crowd's mood."""
 
     def __init__(self, Y: Floats) -> None:
-        self.seen = ~np.isnan(Y) & testable(Y)
-        self.scores = _standardise(zero_filled(Y - user_means(Y)) * self.seen, self.seen)
-        levels = running_means(np.where(self.seen, self.scores, np.nan))[:-1]
-        self.last = _delayed((self.scores - levels) * self.seen)
-        moods = _delayed(_common_moods(self.scores, self.seen)[0])
+        seen = self.seen = ~np.isnan(Y) & can_be_tested(Y)
+        scores = self.scores = _standardise(zero_filled(Y - user_means(Y)), seen)
+        levels = running_means(np.where(seen, scores, np.nan), from_zero=True)[:-1]
+        deviations = (scores - levels) * seen
+        self.last = _delayed(deviations)
         self.personal = np.stack([levels.T, self.last.T], axis=2)
-        self.shared = np.column_stack([np.ones(len(Y)), moods])
+        self.shared = np.column_stack([np.ones(len(Y)), _delayed(_common_moods(scores, seen)[0])])
+        self.weights = seen / _swings(_own_part(deviations, seen), seen)[:, None]
 
     def surprises(self, leaders: Sequence[int] = ()) -> Surprises:
         """Regress each user on their habits, and on the last scores of the `leaders`."""
         shared = np.column_stack([self.shared, self.last[:, list(leaders)]])
         everyone = np.broadcast_to(shared, (len(self.personal), *shared.shape))
-        design = np.concatenate([self.personal, everyone], axis=2) * self.seen.T[:, :, None]
-        fitted = design @ _ridge(design, self.scores.T, 1.0)[:, :, None]
-        whole = _standardise(self.scores - fitted[:, :, 0].T, self.seen)
-        moods, loadings = _common_moods(whole, self.seen)
-        return Surprises(whole, (whole - moods @ loadings.T) * self.seen, self.seen)
+        design = np.concatenate([self.personal, everyone], axis=2) * self.weights.T[:, :, None]
+        target = self.scores * self.weights
+        fitted = design @ _ridge(design, target.T, DAMPING)[:, :, None]
+        whole = _standardise(target - fitted[:, :, 0].T, self.seen)
+        return Surprises(whole, _own_part(whole, self.seen), self.seen)
 
 
 def _delayed(series: Floats) -> Floats:
@@ -70,11 +86,18 @@ def _delayed(series: Floats) -> Floats:
 
 def _standardise(x: Floats, seen: Mask) -> Floats:
     """Mean 0 and variance 1 over the seen cells, with outliers pulled in."""
-    counts = np.maximum(seen.sum(axis=0), 1)
+    x, counts = x * seen, np.maximum(seen.sum(axis=0), 1)
     for limit in (CLIP, CLIP, np.inf):
         x = (x - x.sum(axis=0) / counts) * seen
         x = np.clip(ratio(x, np.sqrt((x**2).sum(axis=0) / counts)), -limit, limit)
     return x
+
+
+def _swings(x: Floats, seen: Mask) -> Floats:
+    """(T,): how widely the users scatter in each period, where 1 is typical."""
+    squares = ratio((x**2).sum(axis=1) * seen.sum(), (x**2).sum())
+    swings: Floats = np.sqrt((squares + PRIOR_USERS) / (seen.sum(axis=1) + PRIOR_USERS))
+    return swings
 
 
 def _ridge(designs: Floats, targets: Floats, damping: float) -> Floats:
@@ -84,25 +107,24 @@ def _ridge(designs: Floats, targets: Floats, damping: float) -> Floats:
     return np.linalg.solve(grams, transposed @ targets[:, :, None])[:, :, 0].astype(float)
 
 
+def _own_part(x: Floats, seen: Mask) -> Floats:
+    moods, loadings = _common_moods(x, seen)
+    return (x - moods @ loadings.T) * seen
+
+
 def _common_moods(x: Floats, seen: Mask) -> tuple[Floats, Floats]:
     """Factors (T, r) and loadings (N, r) for what users share within a period."""
-    loadings = _principal_loadings(x)
-    moods = _ridge(seen[:, :, None] * loadings, x, 1e-3)
+    moods = _ridge(seen[:, :, None] * _principal_loadings(x), x, 1e-3)
     moods = ratio(moods, moods.std(axis=0))
-    loadings = _ridge(seen.T[:, :, None] * moods, x.T, 1.0)
-    return moods, loadings
+    return moods, _ridge(seen.T[:, :, None] * moods, x.T, 1.0)
 
 
 def _principal_loadings(x: Floats) -> Floats:
     """The principal components that stand out from noise; the plain average if none does."""
-    x = ratio(x, np.sqrt((x**2).sum(axis=0)))
     n_periods, n_users = len(x), max(int(x.any(axis=0).sum()), 1)
-    values, vectors = np.linalg.eigh(x.T @ x)
-    values, vectors = values[::-1], vectors[:, ::-1]
+    values, vectors = principal_components(ratio(x, np.sqrt((x**2).sum(axis=0))))
     edge = (1 + np.sqrt(n_users / n_periods)) ** 2  # Marchenko and Pastur's, for pure noise
-    count = 0
-    while count < min(MOST_MOODS, n_users // 4) and values[count] > edge * (
-        values[count:].sum() / (n_users - count)
-    ):
+    count, most = 0, min(MOST_MOODS, n_users // 4, len(values))
+    while count < most and values[count] > edge * values[count:].sum() / (n_users - count):
         count += 1
     return vectors[:, :count] if count else np.full((x.shape[1], 1), n_users**-0.5)
