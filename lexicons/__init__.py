@@ -1,7 +1,19 @@
 """Text in, score out: sentiment lexicons for StockTwits messages."""
 
 from lexicons.errors import LexiconError
+from lexicons.evaluation import Evaluation, evaluate
+from lexicons.examples import Example
 from lexicons.files import load
 from lexicons.lexicon import Explanation, Lexicon
+from lexicons.training import train
 
-__all__ = ["Explanation", "Lexicon", "LexiconError", "load"]
+__all__ = [
+    "Evaluation",
+    "Example",
+    "Explanation",
+    "Lexicon",
+    "LexiconError",
+    "evaluate",
+    "load",
+    "train",
+]

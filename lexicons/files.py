@@ -44,7 +44,7 @@ def read_built_in(name: str) -> Lexicon:
 
 def read_file(path: Path) -> Lexicon:
     try:
-        with path.expanduser().open("rb") as file:
+        with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
     except FileNotFoundError:
         raise LexiconError(

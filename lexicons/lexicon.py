@@ -3,10 +3,10 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import astuple
 from functools import cached_property
-from itertools import islice
+from itertools import zip_longest
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -14,11 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexicons import tokenizer
+from lexicons.batch import BatchScorer
 from lexicons.errors import LexiconError
 from lexicons.parallel import map_in_order, workers_for
 from lexicons.rules import rules_named
 
-_BATCH = 10_000
+# Texts scored at a time. Larger batches repeat more words, but take more memory.
+BATCH = 50_000
 
 
 class Match(NamedTuple):
@@ -47,6 +49,8 @@ class Lexicon:
         self._rules = rules_named(rules)
         self._weights = {term: float(weight) for term, weight in weights.items()}
         for term, weight in self._weights.items():
+            if not 1 <= len(term.split()) <= 2 or term != " ".join(term.split()):
+                raise LexiconError(f"{term!r} is no term. Give one token, or two and a space.")
             if not -1 <= weight <= 1:
                 raise LexiconError(f"{term!r} weighs {weight}. Scale the weights to [-1, 1].")
 
@@ -76,12 +80,23 @@ class Lexicon:
         return hashlib.sha256(content.encode()).hexdigest()
 
     def tokenize(self, text: str) -> list[str]:
-        return self._tokenizer.tokenize(text)
+        return tokenizer.tokenizer_for(self._rules).tokenize(text)
 
     def explain(self, text: str) -> Explanation:
+        """Every pair that is a term matches, and every token that is one and in no such pair."""
         tokens = self.tokenize(text)
-        matches = self._matches(tokens)
-        return Explanation(tokens, matches, _mean_weight(matches))
+        matches = []
+        total = 0.0
+        covered = False
+        for token, following in zip_longest(tokens, tokens[1:], fillvalue=""):
+            pair = f"{token} {following}"
+            starts_pair = pair in self._weights
+            if starts_pair or (not covered and token in self._weights):
+                term = pair if starts_pair else token
+                matches.append(Match(term, self._weights[term]))
+                total += self._weights[term]
+            covered = starts_pair
+        return Explanation(tokens, matches, total / len(matches) if matches else math.nan)
 
     def score(self, texts: Iterable[str | None]) -> NDArray[np.float64]:
         """Each text's mean term weight; NaN where no term matched or the text is missing.
@@ -90,63 +105,15 @@ class Lexicon:
         """
         if isinstance(texts, str):
             raise TypeError("score takes several texts. For one, write score([text]).")
-        listed = list(texts)
-        workers = workers_for(len(listed))
-        if workers == 1:
-            return self._score_here(listed)
-        return np.concatenate(list(map_in_order(self._score_here, _batches(listed), workers)))
-
-    def _score_here(self, texts: list[str | None]) -> NDArray[np.float64]:
-        tokenize, matches = self._tokenizer.tokenize, self._matches
         # pandas spells a missing text as NaN.
-        scores = [
-            _mean_weight(matches(tokenize(text))) if isinstance(text, str) else math.nan
-            for text in texts
-        ]
-        return np.array(scores, dtype=np.float64)
+        listed = [text if isinstance(text, str) else "" for text in texts]
+        batches = (listed[start : start + BATCH] for start in range(0, len(listed), BATCH))
+        scores = map_in_order(self._score_batch, batches, workers_for(len(listed)))
+        return np.concatenate([np.empty(0), *scores])
 
-    def _matches(self, tokens: list[str]) -> list[Match]:
-        """Every matching pair, and every matching single token that no such pair covers."""
-        index = self._index
-        matches = []
-        covered = False
-        for token, following in zip(tokens, [*tokens[1:], ""], strict=False):
-            entry = index.get(token)
-            if entry is None:
-                covered = False
-            elif following in entry[1]:
-                matches.append(entry[1][following])
-                covered = True
-            elif covered or entry[0] is None:
-                covered = False
-            else:
-                matches.append(entry[0])
-        return matches
+    def _score_batch(self, texts: list[str]) -> NDArray[np.float64]:
+        return self._scorer.score(texts)
 
     @cached_property
-    def _index(self) -> dict[str, tuple[Match | None, dict[str, Match]]]:
-        """For each token, its own match and those of the pairs that start with it."""
-        singles: dict[str, Match] = {}
-        pairs: dict[str, dict[str, Match]] = {}
-        for term, weight in self._weights.items():
-            first, _, second = term.partition(" ")
-            if second:
-                pairs.setdefault(first, {})[second] = Match(term, weight)
-            else:
-                singles[first] = Match(term, weight)
-        return {token: (singles.get(token), pairs.get(token, {})) for token in singles | pairs}
-
-    @property
-    def _tokenizer(self) -> tokenizer.Tokenizer:
-        return tokenizer.tokenizer_for(self._rules)
-
-
-def _mean_weight(matches: list[Match]) -> float:
-    # fsum is exact, so every Python version gives the same score and none leaves [-1, 1].
-    return math.fsum([match[1] for match in matches]) / len(matches) if matches else math.nan
-
-
-def _batches(texts: list[str | None]) -> Iterator[list[str | None]]:
-    remaining = iter(texts)
-    while batch := list(islice(remaining, _BATCH)):
-        yield batch
+    def _scorer(self) -> BatchScorer:
+        return BatchScorer(self._weights, tokenizer.tokenizer_for(self._rules))

@@ -1,6 +1,7 @@
 """From what the user typed, or left out, to a lexicon."""
 
 import os
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from pipeline.symbols import is_crypto
 
 BUILT_IN_ORIGIN = "ships with this package"
 READY_SCORES = "imported"
+
+_OWN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 
 
 class ChosenLexicon(NamedTuple):
@@ -67,8 +70,9 @@ def find_lexicon(engine: Engine, name: str) -> tuple[Lexicon, str]:
             f"{name!r} stands for the ready scores of `sonic import-panel` and cannot score text. "
             f"Name a lexicon, such as {BUILT_IN[0]}."
         )
-    path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path.expanduser raises on "~nobody")
-    if not name or not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a long name)
+    # Any text may be typed here, and pathlib raises on "~nobody" and on a name that is too long.
+    path = Path(os.path.expanduser(name))  # noqa: PTH111
+    if not name or not os.path.exists(path):  # noqa: PTH110
         raise SonicError(
             f"There is no lexicon or file {name[:200]!r}. "
             f"Give a file's path or one of: {', '.join(sorted({*BUILT_IN, *stored}))}."
@@ -77,3 +81,13 @@ def find_lexicon(engine: Engine, name: str) -> tuple[Lexicon, str]:
         read = read_file(path)
     # The prefix keeps a file that is called renault.csv from replacing the installed lexicon.
     return Lexicon(f"file:{path.name}", read.weights, read.rules), f"the file {path.name}"
+
+
+def check_own_name(name: str) -> None:
+    """Refuse a name that a user's own lexicon may not take."""
+    if name.lower() in (*BUILT_IN, *PUBLISHED, READY_SCORES):
+        raise SonicError(f"The name {name} is reserved. Choose another, such as my-{name}.")
+    if not _OWN_NAME.fullmatch(name):
+        raise SonicError(
+            f"{name[:80]!r} cannot name a lexicon. Use up to 64 letters, digits, - and _."
+        )

@@ -18,7 +18,7 @@ from pipeline.store.tables.lexicons import message_scores
 from pipeline.store.tables.messages import message_symbols, messages
 
 # Messages held in memory at a time, and written in one transaction.
-BATCH = 10_000
+BATCH = 25_000
 # Messages in one task for a cluster, where a task costs about half a second by itself.
 CHUNK = 100_000
 

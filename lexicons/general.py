@@ -1,0 +1,76 @@
+"""Training a lexicon that must carry over to other symbols and years, as the built-in ones do."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+
+from lexicons.examples import Example
+from lexicons.lexicon import Lexicon
+from lexicons.tokenizer import NEGATED
+from lexicons.training import Source, learn_weights, prepared_counts
+
+# However often one source uses a term, it counts for at most this many messages.
+MOST_EVIDENCE = 30
+
+_MIN_SOURCES = 2
+# So little evidence keeps every weight near zero; this spreads them over the whole range.
+_STRETCH = 2
+_MID_SENTENCE_WORD = re.compile(r"(?<=[a-z]{2} )[A-Za-z]+\b")
+_MARKED_WORD = re.compile(r"[$#@]([A-Za-z]+)")
+# Subjects whose lean belongs to the news of one season, and which people write in lower case.
+_TOPICAL_WORDS = """
+    airline airlines alts biotech bios bitcoins bitty border cancer cia clinical cnn commerce
+    corona coronavirus covid cpi cpu crude cyber dem democrat democrats dems disease elected
+    election elections faang fang fbi fda fsd gaming giuliani gop gox hbo hydrogen immigrants
+    impeach impeached impeachment inflation kraken liberal liberals libs lockdown lockdowns maga
+    mask masks mcconnell mcdonald medicine military miners mining msnbc nasa nato nft nfts nk opec
+    pandemic patients paypal ppi qe qt quarantine rigs shutdown snapchat socialists solar spac
+    spacex spacs stagflation stimulus stocktwits tariff tariffs tax taxes treatment trials troops
+    vaccine vaccines virus war wars webull wsj
+"""
+
+
+class Corpus:
+    """Several sources of labelled messages, counted once for any number of lexicons."""
+
+    def __init__(self, sources: Mapping[str, Sequence[Example]]) -> None:
+        rules_of = Lexicon("standard", {})
+        self._counts = {name: prepared_counts(found, rules_of) for name, found in sources.items()}
+        self._spellings = {
+            name: _spellings({example.text for example in found}) for name, found in sources.items()
+        }
+
+    def train(self, name: str, most_evidence: Mapping[str, float]) -> Lexicon:
+        """Learn from the sources that `most_evidence` names, and from nothing of the others."""
+        sources = [Source(self._counts[source], most) for source, most in most_evidence.items()]
+        spellings = sum((self._spellings[source] for source in most_evidence), Counter())
+        barred = _names(spellings) | {"linktag", "usertag", *_TOPICAL_WORDS.split()}
+
+        def is_general(term: str) -> bool:
+            n_sources = sum(term in source.counts.authors for source in sources)
+            return n_sources >= _MIN_SOURCES and barred.isdisjoint(
+                term.replace(NEGATED, "").split()
+            )
+
+        weights = learn_weights(sources, {}, is_general)
+        return Lexicon(name, {t: max(-1, min(1, _STRETCH * w)) for t, w in weights.items()})
+
+
+def _spellings(texts: Iterable[str]) -> Counter[str]:
+    """How often each word is written as word, Word, WORD and $WORD."""
+    seen: Counter[str] = Counter()
+    for text in texts:
+        seen.update(_MID_SENTENCE_WORD.findall(text))
+        seen.update("$" + word.upper() for word in _MARKED_WORD.findall(text))
+    return seen
+
+
+def _names(seen: Counter[str]) -> set[str]:
+    """People, firms, places and dates, which are mostly capitalised; and bare tickers."""
+    names = set()
+    for word in {spelling.lower().removeprefix("$") for spelling in seen} - {"i"}:
+        lower, title, upper = seen[word], seen[word.title()], seen[word.upper()]
+        marked = seen["$" + word.upper()]
+        if title > lower or (2 * upper >= lower and marked > lower + upper):
+            names.add(word)
+    return names
