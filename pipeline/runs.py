@@ -102,11 +102,7 @@ def _read(connection: Connection, table: Table, run_id: int) -> pd.DataFrame:
 
 
 def _with_names(connection: Connection, panel_users: pd.DataFrame) -> pd.DataFrame:
-    ids = panel_users.index.tolist()
-    known = dict(
-        connection.execute(select(*users.c["id", "username"]).where(users.c.id.in_(ids))).all()
-    )
-    return panel_users.assign(
-        username=[known.get(user_id) for user_id in ids],
-        name=[known.get(user_id) or str(user_id) for user_id in ids],
-    )
+    ids = panel_users.index
+    query = select(users.c.id, users.c.username).where(users.c.id.in_(ids.tolist()))
+    usernames = pd.Series(dict(connection.execute(query).all()), dtype="str").reindex(ids)
+    return panel_users.assign(username=usernames, name=usernames.fillna(ids.to_series().map(str)))

@@ -13,6 +13,8 @@ from pydantic.fields import FieldInfo
 from pipeline.errors import SonicError
 from pipeline.options import FitOptions
 
+_DATES = [name for name, f in FitOptions.model_fields.items() if date in get_args(f.annotation)]
+
 
 def with_fit_options(command: Callable[..., None]) -> Callable[..., None]:
     """Replace the command's `options` parameter with one flag per field."""
@@ -30,8 +32,8 @@ def with_fit_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
-    # Typer has no date type, so a date stays text for the model to read.
-    is_date = date in get_args(field.annotation)
+    # Typer has no date type, so a date stays text until `_validate`.
+    is_date = name in _DATES
     kind: Any = (str | None) if is_date else field.annotation
     option = typer.Option(
         _spelled(name), help=field.description, metavar="YYYY-MM-DD" if is_date else None
@@ -45,18 +47,27 @@ def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
 
 
 def _validate(flags: dict[str, Any]) -> FitOptions:
+    dates = {name: _date(name, flags[name]) for name in _DATES if flags[name] is not None}
     try:
-        return FitOptions(**flags)
+        return FitOptions(**(flags | dates))
     except ValidationError as error:
         fault = error.errors()[0]
         reason = fault["msg"].removeprefix("Value error, ")
         if not fault["loc"]:
             raise SonicError(f"The options do not fit together: {reason}. Change one.") from None
-        if fault["type"].startswith("date"):
-            reason = "Write a real date as YYYY-MM-DD"
         flag = _spelled(str(fault["loc"][0]))
         raise SonicError(
             f"{flag} {fault['input']} cannot be used. {reason.replace('Input', 'It')}."
+        ) from None
+
+
+def _date(name: str, typed: str) -> date:
+    # Pydantic would read a bare number as seconds since 1970.
+    try:
+        return date.fromisoformat(typed)
+    except ValueError:
+        raise SonicError(
+            f"{_spelled(name)} {typed} cannot be used. Write a real date as YYYY-MM-DD."
         ) from None
 
 

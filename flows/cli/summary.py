@@ -11,7 +11,7 @@ from pipeline.store import describe_store
 from pipeline.verdict import format_p, leaders, listed, verdict
 
 _MOST_INFLUENCERS = 6
-_MOST_NAMES = 3
+_MOST_NAMES = 2
 
 
 def show_summary(run: Run) -> None:
@@ -30,7 +30,7 @@ def show_places(engine: Engine, report: Path) -> None:
 
 
 def _show_method(run: Run, method: str, influencers: pd.DataFrame, title: str) -> None:
-    k, penalty = run.models.loc[method, "n_communities"], run.models.loc[method, "penalty"]
+    k, penalty = run.models["n_communities"][method], run.models["penalty"][method]
     say()
     say(f"{title} (K = {k}, λ = {penalty:.3g})", "bold")
     if influencers.empty:
@@ -76,7 +76,8 @@ def _show_communities(run: Run, method: str) -> None:
             (
                 community,
                 len(group),
-                listed([f"{name} ({by:+.2f})" for name, by in followed.to_numpy()], 2) or "nobody",
+                listed([f"{name} ({by:+.2f})" for name, by in followed.to_numpy()], _MOST_NAMES)
+                or "nobody",
                 listed(surest["name"].tolist(), _MOST_NAMES),
             )
         )

@@ -50,7 +50,7 @@ def _steps(n_periods: int, symbol: str, options: FitOptions) -> list[tuple[float
 
 def _select(scores: pd.DataFrame, min_p: float, n_periods: int, options: FitOptions) -> Choice:
     keep = regular_users(scores.tail(n_periods).notna().to_numpy(bool), min_p, options.steadiness)
-    return Choice(min_p, n_periods, scores.columns[keep].tolist())
+    return Choice(min_p, n_periods, list(map(int, scores.columns[keep])))
 
 
 def _too_few_users(

@@ -136,7 +136,9 @@ def _feed_marks(
     connection: Connection, source: Source, options: FitOptions, scores: pd.DataFrame
 ) -> dict[int, str]:
     span = _day_span(scores.index.tolist(), options)
-    posts = sample_posts(connection, source.symbol, source.lexicon, scores.columns.tolist(), *span)
+    posts = sample_posts(
+        connection, source.symbol, source.lexicon, list(map(int, scores.columns)), *span
+    )
     return {user_id: mark for user_id, texts in posts.items() if (mark := feed_mark(texts))}
 
 

@@ -1,0 +1,172 @@
+from datetime import timedelta
+
+import pandas as pd
+import pytest
+from sqlalchemy import text
+
+from pipeline.errors import SonicError, TooLittleHistory
+from pipeline.panels import read_panel
+from pipeline.store import writing
+from tests.pipeline.markets import MONDAY, WEIGHTS, history, lexicon_file, plan, post
+from tests.support import rows, save, save_history
+
+
+def week(number):
+    return MONDAY + timedelta(weeks=number)
+
+
+def test_a_week_is_the_mean_of_daily_means(store):
+    others = [m for m in history([1] * 10) if m.user_id != 1 or m.created_at > str(week(2))]
+    own = [post(1, 0, "soaring"), post(1, 0, "good", 1), post(1, 0, "hi", 2), post(1, 6, "poor")]
+    save_history(store, [*others, *own, post(1, 8, "nothing that scores")])
+    panel = read_panel(store, plan(store))
+    assert panel.shape == (60, 10)
+    assert panel.loc[week(0), 1] == pytest.approx(((0.8 + 0.4) / 2 - 0.2) / 2)
+    assert pd.isna(panel.loc[week(1), 1])
+
+
+def test_updated_daily_means_equal_those_made_from_scratch(store):
+    save_history(store, history([1] * 10))
+    plan(store)
+    save(store, [post(3, 100, "sinking", 5), post(11, 3, "good")])
+    with writing(store) as connection:
+        # One message goes and another comes on the same day, so the count stays.
+        connection.execute(text("DELETE FROM message_symbols WHERE message_id = 9990"))
+    save(store, [post(12, 0, "poor")])
+    plan(store)
+    everything = "SELECT * FROM user_days ORDER BY day, user_id"
+    updated = rows(store, everything)
+    with writing(store) as connection:
+        connection.execute(text("DELETE FROM summed_days"))
+    plan(store)
+    assert updated == rows(store, everything)
+    assert rows(store, "SELECT score FROM user_days WHERE user_id = 12") == [(-0.2,)]
+
+
+def test_a_changed_lexicon_changes_the_panel(sqlite_store):
+    save_history(sqlite_store, history([1] * 10))
+    before = read_panel(sqlite_store, plan(sqlite_store))
+    opposite = lexicon_file({term: -weight for term, weight in WEIGHTS.items()})
+    after = read_panel(sqlite_store, plan(sqlite_store, lexicon=opposite))
+    pd.testing.assert_frame_equal(after, -before)
+
+
+@pytest.mark.parametrize(
+    ("attendance", "options", "users", "min_p"),
+    [
+        ([0.9] * 20 + [0.7] * 5, {}, 20, 0.8),
+        ([0.9] * 10 + [0.65] * 11 + [0.55] * 4, {}, 21, 0.6),
+        ([0.9] * 10 + [0.45] * 15, {}, 10, 0.8),
+        ([0.9] * 10 + [0.65] * 11, {"min_p": 0.8}, 10, 0.8),
+    ],
+)
+def test_the_threshold_is_lowered_only_to_gain_users(
+    sqlite_store, attendance, options, users, min_p
+):
+    save_history(sqlite_store, history(attendance))
+    chosen = plan(sqlite_store, **options)
+    assert (len(chosen.user_ids), chosen.min_p, len(chosen.periods)) == (users, min_p, 60)
+    assert ("lowered" in chosen.notes[0]) == (min_p < 0.8)
+
+
+def test_a_coin_starts_from_the_lower_threshold(sqlite_store):
+    posts = history([0.9] * 20 + [0.65] * 3)
+    save_history(sqlite_store, [m._replace(symbols=("XYZ.X",)) for m in posts])
+    assert len(plan(sqlite_store, "XYZ.X").user_ids) == 23
+
+
+def test_a_long_history_is_cut_to_two_years_unless_a_start_is_given(sqlite_store):
+    save_history(sqlite_store, history([1] * 8, weeks=110))
+    assert plan(sqlite_store).periods == [week(n) for n in range(6, 110)]
+    assert len(plan(sqlite_store, start=MONDAY).periods) == 110
+
+
+def test_the_panel_is_shortened_to_take_in_newer_users(sqlite_store):
+    posts = history([1] * 20, weeks=104)
+    save_history(
+        sqlite_store, [m for m in posts if not 10 < m.user_id <= 20 or m.created_at > str(week(52))]
+    )
+    chosen = plan(sqlite_store)
+    assert (len(chosen.user_ids), chosen.periods[0]) == (20, week(52))
+    assert "shortened from 104 weeks" in chosen.notes[0]
+
+
+def test_weeks_that_were_not_collected_are_not_silence(sqlite_store):
+    posts = history([1] * 10, weeks=70)
+    save_history(
+        sqlite_store, [m for m in posts if not str(week(55)) < m.created_at < str(week(58))]
+    )
+    chosen = plan(sqlite_store)
+    assert chosen.periods == [week(n) for n in range(55)]
+    assert read_panel(sqlite_store, chosen).notna().all(axis=None)
+    assert "Left out 12 weeks" in chosen.notes[1]
+
+
+def test_dates_bound_the_days_as_well_as_the_weeks(sqlite_store):
+    save_history(sqlite_store, [*history([1] * 10), post(1, 7, "soaring", 1)])
+    start = week(1) + timedelta(days=1)
+    chosen = plan(sqlite_store, start=start, end=week(55))
+    assert (chosen.periods[0], chosen.periods[-1]) == (week(1), week(54))
+    assert chosen.days == (start, week(55) - timedelta(days=1))
+
+
+def test_daily_periods(sqlite_store):
+    posts = [
+        post(user, day, list(WEIGHTS)[day * user % 4]) for day in range(55) for user in range(1, 9)
+    ]
+    save_history(sqlite_store, posts)
+    with pytest.raises(TooLittleHistory, match="enough for --period day"):
+        plan(sqlite_store)
+    panel = read_panel(sqlite_store, plan(sqlite_store, period="day"))
+    assert panel.shape == (55, 8)
+    assert panel[1].tolist()[:4] == list(WEIGHTS.values())
+
+
+def test_feeds_are_marked_and_can_be_left_out(store):
+    posts = history([1] * 10)
+    save_history(
+        store,
+        [m._replace(body=f"{m.body} https://a.example") if m.user_id == 4 else m for m in posts],
+    )
+    assert plan(store).feed_marks == {4: "links"}
+    without = plan(store, exclude_feeds=True)
+    assert without.user_ids == [1, 2, 3, 5, 6, 7, 8, 9, 10]
+    assert without.notes[1].endswith("feeds: 1.")
+
+
+def test_too_little_history_says_how_much_and_how_to_get_more(store):
+    save_history(store, history([1] * 10, weeks=12))
+    with pytest.raises(
+        TooLittleHistory, match=r"has 12 weeks.*needs 50.*sonic collect XYZ.*204 messages"
+    ):
+        plan(store)
+
+
+def test_narrow_dates_are_the_users_to_mend_not_a_wait(sqlite_store):
+    save_history(sqlite_store, history([1] * 10))
+    with pytest.raises(SonicError, match=r"has 20 weeks.*widen --start") as raised:
+        plan(sqlite_store, start=week(40))
+    assert not isinstance(raised.value, TooLittleHistory)
+
+
+@pytest.mark.parametrize(
+    ("attendance", "words"),
+    [
+        ([0.9] * 6 + [0.45] * 5, r"has 6 users.*needs 8.*0.5: 6, 0.4: 11.*Try --min-p 0.4"),
+        ([], r"has 0 users.*needs 8"),
+    ],
+)
+def test_too_few_users_shows_the_counts_at_each_threshold(sqlite_store, attendance, words):
+    save_history(sqlite_store, history(attendance))
+    with pytest.raises(SonicError, match=words):
+        plan(sqlite_store)
+
+
+def test_purged_text_is_not_silence_to_a_new_lexicon(sqlite_store):
+    save_history(sqlite_store, history([1] * 10))
+    before = read_panel(sqlite_store, plan(sqlite_store))
+    with writing(sqlite_store) as connection:
+        connection.execute(text(f"UPDATE messages SET body = NULL WHERE created_at < '{week(30)}'"))
+    pd.testing.assert_frame_equal(read_panel(sqlite_store, plan(sqlite_store)), before)
+    with pytest.raises(SonicError, match="purged before"):
+        plan(sqlite_store, lexicon=lexicon_file(name="other.csv"))
