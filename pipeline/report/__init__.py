@@ -1,0 +1,6 @@
+"""A run as one HTML file that opens offline."""
+
+from pipeline.report.page import write_report
+from pipeline.report.theta_png import theta_png
+
+__all__ = ["theta_png", "write_report"]
