@@ -1,10 +1,20 @@
-"""Writing files for the user, whole or not at all."""
+"""Output for the user: text that stays text, and files that are written whole or not at all."""
 
+import re
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
 
 from pipeline.errors import SonicError
+
+_CONTROL = re.compile(
+    "[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
+
+
+def printable(text: str) -> str:
+    """Show escape codes and direction overrides in users' text instead of obeying them."""
+    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def write_files(contents: Mapping[Path, bytes]) -> None:

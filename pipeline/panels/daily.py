@@ -81,16 +81,18 @@ def _sum_days(connection: Connection, source: Source, days: Sequence[date]) -> N
                 message_scores.c.lexicon == source.lexicon,
             ),
         )
+        .join(messages, messages.c.id == message_symbols.c.message_id)
         .where(message_symbols.c.symbol == source.symbol, day.in_(days))
     )
+    tagged = [func.count().filter(messages.c.label == label) for label in ("bullish", "bearish")]
     # The day's state goes first: a message scored between the two then marks it stale.
     totals = scored.add_columns(
         literal(source.checksum), func.count(), _ID_DIGEST, func.count(score), func.avg(score)
-    ).group_by(day)
+    )
+    totals = totals.add_columns(*tagged).group_by(day)
     connection.execute(summed_days.insert().from_select(summed_days.c.keys(), totals))
     means = (
         scored.add_columns(messages.c.user_id, func.avg(score), func.max(messages.c.id))
-        .join(messages, messages.c.id == message_symbols.c.message_id)
         .group_by(day, messages.c.user_id)
         .having(func.count(score) > 0)
     )

@@ -29,4 +29,6 @@ summed_days = table(
     required("id_digest", BigInteger, "A sum over their ids, which changes when they do."),
     required("n_scored", Integer, "Those of them in which a term matched."),
     optional("mean_score", Double, "Mean score of those."),
+    optional("n_bullish", Integer, "Messages tagged bullish by the author; NULL for ready scores."),
+    optional("n_bearish", Integer, "Messages tagged bearish by the author; NULL for ready scores."),
 )
