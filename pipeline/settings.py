@@ -50,6 +50,14 @@ class Settings(BaseSettings):
         default=("AAPL", "BTC.X"),
         description="Symbols that `sonic serve` collects and analyses, separated by commas.",
     )
+    collect_cron: str = Field(
+        default="*/15 * * * *",
+        description="When `sonic serve` collects: a cron string in UTC, or `off`.",
+    )
+    analyse_cron: str = Field(
+        default="10 6 * * 1",
+        description="When `sonic serve` analyses: a cron string in UTC, or `off`.",
+    )
     dask_address: str | None = Field(
         default=None, description="Address of a Dask scheduler to run scoring and analyses on."
     )

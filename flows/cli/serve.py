@@ -1,3 +1,27 @@
+"""`sonic serve`."""
+
+from typing import Annotated
+
 import typer
 
+from flows.environment import prepare_prefect
+from pipeline.settings import load_settings
+
 app = typer.Typer()
+
+
+@app.command()
+def serve(
+    port: Annotated[
+        int, typer.Option(min=1, max=65535, help="Port of the Prefect server that it starts.")
+    ] = 4200,
+) -> None:
+    """Collect and analyse SONIC_SYMBOLS on a schedule, with the Prefect UI.
+
+    It uses the Prefect server in PREFECT_API_URL, or else starts one on 127.0.0.1.
+    """
+    settings = load_settings()
+    prepare_prefect(settings, quiet=True)
+    from flows.serving import serve
+
+    serve(settings, port)

@@ -1,0 +1,113 @@
+"""The flows that end in a fit: `run` for one symbol from start to end, `analyse` for several."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from prefect import flow
+from prefect.states import State
+
+from flows import stages
+from flows.cluster import Workers, find_workers
+from flows.notes import logger
+from flows.outcome import Tally, chosen_symbols, flow_settings, plainly
+from pipeline.errors import TooLittleHistory
+from pipeline.importing import find_files
+from pipeline.options import FitOptions
+from pipeline.panels import PanelPlan, Source
+from pipeline.runs import load_run
+from pipeline.scoring import unscored_chunks
+from pipeline.settings import Settings
+from pipeline.store import open_store
+from pipeline.symbols import normalize_symbol
+from pipeline.verdict import verdict
+
+_DEFAULTS = FitOptions()
+
+
+@flow(name="run", flow_run_name="run {symbol}", persist_result=False, retries=0)
+@plainly
+def run_symbol(
+    symbol: str = "AAPL",
+    files: Sequence[str] = (),
+    collect: bool = True,
+    options: FitOptions = _DEFAULTS,
+) -> State[Any]:
+    """Import, collect, score, fit and report one symbol.
+
+    Args:
+        symbol: A StockTwits symbol, such as AAPL or BTC.X.
+        files: Files or folders of saved messages to import first, on the serving machine.
+        collect: Ask StockTwits for what is missing, within this hour's budget.
+        options: How to build the panel and fit it.
+    """
+    settings = flow_settings()
+    symbol = normalize_symbol(symbol)
+    for path in find_files([Path(name) for name in files]) if files else []:
+        stages.import_messages(settings, path, symbol)
+    if collect:
+        stages.collect_messages(settings, symbol, options.start)
+    return _analyse(settings, [symbol], options, profiles=collect)
+
+
+@flow(name="analyse", persist_result=False, retries=0)
+@plainly
+def analyse_symbols(
+    symbols: Sequence[str] = (), refresh_profiles: bool = True, options: FitOptions = _DEFAULTS
+) -> State[Any]:
+    """Score, fit and report what is stored for each symbol.
+
+    Args:
+        symbols: StockTwits symbols, such as AAPL. Empty: those in SONIC_SYMBOLS.
+        refresh_profiles: Ask StockTwits for the profiles of the panel's users, within the budget.
+        options: How to build the panel and fit it.
+    """
+    settings = flow_settings()
+    return _analyse(settings, chosen_symbols(settings, symbols), options, refresh_profiles)
+
+
+def _analyse(
+    settings: Settings, symbols: Sequence[str], options: FitOptions, profiles: bool
+) -> State[Any]:
+    """Stage by stage over all the symbols, so that a cluster works on them side by side."""
+    tally = Tally()
+    with find_workers(settings) as workers:
+        sources = tally.each({s: partial(_score, workers, s, options) for s in symbols})
+        plans = tally.each({s: _plan(workers, source, options) for s, source in sources.items()})
+        if profiles:
+            tally.each({s: partial(stages.fetch_profiles, settings, p) for s, p in plans.items()})
+        fit = partial(workers.start, stages.fit_and_store, workers.settings)
+        run_ids = tally.each({s: fit(plan) for s, plan in plans.items()})
+    finished = tally.each({s: partial(stages.report, settings, id_) for s, id_ in run_ids.items()})
+    verdicts = {
+        symbol: verdict(load_run(open_store(settings.store_url), run_ids[symbol]))
+        for symbol in finished
+    }
+    return tally.state(verdicts, data=finished)
+
+
+def _score(workers: Workers, symbol: str, options: FitOptions) -> Source:
+    source = stages.choose_lexicon(workers.settings, symbol, options)
+    if not source.needs_scoring:
+        return source
+    if workers.are_remote:
+        chunks = unscored_chunks(open_store(workers.settings.store_url), symbol, source.lexicon)
+        jobs = [workers.start(stages.score_chunk, workers.settings, source, ids) for ids in chunks]
+        count = sum(job() for job in jobs)
+    else:
+        count = stages.score(workers.settings, source)
+    logger.info("Scored %s new messages of %s.", f"{count:,}", symbol)
+    return source
+
+
+def _plan(workers: Workers, source: Source, options: FitOptions) -> Callable[[], PanelPlan]:
+    started = workers.start(stages.build_panel, workers.settings, source, options)
+
+    def plan() -> PanelPlan:
+        result = started()
+        if isinstance(result, stages.Shortage):
+            raise TooLittleHistory(result.reason)
+        return result
+
+    return plan

@@ -1,0 +1,63 @@
+"""The flows that bring messages in: `collect`, `backfill` and `import`."""
+
+from collections.abc import Sequence
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from prefect import flow
+from prefect.states import Completed, State
+
+from flows import stages
+from flows.outcome import Tally, chosen_symbols, flow_settings, plainly
+from pipeline.importing import find_files
+from pipeline.symbols import normalize_symbol
+
+
+@flow(name="collect", persist_result=False, retries=0)
+@plainly
+def collect_symbols(symbols: Sequence[str] = ()) -> State[Any]:
+    """Fetch each symbol's new messages, then older ones, within the hourly request budget.
+
+    Args:
+        symbols: StockTwits symbols, such as AAPL. Empty: those in SONIC_SYMBOLS.
+    """
+    settings, tally = flow_settings(), Tally()
+    jobs = {
+        s: partial(stages.collect_messages, settings, s, None)
+        for s in chosen_symbols(settings, symbols)
+    }
+    return tally.state(tally.each(jobs))
+
+
+@flow(name="backfill", flow_run_name="backfill {symbol}", persist_result=False, retries=0)
+@plainly
+def backfill_symbol(symbol: str = "AAPL", back_to: date | None = None) -> State[Any]:
+    """Fetch one symbol's history back to a date.
+
+    Args:
+        symbol: A StockTwits symbol, such as AAPL or BTC.X.
+        back_to: The first day wanted (UTC). Empty: enough for a fit.
+    """
+    collected = stages.collect_messages(flow_settings(), normalize_symbol(symbol), back_to)
+    return Completed(message=collected)
+
+
+@flow(name="import", persist_result=False, retries=0)
+@plainly
+def import_files(paths: Sequence[str] = (), symbol: str = "") -> State[Any]:
+    """Store saved messages. Importing a file twice does no harm.
+
+    Args:
+        paths: Files or folders on the serving machine. Empty: the folder `inbox` in the home.
+        symbol: The symbol of messages whose file names none. Empty: go by their cashtags.
+    """
+    settings, tally = flow_settings(), Tally()
+    given = normalize_symbol(symbol) if symbol.strip() else None
+    inbox = settings.home / "inbox"
+    if not paths and not any(inbox.glob("[!.]*")):
+        return Completed(message=f"Nothing to import: name files, or put them in {inbox}.")
+    files = find_files([Path(path) for path in paths] or [inbox])
+    jobs = {str(path): partial(stages.import_messages, settings, path, given) for path in files}
+    return tally.state(tally.each(jobs))

@@ -1,0 +1,103 @@
+"""`sonic serve`: keeps a Prefect server and a runner going until it is told to stop."""
+
+import os
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from types import FrameType
+
+from flows import connection
+from flows.children import Child
+from flows.cli.terminal import err, say, show_table, waiting
+from flows.cluster import check_scheduler
+from flows.notes import say_with_time
+from flows.schedules import read_schedules
+from pipeline.errors import SonicError
+from pipeline.settings import Settings
+from pipeline.store import describe_store, open_store
+
+RESTART_SECONDS = 5
+_LONGEST_PAUSE_SECONDS = 300
+
+
+def serve(settings: Settings, port: int) -> None:
+    crons = {name: s.cron for name, s in read_schedules(settings).items() if s.active}
+    database = describe_store(open_store(settings.store_url))
+    check_scheduler(settings)
+    (settings.home / "inbox").mkdir(parents=True, exist_ok=True)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    users_url = connection.users_api_url()
+    try:
+        with connection.only_serving_process() as publish_url:
+            with _started(users_url, port, publish_url) as (url, children):
+                _introduce(settings, url, database, crons)
+                _wait_for_a_death(children)
+            _keep_restarting(users_url, port, publish_url)
+    except KeyboardInterrupt:
+        say("Stopped.", console=err)
+
+
+def _stop(_number: int, _frame: FrameType | None) -> None:
+    raise KeyboardInterrupt
+
+
+@contextmanager
+def _started(
+    url: str | None, port: int, publish_url: Callable[[str], object]
+) -> Iterator[tuple[str, dict[str, Child]]]:
+    children = {}
+    with ExitStack() as stack:
+        with waiting("Starting Prefect"):
+            if url is None:
+                children["Prefect server"] = stack.enter_context(connection.own_server(port))
+                url = connection.wait_for_api_url(children["Prefect server"])
+            connection.check_api(url)
+            publish_url(url)
+            os.environ["PREFECT_API_URL"] = url
+            children["runner"] = stack.enter_context(Child("flows.runner"))
+            if children["runner"].wait_until_ready() is None:
+                raise SonicError("The runner ended as it started. The lines above say why.")
+        try:
+            yield url, children
+        except KeyboardInterrupt:
+            say("Stopping. Runs under way are cancelled; what they stored is kept.", console=err)
+            raise
+
+
+def _wait_for_a_death(children: dict[str, Child]) -> None:
+    while not (ended := [name for name, child in children.items() if child.has_ended]):
+        time.sleep(1)
+    say_with_time(f"The {ended[0]} has stopped. Starting again.", "yellow")
+
+
+def _keep_restarting(url: str | None, port: int, publish_url: Callable[[str], object]) -> None:
+    """What worked once will most likely work again, so from here on no fault is final."""
+    pause = RESTART_SECONDS
+    while True:
+        time.sleep(pause)
+        try:
+            with _started(url, port, publish_url) as (served_url, children):
+                say_with_time(f"Serving again at {connection.ui_url(served_url)}")
+                pause = RESTART_SECONDS
+                _wait_for_a_death(children)
+        except SonicError as error:
+            pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+            say_with_time(f"{error} Trying again in {pause} seconds.", "yellow")
+
+
+def _introduce(settings: Settings, url: str, database: str, crons: dict[str, str | None]) -> None:
+    say(f"Prefect UI: {connection.ui_url(url)}", "bold")
+    say(f"Database:   {database}")
+    say(f"Symbols:    {', '.join(settings.symbols)}")
+    say()
+    show_table(
+        ("deployment", "runs (cron, UTC)"),
+        [
+            (name, crons.get(name, "on demand"))
+            for name in ("collect", "analyse", "run", "backfill", "import")
+        ],
+    )
+    say()
+    say("Serving. Ctrl-C stops it.")
