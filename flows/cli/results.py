@@ -1,3 +1,75 @@
+"""`sonic report` and `sonic export`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from flows.cli.terminal import say
+from pipeline.errors import SonicError
+from pipeline.settings import load_settings
+from pipeline.store import open_store
+
 app = typer.Typer()
+
+RunId = Annotated[
+    int | None,
+    typer.Option("--run", help="The number of one of the symbol's runs. Default: the latest."),
+]
+
+
+class Format(StrEnum):
+    csv = "csv"
+    parquet = "parquet"
+    graphml = "graphml"
+
+
+@app.command()
+def report(
+    symbol: Annotated[str, typer.Argument(help="A symbol that has a run, such as AAPL.")],
+    output: Annotated[
+        Path | None,
+        typer.Option(help="The HTML file to write. Default: in the folder `reports` of the home."),
+    ] = None,
+    run_id: RunId = None,
+) -> None:
+    """Write a run's report again, as one HTML file that opens offline."""
+    from pipeline.export.frames import find_run
+    from pipeline.report import write_report
+
+    settings = load_settings()
+    engine = open_store(settings.store_url)
+    run_id = find_run(engine, symbol, run_id)
+    say(str(write_report(engine, settings, run_id, output)))
+
+
+@app.command()
+def export(
+    symbol: Annotated[
+        str | None, typer.Argument(help="A symbol that has a run. Default: all of them.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(help="The folder to write into. Default: the folder `exports` of the home."),
+    ] = None,
+    formats: Annotated[
+        list[Format] | None,
+        typer.Option(
+            "--format", case_sensitive=False, help="Kind of file; repeatable. Default: csv."
+        ),
+    ] = None,
+    run_id: RunId = None,
+) -> None:
+    """Write a run's results and panel as files."""
+    from pipeline.export.files import export_runs, latest_run_ids
+    from pipeline.export.frames import find_run
+
+    if symbol is None and run_id is not None:
+        raise SonicError(f"--run needs its symbol too: `sonic export SYMBOL --run {run_id}`.")
+    settings = load_settings()
+    engine = open_store(settings.store_url)
+    run_ids = latest_run_ids(engine) if symbol is None else [find_run(engine, symbol, run_id)]
+    folder = output or settings.home / "exports"
+    for path in export_runs(engine, run_ids, folder, formats or [Format.csv]):
+        say(str(path))

@@ -2,9 +2,9 @@
 
 from sqlalchemy import Connection
 
-from pipeline.store.views import latest
+from pipeline.store.views import history, latest, latest_details, sentiment
 
-VIEWS = [*latest.VIEWS]
+VIEWS = [*latest.VIEWS, *latest_details.VIEWS, *history.VIEWS, *sentiment.VIEWS]
 
 
 def create_views(connection: Connection) -> None:

@@ -1,0 +1,5 @@
+"""A run's results and panel as DataFrames and as files."""
+
+from pipeline.export.frames import load_results
+
+__all__ = ["load_results"]

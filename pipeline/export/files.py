@@ -1,0 +1,70 @@
+"""A run as files."""
+
+import importlib.util
+import re
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+from sqlalchemy import Engine, func, select
+
+from pipeline.errors import SonicError
+from pipeline.export.frames import result_frames
+from pipeline.export.graphml import as_graphml
+from pipeline.output import printable, write_files
+from pipeline.runs import METHODS, Run, load_run
+from pipeline.store.tables.results import runs
+
+# A spreadsheet runs a cell that starts like this. One that splits on semicolons, as in much of
+# Europe, also starts a cell after each of those, quoted or not.
+_FORMULA = re.compile(r'(?:^|(?<=[;\n]))(?=[\s"]*[=+\-@＝＋－＠])')
+
+
+def latest_run_ids(engine: Engine) -> list[int]:
+    with engine.connect() as connection:
+        latest = select(func.max(runs.c.id)).group_by(runs.c.symbol).order_by(runs.c.symbol)
+        run_ids = list(connection.scalars(latest))
+    if not run_ids:
+        raise SonicError("There is no run to export yet. Make one: `sonic run SYMBOL`.")
+    return run_ids
+
+
+def export_runs(
+    engine: Engine, run_ids: Sequence[int], folder: Path, formats: Collection[str]
+) -> list[Path]:
+    """Write all the files or none, and say which they are."""
+    if "parquet" in formats and importlib.util.find_spec("pyarrow") is None:
+        raise SonicError(
+            "Parquet needs pyarrow. Install this package's `files` extra: "
+            "pip install '.[files]' in its checkout."
+        )
+    contents = {
+        folder / f"{run.symbol}-run-{run.id}-{name}": content
+        for run in (load_run(engine, run_id) for run_id in run_ids)
+        for name, content in _files(run, formats)
+    }
+    write_files(contents)
+    return list(contents)
+
+
+def _files(run: Run, formats: Collection[str]) -> Iterator[tuple[str, bytes]]:
+    frames = result_frames(run)
+    tables = {**frames, "panel": frames["panel"].rename(columns=str).reset_index()}
+    for name, table in tables.items():
+        if "csv" in formats:
+            yield f"{name}.csv", as_csv(table)
+        if "parquet" in formats:
+            yield f"{name}.parquet", table.to_parquet(index=False)
+    if "graphml" in formats:
+        for method in METHODS:
+            yield f"{method}.graphml", as_graphml(frames, method)
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    texts = {name: table[name].map(_defused, "ignore") for name in table.select_dtypes("str")}
+    # Excel reads UTF-8 only after a byte order mark.
+    return table.assign(**texts).to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig")
+
+
+def _defused(text: str) -> str:
+    return _FORMULA.sub("'", printable(text))

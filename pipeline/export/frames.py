@@ -1,0 +1,82 @@
+"""A run as DataFrames."""
+
+import pandas as pd
+from sqlalchemy import Engine, select
+
+from pipeline.errors import SonicError
+from pipeline.runs import Run, latest_run_id, load_run
+from pipeline.settings import load_settings
+from pipeline.store import open_store
+from pipeline.store.tables.results import runs
+from pipeline.symbols import normalize_symbol
+from pipeline.verdict import SIGNIFICANCE, listed, verdict
+
+# Stated, because a column that is all NULL or has no rows would have no type.
+_TYPES = {
+    **dict.fromkeys(("method", "username", "feed_mark", "lexicon_checksum"), "str"),
+    **dict.fromkeys(("user_id", "community", "rank"), "int64"),
+    **dict.fromkeys(("followers", "ideas", "likes"), "Int64"),
+    **dict.fromkeys(("followers_percentile", "ideas_percentile", "likes_percentile"), "float64"),
+    **dict.fromkeys(("effect", "paper_loss", "detectable_effect"), "float64"),
+    "profile_seen_at": "datetime64[us, UTC]",
+}
+
+
+def load_results(symbol: str, run_id: int | None = None) -> dict[str, pd.DataFrame]:
+    """The tables that `sonic export` writes, from the database that the settings name.
+
+    Args:
+        symbol: Such as "AAPL".
+        run_id: One of the symbol's runs. Default: the latest.
+    """
+    engine = open_store(load_settings().store_url)
+    return result_frames(load_run(engine, find_run(engine, symbol, run_id)))
+
+
+def find_run(engine: Engine, symbol: str, run_id: int | None) -> int:
+    symbol = normalize_symbol(symbol)
+    latest = latest_run_id(engine, symbol)
+    if run_id is None:
+        return latest
+    with engine.connect() as connection:
+        own = select(runs.c.id).filter_by(symbol=symbol).order_by(runs.c.id.desc())
+        run_ids = connection.scalars(own).all()
+    if run_id not in run_ids:
+        known = listed(list(map(str, run_ids)))
+        raise SonicError(f"{symbol} has no run {run_id}. Choose one that it has: {known}.")
+    return run_id
+
+
+def result_frames(run: Run) -> dict[str, pd.DataFrame]:
+    users = run.users.assign(leads=run.users["p_value"] <= SIGNIFICANCE).reset_index()
+    members = run.members.assign(leads=run.members["p_value"] <= SIGNIFICANCE)
+    members = members.merge(run.communities[["method", "community", "lineage"]])
+    who = ["user_id", "username"]
+    about = [name for name in users if name not in (*who, "name")]
+    influencers = members[members["rank"].notna()].sort_values(["method", "rank"])
+    effects = run.effects.join(run.users["username"], on="user_id")
+    tables = {
+        "run": _facts(run),
+        "users": users[[*who, *about]],
+        "influencers": influencers[
+            ["method", "rank", *who, "strength", "influencer_agreement", *about]
+        ],
+        "communities": members.sort_values(["method", "community", "user_id"])[
+            ["method", "community", "lineage", *who, "membership_agreement", "forecast"]
+        ],
+        "effects": effects[["method", *who, "community", "effect"]],
+        "models": run.models.reset_index(),
+        "stability": run.stability,
+        "forecast_errors": run.forecast_errors.reset_index(),
+    }
+    frames = {
+        name: table.astype({c: _TYPES[c] for c in _TYPES if c in table}).reset_index(drop=True)
+        for name, table in tables.items()
+    }
+    return {**frames, "panel": run.panel}
+
+
+def _facts(run: Run) -> pd.DataFrame:
+    facts = {name: getattr(run, name) for name in runs.c.keys() if name != "id"}  # noqa: SIM118
+    facts |= {"options": run.options.model_dump_json(), "verdict": verdict(run)}
+    return pd.DataFrame([{"run_id": run.id, **facts, "notes": " ".join(run.notes)}])

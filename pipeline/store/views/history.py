@@ -1,0 +1,87 @@
+"""Results from run to run."""
+
+from pipeline.store.tables.messages import users
+from pipeline.store.tables.results import run_communities, run_members, run_users, runs
+from pipeline.store.views.base import View, ViewColumn, renamed, taken
+
+_USER_IN_RUN = [
+    *taken(runs, "symbol"),
+    renamed(runs.c.id, "run_id"),
+    *taken(runs, "created_at last_day"),
+    *taken(run_members, "method user_id"),
+    *taken(users, "username"),
+]
+# Lineages are matched against the run just before, so that is the one to compare with.
+_MEMBERS_NOW_AND_BEFORE = """
+    FROM runs
+    JOIN (
+        SELECT id, lag(id) OVER (PARTITION BY symbol ORDER BY id) AS previous_id FROM runs
+    ) AS succession ON succession.id = runs.id
+    JOIN run_members ON run_members.run_id = runs.id
+    LEFT JOIN users ON users.id = run_members.user_id
+    LEFT JOIN run_members AS earlier ON earlier.run_id = succession.previous_id
+        AND earlier.method = run_members.method AND earlier.user_id = run_members.user_id
+"""
+_LINEAGE = """
+    JOIN run_communities ON run_communities.run_id = runs.id
+        AND run_communities.method = run_members.method
+        AND run_communities.community = run_members.community
+"""
+
+VIEWS = [
+    View(
+        "influencer_history",
+        "Each user's rank in each run that names them, and in the run after, where they may have "
+        "lost it.",
+        [
+            *_USER_IN_RUN,
+            *taken(run_members, "rank"),
+            ViewColumn(
+                "previous_rank",
+                "earlier.rank",
+                "Their rank in the symbol's run before; NULL if it did not name them.",
+            ),
+            *taken(run_members, "strength"),
+            *taken(run_users, "p_value"),
+        ],
+        f"""
+        {_MEMBERS_NOW_AND_BEFORE}
+        JOIN run_users ON run_users.run_id = runs.id AND run_users.user_id = run_members.user_id
+        WHERE run_members.rank IS NOT NULL OR earlier.rank IS NOT NULL
+        """,
+    ),
+    View(
+        "community_history",
+        "Each panel user's community in each run. Follow a community over runs by its `lineage`.",
+        [
+            *_USER_IN_RUN,
+            *taken(run_members, "community"),
+            *taken(run_communities, "lineage"),
+            *taken(run_members, "membership_agreement"),
+        ],
+        f"""
+        FROM runs
+        JOIN run_members ON run_members.run_id = runs.id
+        LEFT JOIN users ON users.id = run_members.user_id
+        {_LINEAGE}
+        """,
+    ),
+    View(
+        "community_moves",
+        "Users who are in another community than in the symbol's run before. A community that "
+        "only got a new number is no move.",
+        [
+            *_USER_IN_RUN,
+            ViewColumn("previous_run_id", "earlier.run_id", "The symbol's run before."),
+            ViewColumn("from_lineage", "left_behind.lineage", "Their community's lineage then."),
+            ViewColumn("to_lineage", "run_communities.lineage", "Their community's lineage now."),
+        ],
+        f"""
+        {_MEMBERS_NOW_AND_BEFORE}
+        {_LINEAGE}
+        JOIN run_communities AS left_behind ON left_behind.run_id = earlier.run_id
+            AND left_behind.method = earlier.method AND left_behind.community = earlier.community
+        WHERE left_behind.lineage <> run_communities.lineage
+        """,
+    ),
+]
