@@ -1,7 +1,6 @@
 """Printing. Results go to standard output; progress, notes and errors to standard error."""
 
 import logging
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -10,18 +9,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pipeline.output import printable
 from pipeline.progress import Progress
 
 # With markup and emoji codes off, a user name such as "[red]" prints as it is.
 out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
-
-_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-
-
-def printable(text: str) -> str:
-    """Show escape codes and direction overrides in users' text instead of obeying them."""
-    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def say(text: str = "", style: str | None = None, console: Console = out) -> None:

@@ -8,7 +8,8 @@ from pipeline.settings import load_settings
 
 def test_an_env_file_is_read_and_the_environment_wins(monkeypatch):
     Path(".env").write_text(
-        "SONIC_SYMBOLS=aapl, $tsla,AAPL\r\nSONIC_REQUESTS_PER_HOUR=5\r\nSONIC_API_TOKEN=\r\nOTHER=1\r\n",
+        "SONIC_SYMBOLS=aapl, $tsla,AAPL\r\nSONIC_REQUESTS_PER_HOUR=5\r\n"
+        "SONIC_API_TOKEN=\r\nOTHER=1\r\n",
         encoding="utf-8-sig",
     )
     monkeypatch.setenv("SONIC_REQUESTS_PER_HOUR", "7")
