@@ -1,20 +1,18 @@
 """The adjusted model: SONIC on the surprises, with the test choosing who may be an influencer."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import logsumexp
 
-from sonic._arrays import Floats, Ints, ratio
+from sonic._arrays import Floats, Ints
 from sonic._evidence import Evidence, weigh_evidence
 from sonic._lead_scores import LeadScores
 from sonic._moments import Moments
 from sonic._problem import Problem, Solution
 from sonic._search import solve
-from sonic._stability import WindowFits, community_counts, fit_windows, smallest_stable, windows
-from sonic._surprises import Habits, Surprises
-
-MOST_HALVINGS = 10
+from sonic._stability import WindowFits, community_counts, windows
+from sonic._surprises import MIN_POSTS, Habits, Surprises
 
 
 @dataclass(frozen=True)
@@ -30,32 +28,49 @@ def fit_adjusted(Y: Floats, n_communities: int | None, n_shuffles: int, seed: in
     surprises, named = habits.surprises(), evidence.named
     # The paper's rule, for surprises whose noise level is 1 by construction.
     penalty = float(np.sqrt(np.log(Y.shape[1]) / len(Y)))
-    problems = [_window_problem(surprises[rows], len(named)) for rows in windows(len(Y))]
     counts = community_counts(n_communities, Y.shape[1])
-    fits = fit_windows(problems, dict.fromkeys(counts, penalty), seed)
-    chosen = _choose_count(fits, len(named))
-    problem = _problem(surprises, named)
-    for halvings in range(MOST_HALVINGS + 1):
-        solution = solve(problem, chosen, penalty / 2**halvings * (halvings < MOST_HALVINGS), seed)
-        if solution.strength[named].all():
-            break
-    return AdjustedFit(evidence, solution, fits)
+    problems = [_window_problem(surprises[rows], len(named)) for rows in windows(len(Y))]
+    fits = {k: WindowFits(problems, k, penalty, seed) for k in counts}
 
-
-def _choose_count(fits: Mapping[int, WindowFits], n_leaders: int) -> int:
-    return smallest_stable(fits)
-
-
-def _window_problem(surprises: Surprises, n_named: int) -> Problem:
-    """A window picks its own influencers, or it would agree with the whole panel by design."""
-    scorer = LeadScores.of(surprises)
-    ranking = np.argsort(-scorer.standardised(scorer.observed()), kind="stable")
-    return _problem(surprises, ranking[: max(n_named, 1)])
+    problem, chosen = _problem(surprises, named), counts[0]
+    if len(counts) > 1 and len(evidence.leaders):
+        # Merging two real communities can be perfectly stable, so stability alone asks too few.
+        needed = min(counts, key=lambda k: _bic(solve(problem, k, 0, seed), surprises, named))
+        chosen = next((k for k in counts if k >= needed and fits[k].stable), needed)
+    return AdjustedFit(evidence, _keeping_everyone(problem, chosen, penalty, seed), fits)
 
 
 def _problem(surprises: Surprises, candidates: Ints) -> Problem:
     own, seen = surprises.own[:-1, candidates], surprises.seen
     moments = Moments.of(np.where(seen[:-1, candidates], own, np.nan))
     pairs = seen[:-1, candidates].T.astype(float) @ seen[1:]
-    lagged = ratio(own.T @ surprises.whole[1:], np.maximum(pairs, 10))
+    lagged = own.T @ surprises.whole[1:] / np.maximum(pairs, MIN_POSTS)
     return Problem(moments.repaired_covariance(), lagged, candidates, seen.any(axis=0))
+
+
+def _window_problem(surprises: Surprises, n_named: int) -> Problem:
+    """A window picks its own influencers, or it would agree with the whole panel by design."""
+    scorer = LeadScores.of(surprises)
+    scores = np.where(scorer.spread > 0, scorer.standardised(scorer.observed()), -np.inf)
+    return _problem(surprises, np.argsort(-scores, kind="stable")[: max(n_named, 1)])
+
+
+def _keeping_everyone(problem: Problem, n_communities: int, penalty: float, seed: int) -> Solution:
+    """Ease the penalty if it would drop a user whom the test named."""
+    for share in (1, 1 / 2, 1 / 4, 1 / 8, 0):
+        solution = solve(problem, n_communities, share * penalty, seed)
+        if solution.strength[problem.candidates].all():
+            break
+    return solution
+
+
+def _bic(fit: Solution, surprises: Surprises, leaders: Ints) -> float:
+    """Schwarz's criterion, with the users drawn from a mixture of the fit's communities."""
+    later, seen = surprises.whole[1:], surprises.seen[1:]
+    used = fit.sizes > 0
+    expected = surprises.own[:-1, leaders] @ fit.effects[used][:, leaders].T
+    errors = (later**2).sum(axis=0) - 2 * expected.T @ later + expected.T**2 @ seen
+    log_shares = np.log(fit.sizes[used] / len(fit.labels))[:, None]
+    # The leaders' own last scores were taken out, which would make each a community of one.
+    fits = np.delete(logsumexp(log_shares - errors / 2, axis=0), leaders)
+    return float(len(used) * (len(leaders) + 1) * np.log(len(fit.labels)) - 2 * fits.sum())

@@ -4,132 +4,129 @@ import math
 
 import numpy as np
 
-from sonic._arrays import Floats, Ints
-from sonic._lasso import descend_rows
+from sonic._arrays import Floats, Ints, Mask, ratio
+from sonic._lasso import solve_rows
 from sonic._problem import Problem
-from sonic._runtime import kernel
+from sonic._runtime import kernel_part, kernel
 
 MAX_TURNS = 1000
 MAX_PASSES = 3  # over the users, between two rounds of LASSOs
 
 
 def alternate(
-    problem: Problem, labels: Ints, n_communities: int, penalty: float, max_turns: int = MAX_TURNS
-) -> tuple[Floats, float, bool]:
-    """Improve `labels` in place. Returns Vᵀ, the objective, and whether the search came to rest."""
-    V = np.zeros((n_communities, len(problem.gram)))
-    objective, converged = _alternate(
-        problem.gram, problem.lagged, problem.by_user, penalty, max_turns, labels, V
-    )
-    return V, objective, converged
+    problem: Problem, starts: Ints, n_communities: int, penalty: float, max_turns: int = MAX_TURNS
+) -> tuple[Floats, Floats, Mask]:
+    """Improve each row of labels in place, all in step.
+
+    Returns for each start its Vᵀ, its objective, and whether it came to rest.
+    """
+    (n_starts, n_users), n_candidates = starts.shape, len(problem.gram)
+    # Everything below has one row for each community of each start.
+    by_start, n_rows = (n_starts, n_communities), n_starts * n_communities
+    totals, V = np.zeros((2, n_rows, n_candidates))
+    sizes, minima = np.zeros((2, n_rows))
+    solved = np.ones(n_rows, dtype=bool)
+    rows = starts + n_communities * np.arange(n_starts)[:, None]
+    counted = np.full_like(rows, -1)
+    work = np.empty((n_communities, n_users)), np.empty((5, n_communities))
+    for turn in range(max_turns):
+        changed = np.zeros(n_rows, dtype=bool)
+        _recount(problem.by_user, rows, counted, totals, sizes, changed)
+        stale = changed.nonzero()[0]
+        targets, weights = ratio(totals[stale], np.sqrt(sizes[stale])[:, None]), V[stale]
+        minima[stale], solved[stale] = solve_rows(problem.gram, targets, penalty, weights)
+        V[stale] = weights
+        all_solved = solved.reshape(by_start).all(axis=1)
+        moving = changed.reshape(by_start).any(axis=1) & all_solved
+        if not moving.any() or turn == max_turns - 1:
+            break
+        _move_labels(problem.lagged, V, minima, penalty, moving.nonzero()[0], rows, *work)
+    starts[:] = rows % n_communities
+    return V.reshape(*by_start, -1), minima.reshape(by_start).sum(axis=1), all_solved & ~moving
 
 
 @kernel
-def _alternate(
-    G: Floats, A: Floats, At: Floats, penalty: float, max_turns: int, labels: Ints, V: Floats
-) -> tuple[float, bool]:
-    K, P = V.shape
-    N = len(labels)
-    totals, targets = np.empty((K, P)), np.empty((K, P))
-    sizes, minima = np.empty(K), np.empty(K)
-    counted = np.empty(N, np.int64)  # the labels that `totals` and `sizes` reflect
-    for k in range(K):
-        sizes[k] = 0.0
-        for j in range(P):
-            totals[k, j] = 0.0
-    for i in range(N):
-        counted[i] = -1
-    objective = 0.0
-    for turn in range(max_turns):
-        for i in range(N):
-            old, new = counted[i], labels[i]
-            if old == new:
+def _recount(
+    by_user: Floats, rows: Ints, counted: Ints, totals: Floats, sizes: Floats, changed: Mask
+) -> None:
+    """Bring each community's size and sum of Â's columns from `counted` up to `rows`."""
+    for i in range(rows.shape[1]):
+        for start in range(len(rows)):
+            if rows[start, i] == counted[start, i]:
                 continue
-            counted[i] = new
-            sizes[new] += 1.0
-            for j in range(P):
-                totals[new, j] += At[i, j]
-            if old >= 0:
-                sizes[old] -= 1.0
-                for j in range(P):
-                    totals[old, j] -= At[i, j]
-        for k in range(K):
-            scale = 1.0 / math.sqrt(sizes[k]) if sizes[k] > 0.0 else 0.0
-            for j in range(P):
-                targets[k, j] = scale * totals[k, j]
-            if scale == 0.0:
-                for j in range(P):
-                    V[k, j] = 0.0
-        solved = descend_rows(G, targets, penalty, V, minima)
-        objective = 0.0
-        for k in range(K):
-            objective += minima[k]
-        if turn == max_turns - 1:
-            break
-        if not _move_labels(A, V, minima, penalty, -1e-9 * objective, labels) or not solved:
-            for i in range(N):
-                labels[i] = counted[i]
-            return objective, solved
-    return objective, False
+            for side in range(1 + (counted[start, i] >= 0)):
+                row, sign = (counted[start, i], -1.0) if side else (rows[start, i], 1.0)
+                sizes[row] += sign
+                changed[row] = True
+                for j in range(totals.shape[1]):
+                    totals[row, j] += sign * by_user[i, j]
+            counted[start, i] = rows[start, i]
 
 
 @kernel
 def _move_labels(
-    A: Floats, V: Floats, minima: Floats, penalty: float, least_gain: float, labels: Ints
-) -> bool:
-    """Move each user to the community that lowers the objective most. Returns if anyone moved.
+    A: Floats,
+    V: Floats,
+    minima: Floats,
+    penalty: float,
+    starts: Ints,
+    rows: Ints,
+    fit: Floats,
+    work: Floats,
+) -> None:
+    """Move each user to the community that lowers the objective most.
 
     Each v keeps its direction but may change its length. At the best length, a community of n
     users whose vᵀÂ sum to s is worth (s/√n - λ‖v‖₁)₊² / (2 vᵀΣ̂v), so a move is priced in O(1).
+    `fit` holds vᵀÂ and `cost` λ‖v‖₁, both over sqrt(2 vᵀΣ̂v).
     """
-    K, P = V.shape
-    N = len(labels)
-    fit = np.empty((K, N))  # vᵀÂ, and below it λ‖v‖₁, both over sqrt(2 vᵀΣ̂v)
-    cost, total, size = np.empty(K), np.empty(K), np.empty(K)
-    worth, root_with_one_more = np.empty(K), np.empty(K)
-    for k in range(K):
-        cost[k], total[k], size[k] = 0.0, 0.0, 0.0
-        for i in range(N):
-            fit[k, i] = 0.0
-        for j in range(P):
-            if V[k, j] != 0.0 and minima[k] < 0.0:
-                weight = V[k, j] / math.sqrt(-4.0 * minima[k])  # at a minimum, vᵀΣ̂v = -2 min
-                cost[k] += penalty * abs(weight)
-                for i in range(N):
-                    fit[k, i] += weight * A[j, i]
-    for i in range(N):
-        total[labels[i]] += fit[labels[i], i]
-        size[labels[i]] += 1.0
-    for k in range(K):
-        worth[k] = _worth(total[k], size[k], cost[k])
-        root_with_one_more[k] = 1.0 / math.sqrt(size[k] + 1.0)
+    K, N = fit.shape
+    cost, total, size, worth, with_one_more = work[0], work[1], work[2], work[3], work[4]
+    for s in range(len(starts)):
+        labels, first = rows[starts[s]], starts[s] * K
+        least_gain = 0.0
+        for k in range(K):
+            cost[k], total[k], size[k] = 0.0, 0.0, 0.0
+            for i in range(N):
+                fit[k, i] = 0.0
+            for j in range(len(A)):
+                if V[first + k, j] != 0.0 and minima[first + k] < 0.0:
+                    # At a LASSO's minimum, vᵀΣ̂v is -2 times that minimum.
+                    weight = V[first + k, j] / math.sqrt(-4.0 * minima[first + k])
+                    cost[k] += penalty * abs(weight)
+                    for i in range(N):
+                        fit[k, i] += weight * A[j, i]
+            for i in range(N):
+                if labels[i] == first + k:
+                    total[k] += fit[k, i]
+                    size[k] += 1.0
+            worth[k] = _worth(total[k], size[k], cost[k])
+            with_one_more[k] = 1.0 / math.sqrt(size[k] + 1.0)
+            least_gain += 1e-9 * worth[k]
 
-    moves = 0
-    for _ in range(MAX_PASSES):
-        moves_before = moves
-        for i in range(N):
-            old = new = labels[i]
+        last_move = -1
+        for visit in range(MAX_PASSES * N):
+            if visit > last_move + N:
+                break
+            i = visit % N
+            old = new = labels[i] - first
             left = _worth(total[old] - fit[old, i], size[old] - 1.0, cost[old])
             best = worth[old] - left + least_gain
             for k in range(K):
-                margin = max((total[k] + fit[k, i]) * root_with_one_more[k] - cost[k], 0.0)
-                gain = margin * margin - worth[k]
+                margin = (total[k] + fit[k, i]) * with_one_more[k] - cost[k]
+                gain = (margin * margin if margin > 0.0 else 0.0) - worth[k]
                 if gain > best and k != old:
                     best, new = gain, k
-            if new != old:
-                for k, change in ((old, -1.0), (new, 1.0)):
-                    total[k] += change * fit[k, i]
-                    size[k] += change
-                    worth[k] = _worth(total[k], size[k], cost[k])
-                    root_with_one_more[k] = 1.0 / math.sqrt(size[k] + 1.0)
-                labels[i] = new
-                moves += 1
-        if moves == moves_before:
-            break
-    return moves > 0
+            for side in range(2 * (new != old)):
+                k, sign = (old, -1.0) if side else (new, 1.0)
+                total[k] += sign * fit[k, i]
+                size[k] += sign
+                worth[k] = _worth(total[k], size[k], cost[k])
+                with_one_more[k] = 1.0 / math.sqrt(size[k] + 1.0)
+                labels[i], last_move = first + new, visit
 
 
-@kernel
+@kernel_part
 def _worth(total: float, size: float, cost: float) -> float:
-    margin = max(total / math.sqrt(size) - cost, 0.0) if size > 0.0 else 0.0
-    return margin * margin
+    margin = total / math.sqrt(size) - cost if size > 0.0 else 0.0
+    return margin * margin if margin > 0.0 else 0.0

@@ -10,8 +10,8 @@ from sonic._adjusted import fit_adjusted
 from sonic._arrays import Floats
 from sonic._forecasts import adjusted_forecasts, compare_forecasts, paper_forecasts
 from sonic._moments import Moments
-from sonic._notes import fit_notes, panel_notes, stability_notes
-from sonic._paper import fit_paper
+from sonic._notes import adjusted_notes, fit_notes, panel_notes, stability_notes
+from sonic._paper import check_solvable, fit_paper
 from sonic._power import detectable_effect
 from sonic._problem import Solution
 from sonic._results import Analysis, LeadTest, Network
@@ -61,12 +61,14 @@ def analyse(
     checks.check_penalty(penalty)
     seed, n_periods = checks.as_seed(random_state), len(panel)
     with serial_blas():
-        paper, paper_windows = fit_paper(panel, Moments.of(panel), n_communities, penalty, seed)
+        moments = Moments.of(panel)
+        check_solvable(moments, penalty)
+        paper, paper_windows = fit_paper(panel, moments, n_communities, penalty, seed)
         adjusted = fit_adjusted(panel, n_communities, N_SHUFFLES, seed)
         errors, losses = compare_forecasts(panel, n_communities, penalty, N_SHUFFLES, seed)
         paper_next = paper_forecasts(paper.effects[paper.labels], panel, n_periods)[-1]
         adjusted_next = adjusted_forecasts(adjusted, panel, n_periods)[-1]
-        effect = detectable_effect(adjusted.evidence, seed)
+        effect = detectable_effect(panel, adjusted.evidence, seed)
     return Analysis(
         paper=_network(paper, paper_windows, paper_next),
         adjusted=_network(adjusted.solution, adjusted.windows, adjusted_next),
@@ -79,8 +81,7 @@ def analyse(
             *panel_notes(panel, checks.user_names(Y)),
             *fit_notes("the paper's model", paper),
             *stability_notes("the paper's model", paper, paper_windows),
-            *fit_notes("the adjusted model", adjusted.solution),
-            *stability_notes("the adjusted model", adjusted.solution, adjusted.windows),
+            *adjusted_notes(panel, checks.user_names(Y), adjusted),
         ),
     )
 

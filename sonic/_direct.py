@@ -10,9 +10,20 @@ MAX_MOVES_PER_USER = 20
 
 
 def search_directly(
+    problem: Problem, starts: Ints, n_communities: int, penalty: float
+) -> tuple[Floats, Floats, Mask]:
+    """Improve each row of labels in place.
+
+    Returns for each start its Vᵀ, its objective, and whether it came to rest.
+    """
+    results = [_descend(problem, labels, n_communities, penalty) for labels in starts]
+    V, objectives, at_rest = map(np.array, zip(*results, strict=True))
+    return V, objectives, at_rest
+
+
+def _descend(
     problem: Problem, labels: Ints, n_communities: int, penalty: float
 ) -> tuple[Floats, float, bool]:
-    """Improve `labels` in place. Returns Vᵀ, the objective, and whether the search came to rest."""
     users = np.arange(len(labels))
     V = np.zeros((n_communities, len(problem.gram)))
     minima = np.zeros(n_communities)

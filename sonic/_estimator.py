@@ -9,7 +9,7 @@ from sonic import _checks as checks
 from sonic._arrays import Floats, user_means
 from sonic._moments import Moments
 from sonic._notes import fit_notes, panel_notes, stability_notes
-from sonic._paper import paper_windows
+from sonic._paper import check_solvable, paper_windows
 from sonic._problem import Problem
 from sonic._runtime import serial_blas
 from sonic._search import N_STARTS, SEARCHES, solve
@@ -67,6 +67,7 @@ class Sonic:
         seed = checks.as_seed(self.random_state)
         with serial_blas():
             moments = Moments.of(panel)
+            check_solvable(moments, self.penalty)
             k, fits = self.n_communities, {}
             if k is None:
                 fits = paper_windows(panel, moments, None, self.penalty, seed)

@@ -7,9 +7,10 @@ from sonic._arrays import Floats, ratio, user_means, zero_filled
 from sonic._lasso import lasso
 from sonic._moments import Moments
 from sonic._paper import fit_paper, stretch_moments
-from sonic._surprises import running_means
+from sonic._surprises import can_be_tested, running_means
 
 TRAINING_PERCENT = 70  # rounded up to whole periods
+LARGEST_DEVIATION = 5.0  # standard deviations
 
 
 def paper_forecasts(theta: Floats, Y: Floats, n_fitted: int) -> Floats:
@@ -18,27 +19,27 @@ def paper_forecasts(theta: Floats, Y: Floats, n_fitted: int) -> Floats:
 
 
 def adjusted_forecasts(fit: AdjustedFit, Y: Floats, n_fitted: int) -> Floats:
-    """Row t forecasts period t + 1: the running mean, the leaders' effects, and persistence."""
-    levels = running_means(Y)
-    has_level = np.cumsum(~np.isnan(Y), axis=0) > 1
-    deviations = np.where(has_level, Y - levels[:-1], np.nan)
-    scale = np.sqrt(user_means(deviations[:n_fitted] ** 2))
-    deviations = ratio(deviations, scale)
+    """Row t forecasts period t + 1: the running mean, moved by the leaders and by three habits.
+
+    Only leaders with evidence count. The habits' weights are the same for every user, since a
+    user's own few periods would add more noise than they remove.
+    """
+    levels, posts = running_means(Y), np.cumsum(~np.isnan(Y), axis=0)
+    deviations = np.where(posts > 1, Y - levels[:-1], np.nan)
+    scale = np.sqrt(user_means(deviations[:n_fitted] ** 2)) * can_be_tested(Y[:n_fitted])
+    deviations = np.clip(ratio(deviations, scale), -LARGEST_DEVIATION, LARGEST_DEVIATION)
     last, leaders = zero_filled(deviations), fit.evidence.leaders
     effects = fit.solution.effects[:, leaders][fit.solution.labels]
     effects[leaders, np.arange(len(leaders))] = 0  # a leader's effect on themselves is persistence
     led = last[:, leaders] @ effects.T
 
-    posts = np.cumsum(~np.isnan(Y), axis=0)
-    pull_back = ratio(ratio(np.cumsum(zero_filled(Y), axis=0), posts) - levels[1:], scale)
-    crowd = last.sum(axis=1, keepdims=True) / np.maximum(
-        (~np.isnan(deviations)).sum(axis=1, keepdims=True), 1
-    )
-    terms = np.stack([last, pull_back, np.broadcast_to(crowd, last.shape)], axis=2)
-    targets = (deviations[1:] - led[:-1])[: n_fitted - 1]
-    seen = ~np.isnan(targets)
-    weights = np.linalg.lstsq(terms[: n_fitted - 1][seen], targets[seen])[0]
-    forecasts: Floats = levels[1:] + scale * (led + terms @ weights)
+    to_long_run = ratio(ratio(np.cumsum(zero_filled(Y), axis=0), posts) - levels[1:], scale)
+    crowd = np.broadcast_to(user_means(deviations.T)[:, None], Y.shape)
+    habits = np.stack([last, to_long_run, crowd], axis=2)
+    unexplained = deviations[1:n_fitted] - led[: n_fitted - 1]
+    seen = ~np.isnan(unexplained)
+    weights = np.linalg.lstsq(habits[: n_fitted - 1][seen], unexplained[seen], rcond=1e-6)[0]
+    forecasts: Floats = levels[1:] + scale * (led + habits @ weights)
     return forecasts
 
 

@@ -63,7 +63,8 @@ class LeadScores:
             squares: Floats = np.einsum("bjk,bjk->bj", sums, sums)
             return squares
 
-        return np.hstack(in_parallel(block, range(0, n_users, width))) - (signs @ self.selves) ** 2
+        blocks = in_parallel(block, range(0, n_users, width), cells=CELLS_PER_BLOCK)
+        return np.hstack(blocks) - (signs @ self.selves) ** 2
 
     def standardised(self, scores: Floats) -> Floats:
         return ratio(scores - self.mean, self.spread)

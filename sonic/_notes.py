@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from sonic._adjusted import AdjustedFit
 from sonic._arrays import Floats, varies
 from sonic._checks import name_users
 from sonic._problem import Solution
 from sonic._stability import WindowFits
+from sonic._surprises import MIN_POSTS, can_be_tested
 
 
 def panel_notes(Y: Floats, names: Sequence[Any] | None) -> Iterator[str]:
@@ -41,7 +43,7 @@ def stability_notes(model: str, fit: Solution, fits: Mapping[int, WindowFits]) -
     chosen = len(fit.effects)
     if fits[chosen].stable or not fit.effects.any():
         return
-    if all(window.sizes[1] for window in fits[chosen].solutions):
+    if fits[chosen].divided:
         why = f"up to {fits[chosen].distances.max()} of {len(fit.labels)} users change community"
     else:
         why = "the users do not always divide at all"
@@ -53,3 +55,20 @@ def stability_notes(model: str, fit: Solution, fits: Mapping[int, WindowFits]) -
         f"{verdict}: with K = {chosen}, {why} from one time window to another. "
         "Treat the memberships as tentative."
     )
+
+
+def adjusted_notes(Y: Floats, names: Sequence[Any] | None, fit: AdjustedFit) -> Iterator[str]:
+    rare = varies(Y) & ~can_be_tested(Y)
+    if rare.any():
+        yield (
+            f"With scores in fewer than {MIN_POSTS} periods, {name_users(rare, names)} could "
+            "not be tested for leading or placed in an adjusted community on any evidence."
+        )
+    if len(fit.evidence.leaders):
+        yield from fit_notes("the adjusted model", fit.solution)
+        yield from stability_notes("the adjusted model", fit.solution, fit.windows)
+    elif fit.solution.effects.any():
+        yield (
+            "The adjusted model shows the user who came closest to evidence of leading. "
+            "That user and the communities around them may well be chance."
+        )

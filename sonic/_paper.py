@@ -7,7 +7,7 @@ from sonic._moments import Moments
 from sonic._problem import Problem, Solution
 from sonic._runtime import in_parallel
 from sonic._search import solve
-from sonic._stability import WindowFits, community_counts, fit_windows, smallest_stable, windows
+from sonic._stability import WindowFits, community_counts, smallest_stable, windows
 
 # Dividing by a smaller p̂ would let a few posts outweigh everyone else's.
 RARE = 0.1
@@ -18,6 +18,19 @@ def stretch_moments(Y: Floats) -> Moments:
     return Moments.of(np.where(n_posts(Y) < RARE * len(Y), np.nan, Y))
 
 
+def check_solvable(moments: Moments, penalty: float | None) -> None:
+    """Refuse a penalty at which a large, singular LASSO would take hours to fit pure noise."""
+    n_periods, n_users = moments.X.shape
+    variance = (moments.X**2).sum() / n_users
+    least = 0.05 * variance * np.sqrt(np.log(n_users) / n_periods)
+    singular = n_users > max(n_periods, 100) and moments.floor < 1e-3 * variance
+    if penalty and penalty < least and singular:
+        raise ValueError(
+            f"A penalty of {penalty:g} is too small for {n_users} users over only {n_periods} "
+            f"periods. Use at least {1.05 * least:.2g}, or leave it out for the paper's rule."
+        )
+
+
 def paper_windows(
     Y: Floats, moments: Moments, n_communities: int | None, penalty: float | None, seed: int
 ) -> dict[int, WindowFits]:
@@ -26,8 +39,10 @@ def paper_windows(
         k: moments.penalty(k) if penalty is None else penalty
         for k in community_counts(n_communities, Y.shape[1])
     }
-    problems = in_parallel(lambda rows: Problem.of(stretch_moments(Y[rows])), windows(len(Y)))
-    return fit_windows(problems, penalties, seed)
+    problems = in_parallel(
+        lambda rows: Problem.of(stretch_moments(Y[rows])), windows(len(Y)), cells=Y.size * 10
+    )
+    return {k: WindowFits(problems, k, penalties[k], seed) for k in penalties}
 
 
 def fit_paper(
@@ -35,4 +50,4 @@ def fit_paper(
 ) -> tuple[Solution, dict[int, WindowFits]]:
     fits = paper_windows(Y, moments, n_communities, penalty, seed)
     chosen = smallest_stable(fits)
-    return solve(Problem.of(moments), chosen, fits[chosen].solutions[0].penalty, seed), fits
+    return solve(Problem.of(moments), chosen, fits[chosen].penalty, seed), fits

@@ -1,51 +1,62 @@
-"""The effect that a panel could have shown, found by planting leaders in its own noise."""
+"""The effect that a panel could have shown, found by planting leaders in it and testing."""
+
+from functools import partial
 
 import numpy as np
 
-from sonic._arrays import Floats, ratio
-from sonic._evidence import Evidence
-from sonic._lead_scores import LeadScores
+from sonic._arrays import Floats, ratio, user_means
+from sonic._evidence import LEVEL, Evidence, draw_signs, score_panels
 from sonic._runtime import in_parallel
+from sonic._surprises import Habits, running_means
 
-POWER = 0.8
-EFFECTS = (0.1, 0.2, 0.3, 0.45, 0.7, 1.0, 1.5)
-N_TRIALS = 40
+POWER_QUANTILE = 0.8416  # of the normal distribution, for 80%
+LARGEST_EFFECT = 1.0  # beyond it, followers would be little more than copies
+ROUNDS = (6, 10, 16)  # planted leaders; each round plants at the last round's estimate
+SLOPE = 1.5  # of the margin against log β, which only sets how fast the rounds close in
+N_SHUFFLES = 59
 
 
-def detectable_effect(evidence: Evidence, seed: int) -> float | None:
-    """The β at which a leader of half the users is found four times in five."""
-    if not np.isfinite(evidence.threshold):
+def detectable_effect(Y: Floats, evidence: Evidence, seed: int) -> float | None:
+    """The β at which one more leader, followed by half the users, is found four times in five."""
+    planter = _Planter(Y, evidence.removed)
+    if len(planter.users) < 4:
         return None
-    streams = np.random.default_rng(seed).spawn(N_TRIALS)
-    needed = np.sort(in_parallel(lambda rng: _effect_needed(evidence, rng), streams))
-    effect = needed[int(POWER * N_TRIALS)]
-    return float(effect) if np.isfinite(effect) else None
+    rng = np.random.default_rng(seed)
+    pairs = len(Y) * np.mean(~np.isnan(Y)) ** 2
+    effect = min(7.5 / np.sqrt(pairs) / Y.shape[1] ** 0.3, LARGEST_EFFECT)  # a first guess
+    tried, margins = np.empty(0), np.empty(0)
+    for n_trials in ROUNDS:
+        new = in_parallel(partial(planter.margin, effect), rng.spawn(n_trials), cells=Y.size)
+        tried, margins = np.append(tried, [effect] * n_trials), np.append(margins, new)
+        gaps = np.log(effect / tried)
+        nearby = (margins + SLOPE * gaps)[np.abs(gaps) < 0.25]
+        shortfall = POWER_QUANTILE * nearby.std(ddof=1) - nearby.mean()
+        effect = min(effect * np.exp(shortfall / SLOPE), LARGEST_EFFECT)
+    return float(effect) if effect < LARGEST_EFFECT else None
 
 
-def _effect_needed(evidence: Evidence, rng: np.random.Generator) -> float:
-    """Where the score of one random leader, with random followers, passes the threshold."""
-    noise = evidence.remainder
-    users = rng.permutation(np.flatnonzero(noise.own.any(axis=0)))
-    leader, followers = users[0], users[1 : 1 + len(users) // 2]
-    signs = rng.choice([-1.0, 1.0], (len(noise.own), 1))
-    whole, own = noise.whole * signs, noise.own * signs
-    # Followers also respond in the periods after the leader kept their mood to themselves.
-    mood = np.where(noise.seen[:, leader], whole[:, leader], rng.standard_normal(len(whole)))
-    response = np.zeros_like(whole[1:])
-    response[:, followers] = mood[:-1, None] * noise.seen[1:, followers]
+class _Planter:
+    def __init__(self, Y: Floats, known_leaders: list[int]) -> None:
+        self.Y, self.known_leaders = Y, known_leaders
+        habits = Habits(Y)
+        self.users = np.setdiff1d(np.flatnonzero(habits.seen.any(axis=0)), known_leaders)
+        centred = Y - user_means(Y)
+        deviations = centred - running_means(centred, from_zero=True)[:-1]
+        self.moods = ratio(deviations, np.sqrt(user_means(deviations**2)))
+        self.noise = np.sqrt(user_means(centred**2)) * habits.own_noise(known_leaders)
 
-    def score(effect: float) -> float:
-        later: Floats = whole[1:] + effect * response
-        later *= np.sqrt(ratio(noise.seen[1:].sum(axis=0), (later**2).sum(axis=0)))
-        scorer = LeadScores(own[:-1], later, noise.seen[1:])
-        return float(scorer.standardised(scorer.observed())[leader])
-
-    last_effect, last_score = 0.0, 0.0
-    for effect in EFFECTS:
-        reached = score(effect)
-        if reached >= evidence.threshold:
-            return float(
-                np.interp(evidence.threshold, [last_score, reached], [last_effect, effect])
-            )
-        last_effect, last_score = effect, reached
-    return np.inf
+    def margin(self, effect: float, rng: np.random.Generator) -> float:
+        """By how much a random leader of random followers passes the test, on a log scale."""
+        leader, *others = rng.permutation(self.users)
+        followers = others[: len(self.users) // 2]
+        # Followers also respond after the periods in which the leader did not post.
+        mood = self.moods[:-1, leader]
+        mood = np.where(np.isnan(mood), rng.standard_normal(len(mood)), mood)
+        Y = self.Y.copy()
+        Y[1:, followers] += effect * np.outer(mood, self.noise[followers])
+        signs = draw_signs(N_SHUFFLES, len(Y), rng)
+        users, scores = score_panels(Habits(Y), self.known_leaders, signs)
+        if leader not in users:
+            return -1.0
+        threshold = np.quantile(scores[1:].max(axis=1), 1 - LEVEL, method="weibull")
+        return float(np.arcsinh(scores[0, users == leader][0] / 2) - np.arcsinh(threshold / 2))

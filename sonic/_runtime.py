@@ -14,6 +14,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+THREADED_CELLS = 8_000  # fewer take less time than handing them to a thread
+
 _worker = threading.local()
 _blas_lock = threading.Lock()
 _blas_limit = ExitStack()
@@ -22,23 +24,40 @@ _blas_users = 0
 
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and keep the machine code between processes."""
-    compiler: Any = numba.njit
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(Function, compiler(cache=True, **options)(function))
+        return _compiled(function, cache=True, nogil=True)
     except RuntimeError:  # neither the install folder nor the user's cache folder is writable
-        return cast(Function, compiler(**options)(function))
+        return _compiled(function, nogil=True)
 
 
-def n_threads() -> int:
-    """Every core that the process may use, unless NUMBA_NUM_THREADS says fewer."""
-    return 1 if getattr(_worker, "busy", False) else int(vars(numba.config)["NUMBA_NUM_THREADS"])
+def kernel_part(function: Function) -> Function:
+    """A part of a kernel."""
+    return _compiled(function, no_cpython_wrapper=True)
 
 
-def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Map in order over the cores. Work that is already on a worker stays there."""
+def _compiled(function: Function, **options: Any) -> Function:
+    # Kernels allocate nothing. Without reference counts they compile and run much faster.
+    compiler: Any = numba.njit
+    return cast(
+        Function,
+        compiler(error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)(function),
+    )
+
+
+def n_threads(cells: int) -> int:
+    """For items that each work through this many array cells: every core that NUMBA_NUM_THREADS
+    allows, but one if the work is small or already on a worker."""
+    if cells < THREADED_CELLS or getattr(_worker, "busy", False):
+        return 1
+    return int(vars(numba.config)["NUMBA_NUM_THREADS"])
+
+
+def in_parallel(
+    work: Callable[[Item], Result], items: Iterable[Item], *, cells: int
+) -> list[Result]:
+    """Map over the cores, keeping the order."""
     items = list(items)
-    workers = min(n_threads(), len(items))
+    workers = min(n_threads(cells), len(items))
     if workers < 2:
         return [work(item) for item in items]
     with ThreadPoolExecutor(workers, initializer=lambda: setattr(_worker, "busy", True)) as pool:

@@ -5,16 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from sonic._alternating import alternate
-from sonic._arrays import Floats, Ints, ratio
+from sonic._arrays import Floats, Ints, Mask, ratio
 from sonic._direct import search_directly
 from sonic._problem import Problem, Solution
-from sonic._runtime import in_parallel
+from sonic._runtime import in_parallel, n_threads
 
-Search = Callable[[Problem, Ints, int, float], tuple[Floats, float, bool]]
+Search = Callable[[Problem, Ints, int, float], tuple[Floats, Floats, Mask]]
 SEARCHES: dict[str, Search] = {"alternating": alternate, "direct": search_directly}
 N_STARTS = 20
-# With fewer cells in Â, a start takes less time than handing it to a thread.
-THREADED_CELLS = 5_000
 
 
 def solve(
@@ -26,16 +24,15 @@ def solve(
     search: Search = alternate,
 ) -> Solution:
     starts = draw_starts(problem, n_communities, n_starts, np.random.default_rng(seed))
-
-    def run(labels: Ints) -> tuple[Floats, float, bool]:
-        return search(problem, labels, int(n_communities), float(penalty))
-
-    threaded = problem.lagged.size >= THREADED_CELLS
-    results = in_parallel(run, starts) if threaded else [run(labels) for labels in starts]
-    best = int(np.argmin([objective for _, objective, _ in results]))
-    V, objective, converged = results[best]
-    labels, effects = _renumber(problem, starts[best], V)
-    return Solution(labels, effects, float(penalty), objective, converged)
+    results = in_parallel(
+        lambda share: search(problem, share, int(n_communities), float(penalty)),
+        np.array_split(starts, min(n_starts, n_threads(problem.lagged.size))),
+        cells=problem.lagged.size,
+    )
+    V, objectives, converged = map(np.concatenate, zip(*results, strict=True))
+    best = objectives.argmin()
+    labels, effects = _renumber(problem, starts[best], V[best])
+    return Solution(labels, effects, float(penalty), float(objectives[best]), bool(converged[best]))
 
 
 def draw_starts(

@@ -10,7 +10,7 @@ from sonic._arrays import Floats, Ints, Mask, ratio
 from sonic._clusterings import clustering_distance, stays
 from sonic._problem import Problem, Solution
 from sonic._runtime import in_parallel
-from sonic._search import solve
+from sonic._search import N_STARTS, solve
 
 COMMUNITY_COUNTS = range(2, 7)
 STABLE_SHARE = 0.1  # of the users may move; the paper accepts 3 of 36
@@ -30,10 +30,27 @@ def community_counts(n_communities: int | None, n_users: int) -> list[int]:
 
 @dataclass(frozen=True)
 class WindowFits:
-    """One K, fitted on each window. A user counts only in the windows where they are present."""
+    """One K, fitted on each window from cold starts when first asked for.
 
-    solutions: Sequence[Solution]
-    present: Sequence[Mask]
+    A user counts only in the windows where they are present.
+    """
+
+    problems: Sequence[Problem]
+    n_communities: int
+    penalty: float
+    seed: int
+
+    @cached_property
+    def solutions(self) -> list[Solution]:
+        return in_parallel(
+            lambda problem: solve(problem, self.n_communities, self.penalty, self.seed),
+            self.problems,
+            cells=self.problems[0].lagged.size * N_STARTS,
+        )
+
+    @property
+    def present(self) -> list[Mask]:
+        return [problem.present for problem in self.problems]
 
     @cached_property
     def distances(self) -> Ints:
@@ -48,11 +65,14 @@ class WindowFits:
         )
 
     @property
+    def divided(self) -> bool:
+        return self.n_communities == 1 or all(fit.sizes[1] for fit in self.solutions)
+
+    @property
     def stable(self) -> bool:
         """Few users move, and not merely because the fits put everyone together."""
-        divided = all(len(fit.sizes) == 1 or fit.sizes[1] > 0 for fit in self.solutions)
         allowed = max(1.0, STABLE_SHARE * len(self.present[0]))
-        return divided and bool(self.distances.max() <= allowed)
+        return self.divided and bool(self.distances.max() <= allowed)
 
     def membership_agreement(self, labels: Ints) -> Floats:
         agreeing = np.zeros(len(labels))
@@ -65,20 +85,10 @@ class WindowFits:
         return ratio(naming, np.sum(self.present, axis=0))
 
 
-def fit_windows(
-    problems: Sequence[Problem], penalties: Mapping[int, float], seed: int
-) -> dict[int, WindowFits]:
-    """Fit each K of `penalties` on each window's problem, every time from cold starts."""
-    by_window = in_parallel(
-        lambda problem: {k: solve(problem, k, penalty, seed) for k, penalty in penalties.items()},
-        problems,
-    )
-    present = [problem.present for problem in problems]
-    return {k: WindowFits([fits[k] for fits in by_window], present) for k in penalties}
-
-
 def smallest_stable(fits: Mapping[int, WindowFits]) -> int:
     """The smallest stable K. Failing that, the one that moves least of those with an influencer."""
-    stable = [k for k in fits if fits[k].stable]
+    for k in sorted(fits):
+        if fits[k].stable:
+            return k
     alive = [k for k in fits if all(fit.effects.any() for fit in fits[k].solutions)]
-    return min(stable) if stable else min(alive or fits, key=lambda k: fits[k].distances.sum())
+    return min(alive or fits, key=lambda k: fits[k].distances.sum())

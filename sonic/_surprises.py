@@ -70,14 +70,23 @@ class Habits:
         self.weights = seen / _swings(_own_part(deviations, seen), seen)[:, None]
 
     def surprises(self, leaders: Sequence[int] = ()) -> Surprises:
+        whole = _standardise(self._residuals(leaders), self.seen)
+        return Surprises(whole, _own_part(whole, self.seen), self.seen)
+
+    def own_noise(self, leaders: Sequence[int]) -> Floats:
+        """(N,): the size of what a user shares with nobody, as a share of their scores' spread."""
+        own = ratio(_own_part(self._residuals(leaders), self.seen), self.weights)
+        return np.sqrt(ratio((own**2).sum(axis=0), self.seen.sum(axis=0)))
+
+    def _residuals(self, leaders: Sequence[int]) -> Floats:
         """Regress each user on their habits, and on the last scores of the `leaders`."""
         shared = np.column_stack([self.shared, self.last[:, list(leaders)]])
         everyone = np.broadcast_to(shared, (len(self.personal), *shared.shape))
         design = np.concatenate([self.personal, everyone], axis=2) * self.weights.T[:, :, None]
         target = self.scores * self.weights
         fitted = design @ _ridge(design, target.T, DAMPING)[:, :, None]
-        whole = _standardise(target - fitted[:, :, 0].T, self.seen)
-        return Surprises(whole, _own_part(whole, self.seen), self.seen)
+        residuals: Floats = target - fitted[:, :, 0].T
+        return residuals
 
 
 def _delayed(series: Floats) -> Floats:
