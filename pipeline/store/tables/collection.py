@@ -1,8 +1,8 @@
-"""What the collector has covered and spent."""
+"""What the collector has covered, spent and set aside, and whom it must leave out."""
 
-from sqlalchemy import Text
+from sqlalchemy import Integer, Text
 
-from pipeline.store.tables.base import Id, UtcTime, key, required, table
+from pipeline.store.tables.base import Id, UtcTime, key, optional, required, table
 
 covered_ranges = table(
     "covered_ranges",
@@ -12,4 +12,43 @@ covered_ranges = table(
     required("high_id", Id, "The highest message id covered."),
     required("starts_at", UtcTime, "Start of the time covered (UTC)."),
     required("ends_at", UtcTime, "End of the time covered (UTC)."),
+    optional(
+        "repeats_until",
+        UtcTime,
+        "From the start to this time, all messages were in the store before they were collected.",
+    ),
+    optional(
+        "dead_end_at", UtcTime, "When StockTwits last gave nothing older; NULL if it never did."
+    ),
+)
+
+api_requests = table(
+    "api_requests",
+    "The requests of the last hour, which make up the shared budget.",
+    key("sent_at", UtcTime, "The second in which they were sent (UTC)."),
+    key("symbol", Text, "The symbol that they were for; empty for profiles."),
+    required("n_requests", Integer, "How many; 0 marks a symbol that found the budget spent."),
+)
+
+api_pauses = table(
+    "api_pauses",
+    "Pauses that StockTwits has asked for.",
+    key("ends_at", UtcTime, "No request is sent before this time (UTC)."),
+)
+
+set_aside_messages = table(
+    "set_aside_messages",
+    "Messages of a stream that could not be read.",
+    key("symbol", Text, "The symbol whose stream held it."),
+    key("identity", Text, "The message's id, or a digest of it where it had none."),
+    optional("user_id", Id, "The author, if that could be read: `users.id`."),
+    required("fetched_at", UtcTime, "When it was first fetched (UTC)."),
+    required("reason", Text, "What was wrong with it."),
+    optional("raw", Text, "The message as it came, in JSON; NULL once purged."),
+)
+
+purged_users = table(
+    "purged_users",
+    "People removed by `sonic purge --user`, whose messages are not stored again.",
+    key("digest", Text, "SHA-256 of the person's id, or of their name in lower case."),
 )

@@ -1,0 +1,1 @@
+"""A simulated crowd, and a stand-in for StockTwits that serves its messages."""
