@@ -2,7 +2,9 @@
 
 import html
 import re
+import unicodedata
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from pipeline.symbols import cashtags
@@ -11,6 +13,7 @@ from pipeline.symbols import cashtags
 _ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,31});")
 # PostgreSQL refuses NUL, and half a surrogate pair cannot be written as UTF-8.
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+_unescape = lru_cache(1024)(html.unescape)
 
 
 class MalformedMessage(ValueError):
@@ -40,8 +43,10 @@ def clean_text(text: str) -> str:
     """Undo StockTwits' HTML escaping, which it at times applies twice."""
     for _ in range(2):
         if "&" in text:
-            text = _ENTITY.sub(lambda entity: html.unescape(entity[0]), text)
-    return _UNSTORABLE.sub("", text)
+            text = _ENTITY.sub(lambda entity: _unescape(entity[0]), text)
+    if text.isascii():
+        return text.replace("\0", "")
+    return unicodedata.normalize("NFC", _UNSTORABLE.sub("", text))
 
 
 def utc_text(moment: datetime) -> str:

@@ -1,3 +1,122 @@
+"""`sonic import` and `sonic import-panel`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
 import typer
 
+from flows.cli.terminal import err, progress_bar, say
+from pipeline.errors import PassingError, SonicError
+from pipeline.settings import load_settings
+from pipeline.store import open_store
+from pipeline.symbols import normalize_symbol
+
 app = typer.Typer()
+
+Encoding = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The code page of text that is not Unicode, such as gbk."),
+]
+DateOrder = Annotated[
+    Literal["day-first", "month-first"] | None,
+    typer.Option(help="How to read 01/02/2024, where the file's other dates do not settle it."),
+]
+
+
+@app.command("import")
+def import_messages(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="PATH...", help="Files or folders: CSV, JSON, xlsx or Parquet."),
+    ],
+    symbol: Annotated[
+        str | None,
+        typer.Option(
+            metavar="S", help="The symbol whose history this is, for files that do not say."
+        ),
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FIELD=NAME",
+            help="Take a field (id, user_id, username, time, date, text, label or symbol) from "
+            "the column of this name or number; with no name, from none. May be repeated.",
+        ),
+    ] = None,
+    encoding: Encoding = None,
+    date_order: DateOrder = None,
+    timezone: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ZONE",
+            help="The zone of times that state none, such as America/New_York. Default: UTC.",
+        ),
+    ] = None,
+) -> None:
+    """Store saved messages. Each file goes in whole or not at all."""
+    from pipeline.importing import Hints, ImportCounts, find_files, import_file
+    from pipeline.importing.names import Choices
+
+    symbol = None if symbol is None else normalize_symbol(symbol)
+    columns = Choices(_pairs(column or [])).columns
+    hints = Hints(encoding, date_order, timezone)
+    files = find_files(paths)
+    engine = open_store(load_settings().store_url)
+    total, n_refused = ImportCounts(), 0
+    for path in files:
+        try:
+            with progress_bar(f"Importing {path.name}") as progress:
+                counts = import_file(engine, path, symbol, columns, progress, hints)
+        except SonicError as error:
+            if len(files) == 1 or isinstance(error, PassingError):
+                raise
+            say(str(error), "yellow", err)
+            n_refused += 1
+        else:
+            say(f"{path}: {counts}")
+            total.add(counts)
+    if len(files) - n_refused > 1:
+        say(f"In all: {total}")
+    if n_refused:
+        raise SonicError(
+            f"{n_refused:,} of {len(files):,} files could not be imported, for the reasons above. "
+            "Nothing of them was stored. Running the command again repeats nothing."
+        )
+
+
+@app.command("import-panel")
+def import_ready_scores(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A row per user and a column per day; 0 or empty means no post."
+        ),
+    ],
+    symbol: Annotated[str, typer.Option(metavar="S", help="The symbol that the scores are for.")],
+    encoding: Encoding = None,
+    date_order: DateOrder = None,
+) -> None:
+    """Store ready daily scores, to be fitted in place of messages."""
+    from pipeline.importing import Hints, find_files, import_panel
+
+    symbol = normalize_symbol(symbol)
+    hints = Hints(encoding, date_order)
+    if file.is_dir():
+        raise SonicError(f"{file} is a folder. Name the panel's file.")
+    [file] = find_files([file])
+    engine = open_store(load_settings().store_url)
+    with progress_bar(f"Importing {file.name}") as progress:
+        counts = import_panel(engine, file, symbol, progress, hints)
+    say(f"{file}: {counts}")
+    say(f"Next: sonic fit {symbol}")
+
+
+def _pairs(typed: list[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for each in typed:
+        field, equals, name = each.partition("=")
+        if not equals:
+            raise SonicError(f"--column {each} lacks an =. Write it like --column text=Comment.")
+        if pairs.setdefault(field, name) != name:
+            raise SonicError(f"--column gives two columns for {field}. Keep one.")
+    return pairs

@@ -6,11 +6,15 @@ from sqlalchemy import Connection, func
 
 from pipeline.messages import Message, Profile
 from pipeline.store.tables.messages import message_symbols, messages, users
-from pipeline.store.writes import insert_new, upsert
+from pipeline.store.writes import hold_lock, insert_new, upsert
+
+MESSAGES_LOCK = "messages"
+"""Writers of messages and users take turns: meeting rows in another order, they would deadlock."""
 
 
 def save_messages(connection: Connection, batch: Sequence[Message]) -> int:
     """Count the new messages. A known one stays as it is, but gains any new symbols."""
+    hold_lock(connection, MESSAGES_LOCK)
     new = insert_new(
         connection,
         messages,
@@ -24,15 +28,24 @@ def save_messages(connection: Connection, batch: Sequence[Message]) -> int:
         [(m.id, symbol, m.created_at[:10]) for m in batch for symbol in m.symbols],
     )
     names = {message.user_id: message.username for message in batch}
-    insert_new(connection, users, ("id", "username"), sorted(names.items()))
-    save_profiles(connection, {m.user_id: (m.username, m.profile) for m in batch if m.profile})
+    if None in names.values():
+        names |= {message.user_id: message.username for message in batch if message.username}
+    save_users(connection, names)
+    profiles = [(m.user_id, (m.username, m.profile)) for m in batch if m.profile]
+    save_profiles(connection, dict(sorted(profiles, key=lambda entry: entry[1][1].seen_at)))
     return new
+
+
+def save_users(connection: Connection, names: Mapping[int, str | None]) -> None:
+    """Add users, and name those who were known only by their id."""
+    insert_new(connection, users, ("id", "username"), sorted(names.items()), fill="username")
 
 
 def save_profiles(connection: Connection, seen: Mapping[int, tuple[str | None, Profile]]) -> None:
     """Keep each user's most recently seen name and profile."""
     if not seen:
         return
+    hold_lock(connection, MESSAGES_LOCK)
     statement = upsert(connection, users)
     new = statement.excluded
     statement = statement.on_conflict_do_update(

@@ -23,9 +23,15 @@ def writing(engine: Engine, lock: str | None = None) -> Iterator[Connection]:
     On SQLite all writers do, so keep slow work outside.
     """
     with engine.connect().execution_options(sonic_writes=True) as connection, connection.begin():
-        if lock and engine.dialect.name == "postgresql":
-            connection.execute(select(func.pg_advisory_xact_lock(zlib.crc32(lock.encode()))))
+        if lock:
+            hold_lock(connection, lock)
         yield connection
+
+
+def hold_lock(connection: Connection, lock: str) -> None:
+    """Wait for others who hold this lock, then keep it until the transaction ends."""
+    if connection.dialect.name == "postgresql":
+        connection.execute(select(func.pg_advisory_xact_lock(zlib.crc32(lock.encode()))))
 
 
 def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
@@ -33,36 +39,54 @@ def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.I
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
 
-def insert_new(connection: Connection, table: Table, columns: Sequence[str], rows: Rows) -> int:
+def insert_new(
+    connection: Connection,
+    table: Table,
+    columns: Sequence[str],
+    rows: Rows,
+    fill: str | None = None,
+) -> int:
     """Bulk-load rows, passing over those whose key is there already, and count the new ones.
 
     Values go to the driver as they are: plain numbers and text, with days and times as ISO text.
+    A known row whose `fill` column is NULL takes the new value there, and counts as new.
     """
     if not rows:
         return 0
     names = ", ".join(f'"{table.c[column].name}"' for column in columns)
+    conflict = "ON CONFLICT DO NOTHING"
+    if fill:
+        conflict = (
+            f"ON CONFLICT ({', '.join(table.primary_key.columns.keys())}) "
+            f"DO UPDATE SET {fill} = excluded.{fill} WHERE {table.name}.{fill} IS NULL"
+        )
     on_sqlite = connection.dialect.name == "sqlite"
     if not on_sqlite and len(rows) >= _COPY_FROM_ROWS:
-        return _copy_new(connection, table.name, names, rows)
+        return _copy_new(connection, table.name, names, rows, conflict)
     marks = ", ".join(["?" if on_sqlite else "%s"] * len(columns))
-    statement = f"INSERT INTO {table.name} ({names}) VALUES ({marks}) ON CONFLICT DO NOTHING"
+    statement = f"INSERT INTO {table.name} ({names}) VALUES ({marks}) {conflict}"
     return connection.exec_driver_sql(statement, list(rows)).rowcount
 
 
-def _copy_new(connection: Connection, table: str, names: str, rows: Rows) -> int:
+def _copy_new(connection: Connection, table: str, names: str, rows: Rows, conflict: str) -> int:
     import psycopg
 
     # COPY cannot pass over a repeated key, so the rows go through a staging table.
-    connection.exec_driver_sql(f"CREATE TEMP TABLE staged AS SELECT {names} FROM {table} LIMIT 0")
+    # It is reused: each new table would hold locks until the commit, and those run out.
+    staged = f"staged_{table}_{zlib.crc32(names.encode())}"
+    connection.exec_driver_sql(
+        f"CREATE TEMP TABLE IF NOT EXISTS {staged} ON COMMIT DROP "
+        f"AS SELECT {names} FROM {table} LIMIT 0"
+    )
     try:
-        with connection.connection.cursor().copy("COPY staged FROM STDIN") as copy:
+        with connection.connection.cursor().copy(f"COPY {staged} FROM STDIN") as copy:
             for row in rows:
                 copy.write_row(row)
     except psycopg.OperationalError as error:
         connection.invalidate()
         raise explain_fault(error, connection.engine.url) or error from None
     inserted = connection.exec_driver_sql(
-        f"INSERT INTO {table} ({names}) SELECT * FROM staged ON CONFLICT DO NOTHING"
+        f"INSERT INTO {table} ({names}) SELECT * FROM {staged} {conflict}"
     ).rowcount
-    connection.exec_driver_sql("DROP TABLE staged")
+    connection.exec_driver_sql(f"TRUNCATE {staged}")
     return inserted

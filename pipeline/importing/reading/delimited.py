@@ -1,0 +1,59 @@
+"""CSV, with commas, semicolons, tabs or bars."""
+
+import csv
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from pipeline.importing.reading.batch import Batch, FieldOf, Unreadable
+from pipeline.importing.reading.grid import HEAD_ROWS, Row, find_header, grid_batches
+
+_SEPARATORS = ",;\t|"
+
+
+def delimited_batches(blocks: Iterator[list[str]], field_of: FieldOf) -> Iterator[Batch]:
+    head = next(blocks, [])
+    separator = max(_SEPARATORS, key=lambda each: _merit(head[: 4 * HEAD_ROWS], each, field_of))
+    return grid_batches(_row_blocks(chain([head], blocks), separator), field_of, separator)
+
+
+def _merit(lines: list[str], separator: str, field_of: FieldOf) -> tuple[int, int]:
+    """A separator is right if it brings out known names or, failing that, even rows."""
+    rows, _ = _parse(lines, separator)
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    return find_header(rows, field_of)[0], max(widths.values(), default=0)
+
+
+def _row_blocks(blocks: Iterable[list[str]], separator: str) -> Iterator[list[Row]]:
+    unfinished: list[str] = []
+    for lines in blocks:
+        rows, unfinished = _parse(unfinished + lines, separator)
+        yield rows
+    if unfinished:
+        raise Unreadable(
+            f"ends inside a quoted cell, in the row that starts {unfinished[0][:40]!r}. "
+            "It may be cut off: get it again, or mend or remove that row."
+        )
+
+
+def _parse(lines: list[str], separator: str) -> tuple[list[Row], list[str]]:
+    """The rows, and the last lines if they leave a quote open."""
+    rows: list[Row] = []
+    start = 0
+    while True:
+        remaining = map(lines.__getitem__, range(start, len(lines)))
+        reader = csv.reader(remaining, delimiter=separator, skipinitialspace=True, strict=True)
+        taken = 0
+        try:
+            for row in reader:
+                rows.append(row)
+                taken = reader.line_num
+        except csv.Error as error:
+            start += taken
+            if "end of data" in str(error):
+                return rows, lines[start:]
+            # Its writer quoted nothing, so a quote is just text: it must not swallow later rows.
+            rows.append(lines[start].rstrip("\r\n").split(separator))
+            start += 1
+        else:
+            return rows, []
