@@ -47,7 +47,7 @@ def run_symbol(
     for path in find_files([Path(name) for name in files]) if files else []:
         stages.import_messages(settings, path, symbol)
     if collect:
-        stages.collect_messages(settings, symbol, options.start)
+        stages.collect_messages(settings, symbol, options.start, wait=False)
     return _analyse(settings, [symbol], options, profiles=collect)
 
 

@@ -11,6 +11,9 @@ from prefect.states import Completed, State
 
 from flows import stages
 from flows.outcome import Tally, chosen_symbols, flow_settings, plainly
+from flows.schedules import collection_interval
+from pipeline.collecting import Collected
+from pipeline.errors import SonicError
 from pipeline.importing import find_files
 from pipeline.symbols import normalize_symbol
 
@@ -24,23 +27,29 @@ def collect_symbols(symbols: Sequence[str] = ()) -> State[Any]:
         symbols: StockTwits symbols, such as AAPL. Empty: those in SONIC_SYMBOLS.
     """
     settings, tally = flow_settings(), Tally()
-    jobs = {
-        s: partial(stages.collect_messages, settings, s, None)
-        for s in chosen_symbols(settings, symbols)
-    }
-    return tally.state(tally.each(jobs))
+    every = collection_interval(settings)
+    results = stages.collect_in_turn(settings, chosen_symbols(settings, symbols), every)
+    return tally.state(tally.each({s: partial(_sentence, r) for s, r in results.items()}))
+
+
+def _sentence(result: Collected | SonicError) -> str:
+    if isinstance(result, SonicError):
+        raise result
+    return str(result).removeprefix(f"{result.symbol}: ")
 
 
 @flow(name="backfill", flow_run_name="backfill {symbol}", persist_result=False, retries=0)
 @plainly
 def backfill_symbol(symbol: str = "AAPL", back_to: date | None = None) -> State[Any]:
-    """Fetch one symbol's history back to a date.
+    """Fetch one symbol's history back to a date, waiting whenever the request budget is spent.
 
     Args:
         symbol: A StockTwits symbol, such as AAPL or BTC.X.
         back_to: The first day wanted (UTC). Empty: enough for a fit.
     """
-    collected = stages.collect_messages(flow_settings(), normalize_symbol(symbol), back_to)
+    collected = stages.collect_messages(
+        flow_settings(), normalize_symbol(symbol), back_to, wait=True
+    )
     return Completed(message=collected)
 
 

@@ -1,5 +1,6 @@
 """Running the flow in this process, for the command line."""
 
+import gc
 import importlib
 from contextlib import ExitStack
 from pathlib import Path
@@ -30,11 +31,22 @@ def run_flow(
 
 def _find_or_start_server(stack: ExitStack) -> str:
     if url := connection.users_api_url() or connection.served_api_url():
+        _load_flows()
         return url
     server = stack.enter_context(connection.own_server(port=None))
     # Loading the stages takes seconds too, so do it while the server starts.
-    importlib.import_module("flows.analyses")
+    _load_flows()
     return connection.wait_for_api_url(server)
+
+
+def _load_flows() -> None:
+    """What is loaded stays to the end, so spare the seconds of searching it for garbage."""
+    gc.disable()
+    try:
+        importlib.import_module("flows.analyses")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _run(

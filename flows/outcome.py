@@ -80,12 +80,13 @@ class Tally:
 
     def state(self, done: Mapping[str, str], data: object = None) -> State[Any]:
         """`done` has a sentence on each name that got through."""
-        outcomes = {"failed": self._failed, "is waiting": self._waiting, "is done": done}
-        parts = [(name, how, text) for how, of in outcomes.items() for name, text in of.items()]
-        if len(parts) == 1:
-            message = parts[0][2]
-        else:
-            message = "\n".join(f"{name} {how}: {text}" for name, how, text in parts)
+        labelled = {
+            **{f"{name} failed": text for name, text in self._failed.items()},
+            **{f"{name} is waiting": text for name, text in self._waiting.items()},
+            **done,
+        }
+        lines = [f"{label}: {text}" for label, text in labelled.items()]
+        message = "\n".join(lines if len(lines) > 1 else labelled.values())
         if self._failed:
             return Failed(message=message)
         return Completed(name=WAITING if self._waiting else None, message=message, data=data)

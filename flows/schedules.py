@@ -1,6 +1,6 @@
 """The two schedules, from the settings."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from cronsim import CronSim, CronSimError
 from prefect.schedules import Cron, Schedule
@@ -13,6 +13,13 @@ def read_schedules(settings: Settings) -> dict[str, Schedule]:
     """By the name of the flow."""
     typed = {"collect": settings.collect_cron, "analyse": settings.analyse_cron}
     return {name: _schedule(name, cron.strip()) for name, cron in typed.items()}
+
+
+def collection_interval(settings: Settings) -> timedelta:
+    """The time between scheduled collections, by which they share out the hourly budget."""
+    times = CronSim(str(read_schedules(settings)["collect"].cron), datetime.now(UTC))
+    first, second = next(times), next(times)
+    return second - first
 
 
 def _schedule(name: str, cron: str) -> Schedule:

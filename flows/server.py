@@ -27,13 +27,14 @@ def main(port: int | None) -> None:
         )
         return
     address = f"http://127.0.0.1:{listener.getsockname()[1]}"
-    for name, value in _defaults(address).items():
+    for name, value in _defaults(address, temporary=port is None).items():
         os.environ.setdefault(name, value)
     _serve(listener, address, temporary=port is None)
 
 
-def _defaults(address: str) -> dict[str, str]:
+def _defaults(address: str, temporary: bool) -> dict[str, str]:
     return {
+        "PREFECT_SERVER_UI_ENABLED": str(not temporary),
         # Otherwise any web page open on this machine could call the API.
         "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": address,
         "PREFECT_SERVER_UI_API_URL": "/api",
@@ -49,7 +50,7 @@ def _defaults(address: str) -> dict[str, str]:
 
 
 def _serve(listener: socket.socket, address: str, temporary: bool) -> None:
-    # Loading Prefect makes a million objects and no garbage; looking for some is a third of it.
+    # Loading Prefect makes a great many objects and next to no garbage.
     gc.disable()
     import uvicorn
     from prefect.server.api.server import create_app

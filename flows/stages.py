@@ -4,7 +4,7 @@ Prefect records which task's result feeds which, never a task's arguments, so se
 """
 
 from collections.abc import Callable
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from flows.cli.terminal import progress_bar, waiting
 from flows.notes import Note, forward_notes, kept_notes, logger
 from pipeline import scoring
 from pipeline.analysis import fit_panel
-from pipeline.collecting import collect, refresh_profiles
+from pipeline.collecting import Collected, collect, collect_all, refresh_profiles
 from pipeline.errors import PassingError, SonicError, TooLittleHistory
 from pipeline.importing import import_file
 from pipeline.options import FitOptions
@@ -67,12 +67,19 @@ def import_messages(settings: Settings, path: Path, symbol: str | None) -> str:
 
 
 @api_stage
-def collect_messages(settings: Settings, symbol: str, back_to: date | None) -> str:
+def collect_messages(settings: Settings, symbol: str, back_to: date | None, wait: bool) -> str:
     with progress_bar(f"Collecting {symbol}") as progress:
         engine = open_store(settings.store_url)
-        collected = collect(engine, settings, symbol, back_to, progress=progress)
+        collected = collect(engine, settings, symbol, back_to, wait=wait, progress=progress)
     logger.info("%s", collected)
     return str(collected)
+
+
+@api_stage
+def collect_in_turn(
+    settings: Settings, symbols: list[str], every: timedelta
+) -> dict[str, Collected | SonicError]:
+    return collect_all(open_store(settings.store_url), settings, symbols, every)
 
 
 @stage
