@@ -61,7 +61,8 @@ def _files(run: Run, formats: Collection[str]) -> Iterator[tuple[str, bytes]]:
 
 
 def as_csv(table: pd.DataFrame) -> bytes:
-    texts = {name: table[name].map(_defused, "ignore") for name in table.select_dtypes("str")}
+    names = [name for name in table.columns if table[name].dtype == "str"]
+    texts = {name: table[name].map(_defused, "ignore") for name in names}
     # Excel reads UTF-8 only after a byte order mark.
     return table.assign(**texts).to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig")
 

@@ -14,6 +14,7 @@ SCALE = ("#9c3d00", "#e88c30", "#dcdad4", "#5b9fd3", "#134b86")
 NEGATIVE, ZERO, POSITIVE = "#c25a0a", SCALE[2], "#2166ac"
 MISSING = "#ffffff"
 
+_SHARP_PIXELS = 500
 # Odd, so that zero has a step of its own.
 _STEPS = 41
 _PALETTE = [
@@ -31,9 +32,12 @@ def colour(value: float) -> str:
 
 
 def heat_image(values: ArrayLike) -> str:
-    """A matrix of values from -1 to 1 as the address of an embedded picture, a pixel a cell."""
+    """A matrix of values from -1 to 1 as the address of an embedded picture."""
     image = Image.fromarray(_steps(values))
     image.putpalette([channel for rgb in _PALETTE for channel in rgb])
+    # PDF viewers blur a small picture when they enlarge it.
+    width, height = (side * max(1, _SHARP_PIXELS // side) for side in image.size)
+    image = image.resize((width, height), Image.Resampling.NEAREST)
     return "data:image/png;base64," + base64.b64encode(as_png(image)).decode()
 
 

@@ -36,7 +36,9 @@ class Theta(NamedTuple):
     rows: list[Span]
     """Every user, or none if their names would not fit."""
     bands: list[Span]
-    """The communities."""
+    """The communities' rows."""
+    borders: list[float]
+    """Where each community's columns start."""
     cells: list[Cell]
     limit: float
     """The effect at which the colour scale ends."""
@@ -55,7 +57,8 @@ def lay_out_theta(run: Run, method: str) -> Theta:
         widths.loc[labelled] = _LABELLED_WIDTH
     columns = _spans(members["name"], widths)
     heights = members["community"].value_counts(normalize=True).sort_index() * 100
-    bands = _spans(heights.index.to_series().map("Community {}".format), heights)
+    bands = _spans(heights.index.to_series().map(str), heights)
+    firsts = members.drop_duplicates("community").index
 
     effects = run.effects[run.effects["method"] == method][["user_id", "community", "effect"]]
     limit = max(map(abs, effects["effect"]), default=1.0)
@@ -63,6 +66,7 @@ def lay_out_theta(run: Run, method: str) -> Theta:
         columns=[columns[user_id] for user_id in labelled],
         rows=list(rows.values()) if len(rows) <= _MOST_LABELLED_ROWS else [],
         bands=list(bands.values()),
+        borders=[columns[user_id].start for user_id in firsts],
         cells=[
             Cell(columns[user_id], bands[community], effect, colour(effect / limit))
             for user_id, community, effect in effects.itertuples(index=False)

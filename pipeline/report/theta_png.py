@@ -22,10 +22,11 @@ def theta_png(run: Run, method: str) -> bytes:
     draw.rectangle((_at(0), _at(0), _at(100), _at(100)), ZERO)
     for cell in theta.cells:
         (left, right), (top, bottom) = _ends(cell.column), _ends(cell.band)
-        draw.rectangle((left, top, right, bottom), cell.colour)
-    for band in theta.bands:
+        draw.rectangle((left, top, right, bottom), cell.colour, "#9aa1ac")
+    for band, border in zip(theta.bands, theta.borders, strict=True):
         draw.line((_at(0), _at(band.start), _at(100), _at(band.start)), "white", 2)
-        draw.text((_at(100) + 8, _at(band.middle)), band.label, _INK, anchor="lm")
+        draw.line((_at(border), _at(0), _at(border), _at(100)), "white", 2)
+        draw.text((_at(100) + 8, _at(band.middle)), f"Community {band.label}", _INK, anchor="lm")
     _draw_scale(draw, theta.limit)
     return as_png(image)
 

@@ -1,0 +1,81 @@
+"""Axes and lines. Positions are percentages, so a chart stretches while its text keeps its size."""
+
+import math
+from collections.abc import Mapping, Sequence
+from datetime import date
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+_MOST_STEPS = 6
+_MOST_DATES = 4
+
+
+class Tick(NamedTuple):
+    label: str
+    at: float
+
+
+class Scale(NamedTuple):
+    """An upright axis between two round numbers."""
+
+    low: float
+    high: float
+    step: float
+
+    @classmethod
+    def around(cls, values: Sequence[float], finest: float = 0.01) -> "Scale":
+        """The tightest one that holds zero and the values."""
+        known = [0, *(value for value in values if not math.isnan(value))]
+        low, high = min(known), max(*known, finest)
+        steps = (finest * digit * 10**power for power in count() for digit in (1, 2, 5))
+        step = next(s for s in steps if math.ceil(high / s) - math.floor(low / s) <= _MOST_STEPS)
+        return cls(math.floor(low / step) * step, math.ceil(high / step) * step, step)
+
+    def at(self, value: float) -> float:
+        return 100 * (self.high - value) / (self.high - self.low)
+
+    @property
+    def ticks(self) -> list[Tick]:
+        steps = range(round(self.low / self.step), round(self.high / self.step) + 1)
+        return [Tick(f"{n * self.step:g}".replace("-", "−"), self.at(n * self.step)) for n in steps]
+
+
+class LineChart(NamedTuple):
+    scale: Scale
+    dates: list[Tick]
+    paths: dict[str, str]
+    """SVG paths in a box of 100 x 100, by the CSS class that they are drawn in."""
+
+
+def line_chart(lines: Mapping[str, pd.Series], scale: Scale) -> LineChart:
+    """The lines share an index of evenly spaced dates."""
+    days = next(iter(lines.values())).index
+    paths = {style: _path(line, scale) for style, line in lines.items()}
+    return LineChart(scale, date_ticks(days[0], days[-1]), paths)
+
+
+def date_ticks(first: date, last: date) -> list[Tick]:
+    """A few first days of months."""
+    starts = [start.date() for start in pd.date_range(first, last, freq="MS")]
+    for months in (1, 2, 3, 4, 6, 12, 24, 60):
+        kept = [day for day in starts if (12 * day.year + day.month - 1) % months == 0]
+        if len(kept) <= _MOST_DATES:
+            break
+    length = max((last - first).days, 1)
+    ticks = [Tick(f"{day:%b %Y}", 100 * (day - first).days / length) for day in kept]
+    # A label at the very end would stick out of the page.
+    return [tick for tick in ticks if tick.at < 93]
+
+
+def _path(line: pd.Series, scale: Scale) -> str:
+    """The line breaks where a value is missing, and a lone value is a dot."""
+    steps, drawing = [], False
+    for x, value in zip(np.linspace(0, 100, len(line)), line, strict=True):
+        if not math.isnan(value):
+            point = f"{x:.2f} {scale.at(value):.1f}"
+            steps.append(f"L{point}" if drawing else f"M{point}h0")
+        drawing = not math.isnan(value)
+    return "".join(steps)

@@ -1,0 +1,122 @@
+"""The days behind a run, read from the daily means: the messages themselves are never scanned."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import ColumnElement, Connection, Table, func, select
+
+from pipeline.report.charts import LineChart, Scale, line_chart
+from pipeline.runs import Run
+from pipeline.store.tables.days import IMPORTED, summed_days, user_days
+from pipeline.store.tables.lexicons import lexicon_terms
+from pipeline.store.tables.messages import users
+
+MOST_ACTIVE = 100
+FEWEST_SHARED_DAYS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    totals: pd.DataFrame
+    """The rows of `summed_days`, by day. A day without messages is all NaN."""
+    n_users: int
+    """All who have a score on any of the days."""
+    most_active: pd.DataFrame
+    """Days x users, headed by their names, the most active first."""
+    lexicon_changed: bool
+
+    @property
+    def colour_limit(self) -> float:
+        """Where the heatmap's scale ends. Lexicons differ in how much of [-1, 1] they use."""
+        usual = np.nanquantile(self.most_active.abs(), 0.98)
+        return math.ceil(10 * usual) / 10 or 1.0
+
+    @property
+    def correlations(self) -> pd.DataFrame:
+        return self.most_active.corr(min_periods=FEWEST_SHARED_DAYS)
+
+    @property
+    def sentiment(self) -> LineChart:
+        daily = self.totals["mean_score"]
+        weekly = daily.rolling(7, min_periods=1, center=True).mean().where(daily.notna())
+        return line_chart({"faint": daily, "main": weekly}, Scale.around(daily.tolist()))
+
+
+def read_days(connection: Connection, run: Run) -> Days:
+    calendar = pd.date_range(run.first_day, run.last_day).date
+    rows = connection.execute(select(summed_days).where(*_in_run(summed_days, run))).all()
+    summed = pd.DataFrame(rows, columns=summed_days.c.keys()).set_index("day")
+    totals = summed[["n_messages", "n_scored", "n_bullish", "n_bearish", "mean_score"]]
+
+    n_days = func.count().label("n_days")
+    ranking = (
+        select(user_days.c.user_id, func.count().over().label("n_users"))
+        .where(*_in_run(user_days, run))
+        .group_by(user_days.c.user_id)
+        .order_by(n_days.desc(), user_days.c.user_id)
+    )
+    active = connection.execute(ranking.limit(MOST_ACTIVE)).all()
+    scores = _daily_scores(connection, run, [row.user_id for row in active])
+    return Days(
+        totals=totals.astype(float).reindex(calendar),
+        n_users=active[0].n_users if active else 0,
+        most_active=scores.reindex(calendar),
+        lexicon_changed=run.lexicon != IMPORTED
+        and bool((summed["lexicon_checksum"] != run.lexicon_checksum).any()),
+    )
+
+
+def summary_table(connection: Connection, run: Run, days: Days) -> dict[str, str]:
+    """The paper's Table 1, for the days of the run."""
+    mood = days.totals["mean_score"]
+    table = {
+        "Sample period": f"{run.first_day} to {run.last_day}",
+        "Days with a score": f"{mood.count():,} of {len(mood):,}",
+        "Users with a score": f"{days.n_users:,}",
+    }
+    total = days.totals.sum()
+    if run.lexicon != IMPORTED and total["n_messages"]:
+        table["Messages"] = f"{total['n_messages']:,.0f}"
+        table["Messages a day"] = f"{days.totals['n_messages'].mean():,.0f}"
+        for name, number in {
+            "Messages with a score": total["n_scored"],
+            "Tagged bullish by the author": total["n_bullish"],
+            "Tagged bearish by the author": total["n_bearish"],
+            "Tagged either way": total["n_bullish"] + total["n_bearish"],
+        }.items():
+            table[name] = f"{number:,.0f} ({number / total['n_messages']:.1%})"
+        weight = lexicon_terms.c.weight
+        signs = select(func.count().filter(weight > 0), func.count().filter(weight < 0))
+        terms = connection.execute(signs.where(lexicon_terms.c.lexicon == run.lexicon)).one()
+        table["Positive terms in the lexicon"] = f"{terms[0]:,}"
+        table["Negative terms in the lexicon"] = f"{terms[1]:,}"
+    if mood.count() > 1:
+        table["Mean of daily sentiment"] = f"{mood.mean():.3f}"
+        table["Its standard deviation"] = f"{mood.std():.3f}"
+    return table
+
+
+def _in_run(table: Table, run: Run) -> list[ColumnElement[bool]]:
+    return [
+        table.c.symbol == run.symbol,
+        table.c.lexicon == run.lexicon,
+        table.c.day.between(run.first_day, run.last_day),
+    ]
+
+
+def _daily_scores(connection: Connection, run: Run, user_ids: list[int]) -> pd.DataFrame:
+    columns = ("day", "user_id", "score")
+    query = select(*user_days.c[columns]).where(
+        *_in_run(user_days, run), user_days.c.user_id.in_(user_ids)
+    )
+    scores = pd.DataFrame(connection.execute(query).all(), columns=columns)
+    named = select(users.c.id, users.c.username).where(users.c.id.in_(user_ids))
+    names: dict[int, str | None] = dict(connection.execute(named).all())
+    return (
+        scores.pivot(index="day", columns="user_id", values="score")
+        .reindex(columns=user_ids)
+        .astype(float)
+        .rename(columns=lambda user_id: names.get(user_id) or str(user_id))
+    )

@@ -1,0 +1,79 @@
+"""The words that set a community apart from the rest of the panel."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+_MOST_TERMS = 10
+_MOST_POSTS = 6000
+_FEWEST_POSTS_EACH = 10
+# One member's pet word is not typical of a community, and could single that member out.
+_FEWEST_USERS = 2
+# In standard errors, so that chance alone rarely fills the list.
+_LEAST_EXCESS = 2.5
+
+# Plain words, not the lexicon's tokens: readers know no `negtag_`, and NLTK is slow to load.
+_NOT_WORDS = re.compile(r"(?:https?://|www\.)\S*|[$@][\w.]+")
+_WORD = re.compile(r"\b[^\W\d_]{3,24}\b(?!['’.]\w)|[\u2600-\u27bf\U0001f400-\U0001faff]")
+_COMMON = frozenset(
+    re.findall(
+        r"\w+",
+        """
+        about after again all also and any are back because been before being but can com could did
+        does for from get going got had has have her here him his how into its just let like may
+        more most much not now off one only other our out over own same she should some still such
+        than that the their them then there these they this those too very via was were what when
+        where which while who why will with would you your
+        """,
+    )
+)
+
+
+class Terms(NamedTuple):
+    words: list[str]
+    stand_out: bool
+    """True if the members use them more than others do; else they are just the most used."""
+
+
+def count_words(posts: Mapping[int, Sequence[str]]) -> dict[int, Counter[str]]:
+    """For each user, how many of their latest posts hold each word."""
+    each = max(_FEWEST_POSTS_EACH, _MOST_POSTS // max(len(posts), 1))
+    return {
+        user_id: Counter(word for text in texts[-each:] for word in _words(text))
+        for user_id, texts in posts.items()
+    }
+
+
+def typical_terms(words: Mapping[int, Counter[str]], members: Collection[int]) -> Terms:
+    inside, users = _pooled([own for user_id, own in words.items() if user_id in members])
+    outside, _ = _pooled([own for user_id, own in words.items() if user_id not in members])
+    shared = sorted(word for word in inside if users[word] >= _FEWEST_USERS)
+    most_used = Terms(sorted(shared, key=lambda word: -inside[word])[:_MOST_TERMS], False)
+    if not outside:
+        return most_used
+    share = inside.total() / (inside.total() + outside.total())
+    excess = {word: _excess(inside[word], outside[word], share) for word in shared}
+    typical = [word for word in shared if excess[word] >= _LEAST_EXCESS]
+    typical.sort(key=lambda word: -excess[word])
+    return Terms(typical[:_MOST_TERMS], True) if typical else most_used
+
+
+def _words(text: str) -> set[str]:
+    return set(_WORD.findall(_NOT_WORDS.sub(" ", text.lower()))) - _COMMON
+
+
+def _pooled(counts: Sequence[Counter[str]]) -> tuple[Counter[str], Counter[str]]:
+    """Uses and users of each word. Only the root of a user's uses counts, or a feed would win."""
+    uses: Counter[str] = Counter()
+    users: Counter[str] = Counter()
+    for own in counts:
+        uses.update({word: math.isqrt(number) for word, number in own.items()})
+        users.update(own.keys())
+    return uses, users
+
+
+def _excess(inside: int, outside: int, share: float) -> float:
+    both = inside + outside
+    return (inside - both * share) / math.sqrt(both * share * (1 - share))
