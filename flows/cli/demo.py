@@ -1,5 +1,6 @@
 """`sonic demo`: the real flow and HTTP client against a simulated StockTwits."""
 
+import hashlib
 import os
 import shutil
 from collections.abc import Iterator
@@ -48,13 +49,14 @@ def run_demo() -> None:
 
 def _clear_older_market(folder: Path, crowd: Crowd) -> None:
     """The market ends last Sunday, so an earlier week's demo holds other dates for its ids."""
-    stamp = folder / "first-day.txt"
-    if stamp.exists() and stamp.read_text() != str(crowd.first_day):
+    stamp = folder / "market.sha256"
+    digest = hashlib.sha256(repr(crowd.messages).encode()).hexdigest()
+    if stamp.exists() and stamp.read_text() != digest:
         for path in folder.glob("sonic.db*"):
             path.unlink()
         shutil.rmtree(folder / "reports", ignore_errors=True)
     folder.mkdir(parents=True, exist_ok=True)
-    stamp.write_text(str(crowd.first_day))
+    stamp.write_text(digest)
 
 
 @contextmanager

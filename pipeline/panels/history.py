@@ -11,6 +11,7 @@ from pipeline.panels.source import Source
 from pipeline.settings import Settings
 from pipeline.status import time_to_collect
 from pipeline.store.tables.messages import message_symbols
+from pipeline.wording import count
 
 
 def latest_stretch(days: list[date], options: FitOptions) -> list[date] | None:
@@ -28,14 +29,14 @@ def coverage_notes(
     notes = []
     unused = [other for other in stretches(days, options.period) if other != stretch]
     if unused:
-        count = _count(sum(map(len, unused)), options.period)
+        left_out = count(sum(map(len, unused)), options.period)
         notes.append(
-            f"Left out {count} that gaps in the history cut off from the panel; "
+            f"Left out {left_out} that gaps in the history cut off from the panel; "
             "`sonic status` lists the gaps."
         )
     inside = gaps([day for day in days if periods[0] <= day < end])
     if inside:
-        missing = _count(sum((last - first).days + 1 for first, last in inside), "day")
+        missing = count(sum((last - first).days + 1 for first, last in inside), "day")
         notes.append(
             f"The history lacks {missing} inside the panel, so those weeks rest on fewer days."
         )
@@ -52,7 +53,7 @@ def explain_shortage(
     """How much there is, how much is needed and how to get it."""
     symbol, period = source.symbol, options.period
     longest = max(stretches(_within(days, options), period), key=len, default=[])
-    has = f"{symbol} has {_count(len(longest), period)} of gap-free history"
+    has = f"{symbol} has {count(len(longest), period)} of gap-free history"
     if longest:
         has += f" (from {longest[0]})"
     needs = f"a fit needs {MIN_PERIODS}."
@@ -96,7 +97,3 @@ def _what_is_stored(connection: Connection, symbol: str, covered: bool) -> str:
 def _within(days: list[date], options: FitOptions) -> list[date]:
     first, last = options.start or date.min, options.end or date.max
     return [day for day in days if first <= day <= last]
-
-
-def _count(number: int, period: Period) -> str:
-    return f"{number} {period}{'' if number == 1 else 's'}"

@@ -54,7 +54,9 @@ def simulate_crowd(today: date, seed: int = 0) -> Crowd:
     random = Random(seed)
     first_day = today - timedelta(days=today.weekday(), weeks=N_WEEKS)
     traders, cheerleader = _cast(random)
-    posts = []
+    # An older post shows the collector that it has gone back far enough.
+    eve = datetime.combine(first_day - timedelta(days=1), time(12), UTC)
+    posts = [_post(cheerleader, eve, phrases.opinion(SYMBOL, None, random), None)]
     moods = {trader.id: random.gauss() for trader in traders}
     for week in range(N_WEEKS):
         moods = _next_moods(traders, moods, random)

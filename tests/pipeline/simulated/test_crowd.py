@@ -19,7 +19,7 @@ def test_the_crowd_is_the_same_all_week_and_ends_on_sunday():
     assert crowd == simulate_crowd(date(2025, 6, 8))
     times = [message["created_at"] for message in sorted(crowd.messages, key=lambda m: m["id"])]
     assert times == sorted(times)
-    assert (times[0][:10], times[-1][:10]) == ("2024-04-08", "2025-06-01")
+    assert (times[1][:10], times[-1][:10]) == ("2024-04-08", "2025-06-01")
 
 
 @pytest.mark.parametrize("seed", [1, 2])
