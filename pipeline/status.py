@@ -14,6 +14,8 @@ from pipeline.store.tables.days import IMPORTED, summed_days
 from pipeline.store.tables.messages import imported_days, message_symbols
 from pipeline.store.tables.results import runs
 
+__all__ = ["History", "Span", "SymbolStatus", "followed_symbols", "read_status", "time_to_collect"]
+
 Span = tuple[date, date]
 
 
@@ -52,17 +54,20 @@ class SymbolStatus(NamedTuple):
     latest_run: LatestRun | None
 
 
-def read_status(engine: Engine, settings: Settings) -> list[SymbolStatus]:
+def followed_symbols(connection: Connection) -> list[str]:
     """Symbols that were collected, imported or fitted, and not those that were only mentioned."""
-    known = union(
+    followed = union(
         select(covered_ranges.c.symbol),
         select(imported_days.c.symbol),
         select(summed_days.c.symbol).filter_by(lexicon=IMPORTED),
         select(runs.c.symbol),
     )
+    return sorted(connection.scalars(followed))
+
+
+def read_status(engine: Engine, settings: Settings) -> list[SymbolStatus]:
     with engine.connect() as connection:
-        symbols = sorted(connection.scalars(known))
-        return [_symbol_status(connection, settings, symbol) for symbol in symbols]
+        return [_symbol_status(connection, settings, each) for each in followed_symbols(connection)]
 
 
 def _symbol_status(connection: Connection, settings: Settings, symbol: str) -> SymbolStatus:
@@ -100,6 +105,3 @@ def _history(days: Sequence[date]) -> History | None:
         return None
     weeks = max(map(len, stretches(days, "week")), default=0)
     return History((days[0], days[-1]), gaps(days), weeks)
-
-
-__all__ = ["History", "SymbolStatus", "read_status", "time_to_collect"]

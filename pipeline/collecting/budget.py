@@ -4,7 +4,7 @@ import logging
 import math
 from datetime import datetime, timedelta
 
-from sqlalchemy import Connection, Engine, delete, func, select
+from sqlalchemy import Connection, Engine, bindparam, delete, func, select
 
 from pipeline.collecting import clock
 from pipeline.store import upsert, writing
@@ -20,6 +20,17 @@ PROFILES = ""
 _SECOND = timedelta(seconds=1)
 # Even a run that must not wait sits out this much, as it would a retry.
 _SHORT_WAIT = timedelta(seconds=10)
+
+_SPENT = api_requests.c
+_BY_SYMBOL = select(
+    _SPENT.symbol, func.sum(_SPENT.n_requests), func.min(_SPENT.n_requests)
+).group_by(_SPENT.symbol)
+_FORGET_OUTSIDE = delete(api_requests).where(
+    ~_SPENT.sent_at.between(bindparam("first"), bindparam("last"))
+)
+_PAUSED_UNTIL = select(func.max(api_pauses.c.ends_at)).where(
+    api_pauses.c.ends_at > bindparam("after"), api_pauses.c.ends_at <= bindparam("by")
+)
 
 
 class OutOfRequests(Exception):
@@ -74,31 +85,24 @@ class Budget:
         """Book one request, or say why not and until when."""
         with writing(self._engine, lock="budget") as connection:
             moment = clock.now()
-            # Entries from far ahead were made before the clock was put back.
+            # Entries from over an hour ahead were made before the clock was put back.
             ahead = moment + HOUR + _SECOND
-            paused = select(func.max(api_pauses.c.ends_at))
-            if until := connection.scalar(
-                paused.where(api_pauses.c.ends_at > moment, api_pauses.c.ends_at <= ahead)
-            ):
+            if until := connection.scalar(_PAUSED_UNTIL, {"after": moment, "by": ahead}):
                 return "StockTwits' rate limit asks for a pause", until
-            sent_at = api_requests.c.sent_at
-            connection.execute(delete(api_requests).where(~sent_at.between(moment - HOUR, ahead)))
+            connection.execute(_FORGET_OUTSIDE, {"first": moment - HOUR, "last": ahead})
             if _has_room(connection, symbol, self._limit - self._reserve):
                 _note(connection, symbol, moment, 1)
                 return None
             if symbol != PROFILES:
                 _note(connection, symbol, moment, 0)
-            oldest = connection.execute(select(func.min(sent_at))).scalar_one()
+            oldest = connection.execute(select(func.min(_SPENT.sent_at))).scalar_one()
         reason = f"the budget of {count(self._limit, 'request')} an hour is spent"
         return reason, oldest + HOUR + _SECOND
 
 
 def _has_room(connection: Connection, symbol: str, limit: int) -> bool:
     """A symbol that was turned away has an equal share held for it, so that none starves."""
-    n_requests = api_requests.c.n_requests
-    rows = connection.execute(
-        select(api_requests.c.symbol, func.sum(n_requests), func.min(n_requests)).group_by("symbol")
-    ).all()
+    rows = connection.execute(_BY_SYMBOL).all()
     used = {symbol: 0} | {name: total for name, total, _ in rows}
     share = math.ceil(limit / len(used))
     held = sum(max(0, share - total) for _, total, least in rows if least == 0)
@@ -109,7 +113,7 @@ def _note(connection: Connection, symbol: str, moment: datetime, n_requests: int
     connection.execute(
         upsert(connection, api_requests).on_conflict_do_update(
             index_elements=["sent_at", "symbol"],
-            set_={"n_requests": api_requests.c.n_requests + n_requests},
+            set_={"n_requests": _SPENT.n_requests + n_requests},
         ),
         {"sent_at": moment, "symbol": symbol, "n_requests": n_requests},
     )

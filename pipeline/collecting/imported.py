@@ -1,9 +1,9 @@
 """Passing over days that an imported history holds."""
 
-from datetime import UTC, date, datetime, time
+from datetime import UTC, datetime, time
 from typing import NamedTuple
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, Engine, func, select
 
 from pipeline.collecting.ranges import Range
 from pipeline.coverage import DAY
@@ -17,7 +17,7 @@ class FarSide(NamedTuple):
     starts_at: datetime
 
 
-def far_side(connection: Connection, symbol: str, reached: Range) -> FarSide | None:
+def far_side(engine: Engine, symbol: str, reached: Range) -> FarSide | None:
     """None unless the range has run into an import and found a whole day of it complete.
 
     That test keeps a sample, or a file whose ids are not StockTwits', from hiding messages.
@@ -25,18 +25,19 @@ def far_side(connection: Connection, symbol: str, reached: Range) -> FarSide | N
     """
     if reached.repeats_until is None or reached.repeats_until - reached.starts_at < DAY:
         return None
+    with engine.connect() as connection:
+        return _end_of_stretch(connection, symbol, reached)
+
+
+def _end_of_stretch(connection: Connection, symbol: str, reached: Range) -> FarSide | None:
     days = set(connection.scalars(select(imported_days.c.day).filter_by(symbol=symbol)))
     day = reached.starts_at.date()
     if not {day - DAY, day, day + DAY} <= days:
         return None
     while day - 2 * DAY in days:
         day -= DAY
-    message_id = _first_id(connection, symbol, day)
+    first = select(func.min(message_symbols.c.message_id)).filter_by(symbol=symbol, day=day)
+    message_id = connection.scalar(first)
     if message_id is None or not 0 < message_id < reached.low_id:
         return None
     return FarSide(message_id, datetime.combine(day, time.min, UTC))
-
-
-def _first_id(connection: Connection, symbol: str, day: date) -> int | None:
-    first = select(func.min(message_symbols.c.message_id)).filter_by(symbol=symbol, day=day)
-    return connection.scalar(first)

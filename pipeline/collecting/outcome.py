@@ -1,12 +1,15 @@
 """What a run of the collector did, why it stopped and what is left."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
+from itertools import islice, zip_longest
 
 from sqlalchemy import Connection
 
 from pipeline.collecting import clock
 from pipeline.collecting.walk import Walk
-from pipeline.coverage import covered_days
+from pipeline.coverage import DAY, covered_days
 from pipeline.pace import time_to_collect
 from pipeline.settings import Settings
 from pipeline.wording import count
@@ -32,15 +35,15 @@ def sum_up(
     connection: Connection, settings: Settings, walk: Walk, requests: int, stopped: str | None
 ) -> Collected:
     """`stopped` says why no further request could be sent, if that ended the run."""
-    dead_ends = {r.low_id: r.starts_at for r in walk.ranges if r.low_id in walk.dead_ends}
+    days = covered_days(connection, walk.symbol)
     sentences = []
     if walk.found_nothing:
         sentences.append("StockTwits gave an empty page for the newest messages; try again later.")
-    if dead_ends:
-        sentences.append(_describe_dead_end(walk, max(dead_ends)))
+    sentences += islice(_dead_ends(walk, days), 1)
     if stopped:
         sentences.append(f"Stopped early, as {stopped}.")
-        sentences.append(_what_is_left(connection, settings, walk))
+        sentences += _what_is_left(connection, settings, walk, days)
+        sentences.append("The next run carries on.")
     complete = not sentences
     if complete and walk.target:
         sentences.append(f"The history has no gap from {walk.target.date()} to now.")
@@ -52,31 +55,38 @@ def sum_up(
     return Collected(walk.symbol, walk.new, requests, complete, " ".join(sentences))
 
 
-def _describe_dead_end(walk: Walk, low_id: int) -> str:
-    nothing = f"StockTwits gave nothing older than {walk.dead_ends[low_id]:%Y-%m-%d %H:%M} UTC"
-    below = next((each for each in walk.ranges if each.low_id < low_id), None)
-    if below:
-        return (
-            f"{nothing}, which leaves a gap back to {below.ends_at:%Y-%m-%d %H:%M}. Later runs "
-            "ask again; `sonic import` can fill it from saved messages."
-        )
-    return (
-        f"{nothing}: either the stream starts there, or that is the API's history limit and "
-        "older messages must come from `sonic import`."
-    )
-
-
-def _what_is_left(connection: Connection, settings: Settings, walk: Walk) -> str:
-    carry_on = "The next run carries on from here."
+def _dead_ends(walk: Walk, days: list[date]) -> Iterator[str]:
+    """Newest first, leaving out those that an import has made up for."""
     if walk.target is None:
-        return carry_on
-    first, today = walk.target.date(), clock.now().date()
-    held = sum(first <= day < today for day in covered_days(connection, walk.symbol))
-    missing = (today - first).days - held
-    if missing <= 0:
-        return carry_on
-    duration = time_to_collect(connection, settings, walk.symbol, missing)
-    return (
-        f"Still to collect: {count(missing, 'day')} back to {first}"
-        f"{f' ({duration})' if duration else ''}. {carry_on}"
-    )
+        return
+    for above, below in zip_longest(walk.ranges, walk.ranges[1:]):
+        last = above.starts_at.date()
+        first = min(max(below.ends_at, walk.target) if below else walk.target, above.starts_at)
+        if above.low_id not in walk.dead_ends or not _missing(days, first.date(), last):
+            continue
+        nothing = f"StockTwits gave nothing older than {above.starts_at:%Y-%m-%d %H:%M} UTC"
+        if below:
+            yield (
+                f"{nothing}, which leaves a gap back to {below.ends_at:%Y-%m-%d %H:%M}. Later "
+                "runs ask again; `sonic import` can fill it from saved messages."
+            )
+        else:
+            yield (
+                f"{nothing}: either the stream starts there, or that is the API's history limit "
+                "and older messages must come from `sonic import`."
+            )
+
+
+def _what_is_left(
+    connection: Connection, settings: Settings, walk: Walk, days: list[date]
+) -> Iterator[str]:
+    if walk.target and (missing := _missing(days, walk.target.date(), clock.now().date() - DAY)):
+        duration = time_to_collect(connection, settings, walk.symbol, missing)
+        yield (
+            f"Still to collect: {count(missing, 'day')} back to {walk.target.date()}"
+            f"{f' ({duration})' if duration else ''}."
+        )
+
+
+def _missing(days: list[date], first: date, last: date) -> int:
+    return (last - first).days + 1 - sum(first <= day <= last for day in days)

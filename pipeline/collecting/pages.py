@@ -1,4 +1,4 @@
-"""One page of a stream: reading it, and storing its messages."""
+"""One page of a stream: reading it, and setting aside what cannot be read."""
 
 import hashlib
 import json
@@ -10,7 +10,6 @@ from sqlalchemy import Connection
 from pipeline.collecting.client import Fetched
 from pipeline.messages import MalformedMessage, Message, parse_api_message, utc_text
 from pipeline.store import insert_new
-from pipeline.store.messages import save_messages
 from pipeline.store.purged import purged_among
 from pipeline.store.tables.collection import set_aside_messages
 
@@ -58,18 +57,14 @@ def posted_at(message: Message) -> datetime:
     return datetime.fromisoformat(message.created_at).replace(tzinfo=UTC)
 
 
-def save_page(connection: Connection, symbol: str, page: Page) -> tuple[int, int]:
-    """Count the messages that are new, and those newly set aside."""
-    return save_messages(connection, page.messages), _set_aside(connection, symbol, page)
-
-
-def _set_aside(connection: Connection, symbol: str, page: Page) -> int:
+def set_aside(connection: Connection, symbol: str, page: Page, starts_at: datetime) -> int:
+    """Keep the page's unreadable messages, and count those not seen before."""
     rows = [
         (
             symbol,
             str(each.id or hashlib.sha256(each.raw.encode()).hexdigest()),
             each.user_id,
-            utc_text(page.asked_at),
+            utc_text(starts_at),
             each.reason,
             each.raw,
         )

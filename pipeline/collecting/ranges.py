@@ -3,9 +3,10 @@
 from datetime import datetime
 from typing import NamedTuple
 
-from sqlalchemy import Connection, delete, select, update
+from sqlalchemy import Connection, bindparam, delete, select, update
 
 from pipeline.store.tables.collection import covered_ranges
+from pipeline.store.tables.messages import messages
 
 
 class Range(NamedTuple):
@@ -19,10 +20,16 @@ class Range(NamedTuple):
     dead_end_at: datetime | None = None
 
 
+_OF_SYMBOL = covered_ranges.c.symbol == bindparam("symbol")
+_SELECT = select(*covered_ranges.c[Range._fields]).where(_OF_SYMBOL)
+_DELETE = delete(covered_ranges).where(_OF_SYMBOL)
+_INSERT = covered_ranges.insert()
+
+
 def read_ranges(connection: Connection, symbol: str) -> list[Range]:
     """Newest first."""
-    query = select(*covered_ranges.c[Range._fields]).filter_by(symbol=symbol)
-    return sorted((Range(*row) for row in connection.execute(query)), reverse=True)
+    rows = connection.execute(_SELECT, {"symbol": symbol})
+    return sorted((Range(*row) for row in rows), reverse=True)
 
 
 def cover(connection: Connection, symbol: str, new: Range) -> list[Range]:
@@ -33,13 +40,19 @@ def cover(connection: Connection, symbol: str, new: Range) -> list[Range]:
     joined = min(parts, key=lambda part: part.low_id)._replace(
         high_id=max(part.high_id for part in parts), ends_at=max(part.ends_at for part in parts)
     )
-    connection.execute(
-        delete(covered_ranges)
-        .filter_by(symbol=symbol)
-        .where(covered_ranges.c.low_id.between(joined.low_id, joined.high_id))
-    )
-    connection.execute(covered_ranges.insert(), {"symbol": symbol, **joined._asdict()})
-    return sorted([joined, *(old for old in stored if old not in met)], reverse=True)
+    others = [_cut_back(connection, old, joined) for old in stored if old not in met]
+    ranges = sorted([joined, *others], reverse=True)
+    connection.execute(_DELETE, {"symbol": symbol})
+    connection.execute(_INSERT, [{"symbol": symbol, **each._asdict()} for each in ranges])
+    return ranges
+
+
+def _cut_back(connection: Connection, old: Range, joined: Range) -> Range:
+    """A later message from a time taken for silent: our clock was ahead, or the stream behind."""
+    if old.low_id > joined.low_id or old.ends_at < joined.starts_at:
+        return old
+    last = connection.scalar(select(messages.c.created_at).filter_by(id=old.high_id))
+    return old._replace(ends_at=min(old.ends_at, last or old.starts_at))
 
 
 def mark_dead_end(connection: Connection, symbol: str, low_id: int, moment: datetime) -> None:

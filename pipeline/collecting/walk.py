@@ -1,6 +1,6 @@
 """Walking down one symbol's stream, a page at a time.
 
-Only `max` is ever sent, and always as the id of a message that is stored already. So it does not
+Only `max` is ever sent, and always as the id of a message that was seen already. So it does not
 matter whether `max` includes that message, nor what `since` would do.
 """
 
@@ -13,10 +13,11 @@ from sqlalchemy import Engine
 from pipeline.collecting import clock
 from pipeline.collecting.client import Client
 from pipeline.collecting.imported import far_side
-from pipeline.collecting.pages import Page, parse_page, posted_at, save_page
+from pipeline.collecting.pages import Page, parse_page, posted_at, set_aside
 from pipeline.collecting.ranges import Range, cover, mark_dead_end, read_ranges
 from pipeline.errors import SonicError
 from pipeline.store import writing
+from pipeline.store.messages import save_messages
 
 DEFAULT_HISTORY = timedelta(weeks=60)
 # An empty page may be a hiccup, so it is asked for again after each of these.
@@ -45,8 +46,8 @@ class Walk:
         self.set_aside = 0
         self.target = datetime.combine(back_to, time.min, UTC) if back_to else None
         self.found_nothing = False
-        self.dead_ends: dict[int, datetime] = {}
-        """By a range's lowest id, the time below which StockTwits gave nothing."""
+        self.dead_ends: set[int] = set()
+        """The lowest ids of the ranges below which StockTwits gave nothing."""
         self._engine = engine
         self._client = client
         self._rest = rest
@@ -80,9 +81,8 @@ class Walk:
         self._save(page, Range(low_id, newest.id, _start(page), ends_at))
         if self.target is None:
             day = (min(posted_at(newest), page.asked_at) - DEFAULT_HISTORY).date()
-            # Going as far as the oldest range reaches up closes every gap.
-            gaps_end = [each.ends_at for each in self.ranges[1:]]
-            self.target = min([datetime.combine(day, time.min, UTC), *gaps_end])
+            # As far as the oldest range at least, so that every gap is closed.
+            self.target = min(datetime.combine(day, time.min, UTC), self.ranges[-1].starts_at)
 
     def _next_step(self) -> _Step | None:
         step = self._find_step(pass_imports=True)
@@ -93,11 +93,10 @@ class Walk:
             if self.target is None or each.starts_at <= self.target:
                 return None
             if each.dead_end_at and timedelta(0) <= clock.now() - each.dead_end_at < self._rest:
-                self.dead_ends.setdefault(each.low_id, each.starts_at)
+                self.dead_ends.add(each.low_id)
             if each.low_id in self.dead_ends:
                 continue
-            with self._engine.connect() as connection:
-                beyond = far_side(connection, self.symbol, each) if pass_imports else None
+            beyond = far_side(self._engine, self.symbol, each) if pass_imports else None
             if beyond is None:
                 return _Step(each, each.low_id)
             if beyond.starts_at <= self.target:
@@ -111,7 +110,7 @@ class Walk:
         page, low_id = self._fetch(step.max_id, patient=above.dead_end_at is None)
         adjoins = step.max_id == above.low_id
         if low_id is None or not (adjoins or page.messages):
-            self.dead_ends[above.low_id] = above.starts_at
+            self.dead_ends.add(above.low_id)
             with writing(self._engine, lock=f"collect {self.symbol}") as connection:
                 mark_dead_end(connection, self.symbol, above.low_id, clock.now())
         elif adjoins:
@@ -134,12 +133,13 @@ class Walk:
     def _save(self, page: Page, covered: Range) -> None:
         """In one transaction, so that a kill leaves both the page and its range, or neither."""
         with writing(self._engine, lock=f"collect {self.symbol}") as connection:
-            new, set_aside = save_page(connection, self.symbol, page)
+            new = save_messages(connection, page.messages)
+            unreadable = set_aside(connection, self.symbol, page, covered.starts_at)
             if new or covered.repeats_until is None:
                 covered = covered._replace(repeats_until=covered.starts_at)
             self.ranges = cover(connection, self.symbol, covered)
         self.new += new
-        self.set_aside += set_aside
+        self.set_aside += unreadable
 
 
 def _start(page: Page) -> datetime:

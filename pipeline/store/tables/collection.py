@@ -42,7 +42,7 @@ set_aside_messages = table(
     key("symbol", Text, "The symbol whose stream held it."),
     key("identity", Text, "The message's id, or a digest of it where it had none."),
     optional("user_id", Id, "The author, if that could be read: `users.id`."),
-    required("fetched_at", UtcTime, "When it was first fetched (UTC)."),
+    required("posted_around", UtcTime, "Start of the time that its page covered (UTC)."),
     required("reason", Text, "What was wrong with it."),
     optional("raw", Text, "The message as it came, in JSON; NULL once purged."),
 )

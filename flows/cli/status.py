@@ -1,0 +1,82 @@
+"""What `sonic status` prints."""
+
+from collections.abc import Iterator, Sequence
+
+from flows.cli.terminal import say
+from pipeline.coverage import MIN_PERIODS
+from pipeline.status import History, Span, SymbolStatus
+from pipeline.wording import count
+
+_GAPS_SHOWN = 5
+
+Lines = Iterator[tuple[str, str]]
+
+
+def show_status(statuses: Sequence[SymbolStatus]) -> None:
+    if not statuses:
+        say(
+            "No symbol's history is stored yet. Start with `sonic collect SYMBOL` or "
+            "`sonic import FILE --symbol SYMBOL`."
+        )
+    for status in statuses:
+        say(status.symbol, "bold")
+        for label, text in _lines(status):
+            say(f"  {label:<14}{text}")
+        say()
+
+
+def _lines(status: SymbolStatus) -> Lines:
+    ready = status.ready_scores
+    if status.collected or status.imported or not ready:
+        yield from _message_lines(status)
+    if ready:
+        yield "ready scores", f"{_span(ready.span)}, from import-panel"
+        yield from _gap_lines(ready)
+        yield "for a fit", _readiness(ready)
+    if run := status.latest_run:
+        size = f"{count(run.n_users, 'user')} x {count(run.n_periods, run.period)}"
+        yield "latest run", f"{run.id} on {run.created_at.date()}: {size}, lexicon {run.lexicon}"
+    else:
+        yield "latest run", "none"
+
+
+def _message_lines(status: SymbolStatus) -> Lines:
+    aside = f" ({status.n_set_aside:,} more set aside as unreadable)" if status.n_set_aside else ""
+    yield "messages", f"{status.n_messages:,}{aside}"
+    if status.collected:
+        starts_at, ends_at = status.collected
+        yield "collected", f"{starts_at:%Y-%m-%d %H:%M} to {ends_at:%Y-%m-%d %H:%M} UTC"
+    history = status.history
+    if status.dead_end and (not history or history.weeks_needed or history.gaps):
+        yield "", f"StockTwits gave nothing older than {status.dead_end} when last asked"
+    if status.imported:
+        yield "imported", _span(status.imported)
+    if history:
+        yield from _gap_lines(history)
+    yield "for a fit", _readiness(history)
+    if not history or history.weeks_needed:
+        duration = f" ({status.time_needed})" if status.time_needed else ""
+        yield "", f"`sonic collect {status.symbol}`{duration} or `sonic import`"
+
+
+def _gap_lines(history: History) -> Lines:
+    earlier, shown = history.gaps[:-_GAPS_SHOWN], history.gaps[-_GAPS_SHOWN:]
+    texts = [f"{_span(gap)} ({count(_days(gap), 'day')})" for gap in reversed(shown)] or ["none"]
+    if earlier:
+        texts.append(f"and {len(earlier):,} earlier ({count(sum(map(_days, earlier)), 'day')})")
+    for position, text in enumerate(texts):
+        yield "" if position else "gaps", text
+
+
+def _readiness(history: History | None) -> str:
+    weeks = history.weeks if history else 0
+    verdict = "enough" if weeks >= MIN_PERIODS else f"{MIN_PERIODS - weeks} more needed"
+    return f"{count(weeks, 'week')} in a row: {verdict}"
+
+
+def _span(span: Span) -> str:
+    return str(span[0]) if span[0] == span[1] else f"{span[0]} to {span[1]}"
+
+
+def _days(span: Span) -> int:
+    return (span[1] - span[0]).days + 1
