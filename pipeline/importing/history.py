@@ -1,6 +1,6 @@
 """Saved messages to the store."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
 
@@ -12,17 +12,19 @@ from pipeline.importing.hints import NO_HINTS, Hints
 from pipeline.importing.names import Choices
 from pipeline.importing.reading import Batch, read_batches
 from pipeline.importing.reading.batch import in_lists
+from pipeline.importing.reading.json_records import DELETION
 from pipeline.importing.stand_ins import UserIds
 from pipeline.importing.subjects import Subjects
 from pipeline.importing.table import TableReader
 from pipeline.messages import Message
 from pipeline.progress import Progress, no_progress
 from pipeline.store import insert_new, writing
-from pipeline.store.messages import MESSAGES_LOCK, save_messages
+from pipeline.store.messages import MESSAGES_LOCK, save_permitted, without_purged
 from pipeline.store.tables.messages import imported_days, messages
 from pipeline.symbols import normalize_symbol
 
 _CLASH = "the id of another message"
+_PURGED = "by a purged user"
 
 
 def import_file(
@@ -59,15 +61,18 @@ def import_file(
 
 
 def _save(connection: Connection, batch: list[Message], counts: ImportCounts) -> None:
-    batch = _without_clashes(connection, batch, counts)
-    new = save_messages(connection, batch)
+    permitted = without_purged(connection, batch)
+    for _ in range(len(batch) - len(permitted)):
+        counts.skip(_PURGED)
+    kept = _without_clashes(connection, permitted, counts)
+    new = save_permitted(connection, kept)
     counts.new += new
-    counts.repeated += len(batch) - new
+    counts.repeated += len(kept) - new
 
 
 def _without_clashes(
-    connection: Connection, batch: list[Message], counts: ImportCounts
-) -> list[Message]:
+    connection: Connection, batch: Sequence[Message], counts: ImportCounts
+) -> Sequence[Message]:
     """A known id with another time and text is no repeat: row numbers taken for ids do that."""
     ids = {message.id for message in batch}
     seen = _stored(connection, ids)
@@ -99,13 +104,13 @@ def _stored(connection: Connection, ids: set[int]) -> dict[int, tuple[str, str |
 
 def _check_outcome(path: Path, counts: ImportCounts) -> None:
     usable = counts.new + counts.repeated
-    if counts.skipped[_CLASH] > max(1, usable / 10):
+    if counts.skipped[_CLASH] > max(1, usable / 2):
         raise SonicError(
             f"In {path}, {counts.skipped[_CLASH]:,} rows have {_CLASH}, such as "
             f"{counts.examples[_CLASH]}. If these are row numbers or rounded ids, import the file "
             "without them: sonic import --column id="
         )
-    if counts.skipped and not usable and set(counts.skipped) - {"a notice of deletion"}:
+    if counts.skipped and not usable and set(counts.skipped) - {DELETION, _PURGED}:
         raise SonicError(
             f"No row of {path} is a usable message ({counts.reasons()}). If a column was mistaken "
             "for another, give the right one with sonic import --column FIELD=COLUMN."

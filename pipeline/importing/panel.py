@@ -24,6 +24,7 @@ from pipeline.messages import MalformedMessage
 from pipeline.progress import Progress, no_progress
 from pipeline.store import insert_new, writing
 from pipeline.store.messages import MESSAGES_LOCK, save_users
+from pipeline.store.purged import purged_among
 from pipeline.store.tables.days import IMPORTED, summed_days, user_days
 from pipeline.symbols import normalize_symbol
 
@@ -80,6 +81,7 @@ class _Loader:
         self._user_column, self._name_column = _user_columns(first, self._days)
         self._user_ids = UserIds(connection)
         self._seen: set[int] = set()
+        self._n_users = 0
         self._sums = dict.fromkeys(map(str, self._days.values()), 0.0)
         self.n_scores: Counter[str] = Counter()
         for table in (user_days, summed_days):
@@ -93,6 +95,7 @@ class _Loader:
                 f"{batch.source} has other columns than the table before it. Import each by itself."
             )
         users = dict(self._users(batch))
+        gone = purged_among(self._connection, users)
         rows = []
         for index, day in zip(self._days, self._sums, strict=True):
             for user_id, cell in zip(users, batch.columns[index], strict=True):
@@ -104,13 +107,14 @@ class _Loader:
                         f"{users[user_id] or user_id} on {day} is not a usable score. "
                         "Write a number such as -0.25, or leave the cell empty."
                     ) from None
-                if score:
+                if score and user_id not in gone:
                     rows.append((self._symbol, IMPORTED, day, user_id, score))
                     self._sums[day] += score
                     self.n_scores[day] += 1
         columns = ("symbol", "lexicon", "day", "user_id", "score")
         insert_new(self._connection, user_days, columns, rows)
-        save_users(self._connection, users)
+        save_users(self._connection, {key: users[key] for key in users.keys() - gone})
+        self._n_users += len(users) - len(gone)
 
     def finish(self) -> PanelCounts:
         columns = ("symbol", "lexicon", "day", "lexicon_checksum", "id_digest")
@@ -122,7 +126,7 @@ class _Loader:
         ]
         insert_new(self._connection, summed_days, columns, rows)
         days = list(self._days.values())
-        return PanelCounts(len(self._seen), self.n_scores.total(), days, self._n_replaced_days)
+        return PanelCounts(self._n_users, self.n_scores.total(), days, self._n_replaced_days)
 
     def _users(self, batch: Batch) -> Iterator[tuple[int, str | None]]:
         blank = [None] * len(batch)

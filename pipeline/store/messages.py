@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from sqlalchemy import Connection, func
 
 from pipeline.messages import Message, Profile
+from pipeline.store.purged import purged_among
 from pipeline.store.tables.messages import message_symbols, messages, users
 from pipeline.store.writes import hold_lock, insert_new, upsert
 
@@ -15,6 +16,16 @@ MESSAGES_LOCK = "messages"
 def save_messages(connection: Connection, batch: Sequence[Message]) -> int:
     """Count the new messages. A known one stays as it is, but gains any new symbols."""
     hold_lock(connection, MESSAGES_LOCK)
+    return save_permitted(connection, without_purged(connection, batch))
+
+
+def without_purged(connection: Connection, batch: Sequence[Message]) -> Sequence[Message]:
+    gone = purged_among(connection, _names(batch))
+    return [message for message in batch if message.user_id not in gone] if gone else batch
+
+
+def save_permitted(connection: Connection, batch: Sequence[Message]) -> int:
+    """`save_messages` for a caller that holds the lock and has left out purged people."""
     new = insert_new(
         connection,
         messages,
@@ -27,13 +38,17 @@ def save_messages(connection: Connection, batch: Sequence[Message]) -> int:
         ("message_id", "symbol", "day"),
         [(m.id, symbol, m.created_at[:10]) for m in batch for symbol in m.symbols],
     )
-    names = {message.user_id: message.username for message in batch}
-    if None in names.values():
-        names |= {message.user_id: message.username for message in batch if message.username}
-    save_users(connection, names)
+    save_users(connection, _names(batch))
     profiles = [(m.user_id, (m.username, m.profile)) for m in batch if m.profile]
     save_profiles(connection, dict(sorted(profiles, key=lambda entry: entry[1][1].seen_at)))
     return new
+
+
+def _names(batch: Sequence[Message]) -> dict[int, str | None]:
+    names = {message.user_id: message.username for message in batch}
+    if None in names.values():
+        names |= {message.user_id: message.username for message in batch if message.username}
+    return names
 
 
 def save_users(connection: Connection, names: Mapping[int, str | None]) -> None:

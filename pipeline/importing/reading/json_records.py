@@ -18,6 +18,8 @@ from pipeline.importing.reading.json_values import MAX_NESTING, TOO_DEEP, Value
 Record = dict[Any, Any]
 Found = tuple[Record, str | None] | Unread
 
+DELETION = "a notice of deletion"
+
 _BATCH_CHARACTERS = 2 * MIB
 _BATCH_CELLS = 2_000_000
 _CONTAINERS = (dict, list)
@@ -59,9 +61,7 @@ def _records(value: Any, stream: str | None, field_of: FieldOf, depth: int) -> I
     elif isinstance(value, list):
         for item in value:
             yield from _records(item, stream, field_of, depth + 1)
-    elif isinstance(value.get("body"), str):
-        yield value, stream
-    elif (inside := _unwrap(value, field_of)) is None:
+    elif isinstance(value.get("body"), str) or (inside := _unwrap(value, field_of)) is None:
         yield value, stream
     else:
         owner = USER_STREAM if "messages" in value and isinstance(value.get("user"), dict) else None
@@ -95,7 +95,7 @@ def _event(event: Record) -> Any:
     if str(event.get("object", "Message")).lower() != "message":
         return Unread("not a message", str(event["object"])[:80])
     if event.get("action") == "destroy":
-        return Unread("a notice of deletion", "")
+        return Unread(DELETION, "")
     return event["data"] or {}
 
 
