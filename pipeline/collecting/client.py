@@ -34,7 +34,9 @@ ANSWER_SECONDS = 20
 MAX_ANSWER_BYTES = 16 * 2**20
 # No connection at all, or silence, is seldom mended by a fourth try.
 _TRIES_UNANSWERED = 3
+# With no header to go by: enough pauses to outlast StockTwits' hour.
 _PAUSE_AFTER_429_SECONDS = 600
+_PAUSES_AFTER_429 = 7
 _COIN_PAIR = re.compile(r"([A-Z0-9]{2,}?)(?:[-_.]?USDT?|[-_]X)")
 
 
@@ -107,15 +109,14 @@ class Client:
     def _prepare_retry(self, faults: list[Fault], symbol: str) -> None:
         fault = faults[-1]
         unanswered = sum(isinstance(each, _Unanswered) for each in faults)
-        if len(faults) > len(BACKOFF_SECONDS) or unanswered >= _TRIES_UNANSWERED:
-            if isinstance(fault, RateLimited):
-                self._budget.pause(_PAUSE_AFTER_429_SECONDS)
-                raise OutOfRequests("StockTwits keeps answering that there are too many requests")
+        if len(faults) <= len(BACKOFF_SECONDS) and unanswered < _TRIES_UNANSWERED:
+            _back_off(fault, BACKOFF_SECONDS[len(faults) - 1])
+        elif not isinstance(fault, RateLimited):
             raise self._give_up(faults)
-        delay = BACKOFF_SECONDS[len(faults) - 1]
-        if delay >= 2:
-            logger.info("The last request ended in %s; trying again in %g seconds.", fault, delay)
-        clock.sleep(delay)
+        else:
+            self._budget.pause(_PAUSE_AFTER_429_SECONDS)
+            if len(faults) > len(BACKOFF_SECONDS) + _PAUSES_AFTER_429:
+                raise OutOfRequests("StockTwits keeps answering that there are too many requests")
         try:
             self._budget.spend(symbol)
         except OutOfRequests:
@@ -151,6 +152,12 @@ class Client:
     def _authorize(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
         request.headers["Authorization"] = f"Bearer {self._token}"
         return request
+
+
+def _back_off(fault: Fault, seconds: float) -> None:
+    if seconds >= 2:
+        logger.info("The last request ended in %s; trying again in %g seconds.", fault, seconds)
+    clock.sleep(seconds)
 
 
 def _content(response: requests.Response) -> bytes:
