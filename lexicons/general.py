@@ -17,16 +17,21 @@ _MIN_SOURCES = 2
 _STRETCH = 2
 _MID_SENTENCE_WORD = re.compile(r"(?<=[a-z]{2} )[A-Za-z]+\b")
 _MARKED_WORD = re.compile(r"[$#@]([A-Za-z]+)")
-# Subjects whose lean belongs to the news of one season, and which people write in lower case.
+# Subjects whose lean belongs to the news of one season or to one trade.
 _TOPICAL_WORDS = """
-    airline airlines alts biotech bios bitcoins bitty border cancer cia clinical cnn commerce
-    corona coronavirus covid cpi cpu crude cyber dem democrat democrats dems disease elected
-    election elections faang fang fbi fda fsd gaming giuliani gop gox hbo hydrogen immigrants
-    impeach impeached impeachment inflation kraken liberal liberals libs lockdown lockdowns maga
-    mask masks mcconnell mcdonald medicine military miners mining msnbc nasa nato nft nfts nk opec
-    pandemic patients paypal ppi qe qt quarantine rigs shutdown snapchat socialists solar spac
-    spacex spacs stagflation stimulus stocktwits tariff tariffs tax taxes treatment trials troops
-    vaccine vaccines virus war wars webull wsj
+    airline airlines alts bigly biotech bios border cancer clinical commerce corona coronavirus
+    covid cpi cpu crude cyber dem democrat democrats dems disease elected election elections
+    gaming hydrogen immigrants impeach impeached impeachment inflation liberal liberals libs
+    lockdown lockdowns maga mask masks medicine military miners mining nft nfts pandemic patients
+    pharma ppi qe qt quarantine rigs shutdown socialists solar spac spacs stagflation stimulus
+    swamp tariff tariffs tax taxes treatment trials troops vaccine vaccines virus war wars yuge
+"""
+# Names, feeds' own tags and pieces of addresses whose spelling does not give them away.
+_PLAIN_NAMES = """
+    abc bitcoin bitcoins bitty cia cnn com discord edu faang fang fbi fda finviz fsd giuliani gop
+    gox hbo hilo kraken linktag ly marketwatch mcclellan mcconnell mcdonald msnbc nasa nato nk nyc
+    opec paypal piper ppt rick rvr snapchat spacex stockstotrade stockstowatch stocktwits telegram
+    usertag webull wood wsj zom
 """
 
 
@@ -44,7 +49,7 @@ class Corpus:
         """Learn from the sources that `most_evidence` names, and from nothing of the others."""
         sources = [Source(self._counts[source], most) for source, most in most_evidence.items()]
         spellings = sum((self._spellings[source] for source in most_evidence), Counter())
-        barred = _names(spellings) | {"linktag", "usertag", *_TOPICAL_WORDS.split()}
+        barred = _names(spellings) | {*_PLAIN_NAMES.split(), *_TOPICAL_WORDS.split()}
 
         def is_general(term: str) -> bool:
             n_sources = sum(term in source.counts.authors for source in sources)
@@ -57,7 +62,7 @@ class Corpus:
 
 
 def _spellings(texts: Iterable[str]) -> Counter[str]:
-    """How often each word is written as word, Word, WORD and $WORD."""
+    """How often each word is written as word, Word and WORD, and as $WORD after $, # or @."""
     seen: Counter[str] = Counter()
     for text in texts:
         seen.update(_MID_SENTENCE_WORD.findall(text))

@@ -80,7 +80,7 @@ class Lexicon:
         return hashlib.sha256(content.encode()).hexdigest()
 
     def tokenize(self, text: str) -> list[str]:
-        return tokenizer.tokenizer_for(self._rules).tokenize(text)
+        return self._tokenizer.tokenize(text)
 
     def explain(self, text: str) -> Explanation:
         """Every pair that is a term matches, and every token that is one and in no such pair."""
@@ -116,4 +116,8 @@ class Lexicon:
 
     @cached_property
     def _scorer(self) -> BatchScorer:
-        return BatchScorer(self._weights, tokenizer.tokenizer_for(self._rules))
+        return BatchScorer(self._weights, self._tokenizer)
+
+    @cached_property
+    def _tokenizer(self) -> tokenizer.Tokenizer:
+        return tokenizer.tokenizer_for(self._rules)

@@ -96,7 +96,8 @@ def _layout(lines: list[str], origin: str) -> _Layout:
 def _headerless(lines: list[str], first_entry: int, separator: str) -> _Layout:
     """Only notes and one header of unknown names may be passed over: other lines are faults."""
     above = [n for n in range(first_entry) if lines[n].strip() and not lines[n].startswith("#")]
-    return _Layout(separator, above[0] if above else first_entry, bool(above), 0, 1, 2)
+    has_header = bool(above) and not re.search(r"\d", lines[above[0]])
+    return _Layout(separator, above[0] if above else first_entry, has_header, 0, 1, 2)
 
 
 def _entries(lines: list[str], layout: _Layout, origin: str) -> Iterator[Entry]:

@@ -16,7 +16,7 @@ NEGATED = "negtag_"
 NEGATORS = frozenset({"not", "no", "none", "neither", "never", "nobody"})
 
 _ARTICLES = frozenset({"a", "an", "the"})
-_CACHED_WORDS = 100_000
+_CACHED_WORDS = 250_000
 _LONGEST_CACHED = 40
 # Longer runs without a space are cut into pieces, which keeps the time linear whatever they hold.
 _LONGEST_WORD = 2_000

@@ -12,7 +12,7 @@ from lexicons.files import BUILT_IN, read_built_in, read_file
 from pipeline.errors import SonicError
 from pipeline.scoring.faults import lexicon_faults
 from pipeline.scoring.published import PUBLISHED
-from pipeline.scoring.stored import save_lexicon, stored_entries, stored_lexicon
+from pipeline.scoring.stored import StoredEntry, save_lexicon, stored_entries, stored_lexicon
 from pipeline.symbols import is_crypto
 
 BUILT_IN_ORIGIN = "ships with this package"
@@ -44,6 +44,11 @@ def default_lexicon(engine: Engine, crypto: bool) -> tuple[str, str]:
     if paper in stored_entries(engine):
         return paper, f"Lexicon: {paper}, as in the paper. For the built-in one: --lexicon {ours}"
     return ours, f"Lexicon: {ours}. For the paper's: sonic lexicon install {paper}"
+
+
+def available_lexicons(engine: Engine) -> dict[str, StoredEntry]:
+    built_in = {name: StoredEntry.of(read_built_in(name), BUILT_IN_ORIGIN) for name in BUILT_IN}
+    return built_in | stored_entries(engine) | built_in
 
 
 def ensure_stored(engine: Engine, name: str) -> Lexicon:

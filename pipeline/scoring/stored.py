@@ -21,6 +21,10 @@ class StoredEntry(NamedTuple):
     n_terms: int
     origin: str
 
+    @classmethod
+    def of(cls, lexicon: Lexicon, origin: str) -> "StoredEntry":
+        return cls(lexicon.name, lexicon.checksum, lexicon.rules, len(lexicon), origin)
+
 
 def stored_entries(engine: Engine) -> dict[str, StoredEntry]:
     query = select(*(lexicons.c[field] for field in StoredEntry._fields))
@@ -43,7 +47,9 @@ def stored_lexicon(engine: Engine, name: str) -> Lexicon:
 
 
 def stored_checksum(connection: Connection, name: str) -> str | None:
-    return connection.scalar(select(lexicons.c.checksum).where(lexicons.c.name == name))
+    query = select(lexicons.c.checksum).where(lexicons.c.name == name)
+    checksum: str | None = connection.scalar(query)
+    return checksum
 
 
 def lock_name(name: str) -> str:
@@ -61,14 +67,13 @@ def save_lexicon(engine: Engine, lexicon: Lexicon, origin: str) -> bool:
     with engine.connect() as connection:
         if stored_checksum(connection, name) == lexicon.checksum:
             return False
-    entry = StoredEntry(name, lexicon.checksum, lexicon.rules, len(lexicon), origin)
     terms = [(name, term, weight) for term, weight in sorted(lexicon.weights.items())]
     with writing(engine, lock_name(name)) as connection:
         previous = stored_checksum(connection, name)
         if previous == lexicon.checksum:
             return False
         dropped = _forget(connection, name) if previous else 0
-        connection.execute(insert(lexicons).values(entry._asdict()))
+        connection.execute(insert(lexicons).values(StoredEntry.of(lexicon, origin)._asdict()))
         insert_new(connection, lexicon_terms, ("lexicon", "term", "weight"), terms)
     if dropped:
         logger.info(f"Lexicon {name} has changed, so {dropped:,} messages will be scored again.")

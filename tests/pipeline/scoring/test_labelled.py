@@ -1,0 +1,90 @@
+import gzip
+import json
+
+import pytest
+
+from lexicons import Example
+from pipeline.errors import SonicError
+from pipeline.scoring import labelled
+from pipeline.scoring.labelled import labelled_in_files, labelled_in_store
+from tests.support import message, save
+
+UP, DOWN = Example("it's going up", True), Example("it is going down", False)
+
+
+def read(tmp_path, content, columns=None):
+    path = tmp_path / "labels"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return labelled_in_files([path], columns)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Bullish,it&#39;s going up\nBearish,it is going down\n",
+        "it's going up\t1\nit is going down\t-1\nnothing to say\t0\n",
+        gzip.compress(b",message,sentiment\n0,it's going up,bullish\n1,it is going down,bearish\n"),
+        "Text;Label\nit's going up;pos\nhm;NIL\nit is going down;NEGATIVE\n".encode("utf-16"),
+        json.dumps(
+            [
+                {"body": UP.text, "entities": {"sentiment": {"basic": "Bullish"}}},
+                {"body": DOWN.text, "entities": {"sentiment": {"basic": "Bearish"}}},
+            ]
+        ),
+    ],
+    ids=["no header", "signs", "gzip", "utf-16", "json"],
+)
+def test_a_text_and_a_label_are_enough(tmp_path, content):
+    assert read(tmp_path, content) == [(UP, ""), (DOWN, "")]
+
+
+def test_authors_and_times_are_used_where_given(tmp_path):
+    content = f"who,date,said,label\n7,13/02/2024,{UP.text},bull\n8,12/02/2024,{DOWN.text},bear\n"
+    assert read(tmp_path, content, {"text": "said", "user_id": "1"}) == [
+        (DOWN._replace(author="8"), "2024-02-12 00:00:00"),
+        (UP._replace(author="7"), "2024-02-13 00:00:00"),
+    ]
+
+
+def test_dates_that_read_two_ways_are_not_guessed(tmp_path):
+    content = f"date,text,label\n01/02/2024,{UP.text},bull\n02/01/2024,{DOWN.text},bear\n"
+    assert read(tmp_path, content) == [(UP, ""), (DOWN, "")]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("text,user\nup,7\n", "--column text=COLUMN --column label=COLUMN"),
+        ("text,label\nup,joy\ndown,fear\n", "is labelled Bullish or Bearish"),
+    ],
+)
+def test_a_file_without_labels_is_refused(tmp_path, content, cause):
+    with pytest.raises(SonicError, match=cause):
+        read(tmp_path, content)
+
+
+def test_the_store_gives_a_symbols_labelled_texts_oldest_first(store):
+    save(
+        store,
+        [
+            message(1, 7, "2024-01-02 00:00:00", UP.text, label="bullish", symbols=("XYZ", "ABC")),
+            message(2, 8, "2024-01-01 00:00:00", DOWN.text, label="bearish"),
+            message(3),
+            message(4, body=None, label="bullish"),
+            message(5, label="bullish", symbols=("OTHER",)),
+        ],
+    )
+    assert labelled_in_store(store, ["XYZ", "ABC"]) == [
+        (DOWN._replace(author=8), "2024-01-01 00:00:00"),
+        (UP._replace(author=7), "2024-01-02 00:00:00"),
+    ]
+    assert len(labelled_in_store(store)) == 3
+    with pytest.raises(SonicError, match="no message about NONE"):
+        labelled_in_store(store, ["NONE"])
+
+
+def test_past_the_limit_the_latest_are_kept(tmp_path, monkeypatch):
+    monkeypatch.setattr(labelled, "MAX_LABELLED", 2)
+    rows = "".join(f"2024-01-0{day},day {day},bullish\n" for day in (9, 1, 2, 3, 8, 4, 5))
+    kept = read(tmp_path, "date,text,label\n" + rows)
+    assert [example.text for example, _ in kept] == ["day 8", "day 9"]
