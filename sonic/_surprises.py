@@ -133,7 +133,11 @@ def _principal_loadings(x: Floats) -> Floats:
     n_periods, n_users = len(x), max(int(x.any(axis=0).sum()), 1)
     values, vectors = principal_components(ratio(x, np.sqrt((x**2).sum(axis=0))))
     edge = (1 + np.sqrt(n_users / n_periods)) ** 2  # Marchenko and Pastur's, for pure noise
-    count, most = 0, min(MOST_MOODS, n_users // 4, len(values))
-    while count < most and values[count] > edge * values[count:].sum() / (n_users - count):
+    # Among close followers a lone leader stands out too, so a mood must outweigh two users.
+    least = min(edge, 2)
+    count = 0
+    for value in values[: min(MOST_MOODS, n_users // 4)]:
+        if value <= max(edge * values[count:].sum() / (n_users - count), least):
+            break
         count += 1
     return vectors[:, :count] if count else np.full((x.shape[1], 1), n_users**-0.5)
