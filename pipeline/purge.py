@@ -7,7 +7,7 @@ from contextlib import closing
 from datetime import datetime
 from typing import NamedTuple
 
-from sqlalchemy import Connection, Engine, delete, exists, func, or_, select, update
+from sqlalchemy import ColumnElement, Connection, Engine, Table, delete, func, or_, select, update
 
 from pipeline.errors import SonicError
 from pipeline.progress import Progress, no_progress
@@ -15,6 +15,7 @@ from pipeline.scoring import choose_lexicon, score_messages
 from pipeline.status import followed_symbols
 from pipeline.store import writing
 from pipeline.store.engine import LOCK_WAIT_SECONDS
+from pipeline.store.messages import MESSAGES_LOCK
 from pipeline.store.purged import bar_people, purged_among
 from pipeline.store.tables import metadata
 from pipeline.store.tables.collection import set_aside_messages
@@ -35,10 +36,12 @@ class RemovedPerson(NamedTuple):
 def purge_text(engine: Engine, before: datetime, progress: Progress = no_progress) -> int:
     """Remove the text of older messages, having scored it, and count them."""
     _score_first(engine, before, progress)
-    with writing(engine) as connection:
+    # What a running backfill has brought since is left for the next purge.
+    is_safe = _has_row(message_scores) | ~_has_row(message_symbols)
+    with writing(engine, MESSAGES_LOCK) as connection:
         purged = connection.execute(
             update(messages)
-            .where(messages.c.created_at < before, messages.c.body.is_not(None))
+            .where(messages.c.created_at < before, messages.c.body.is_not(None), is_safe)
             .values(body=None)
         ).rowcount
         older = set_aside_messages.c.posted_around < before
@@ -49,7 +52,7 @@ def purge_text(engine: Engine, before: datetime, progress: Progress = no_progres
 
 def purge_user(engine: Engine, typed: str) -> RemovedPerson:
     """Remove a person, given by id or name, and keep later collections and imports free of them."""
-    with writing(engine) as connection:
+    with writing(engine, MESSAGES_LOCK) as connection:
         accounts = _accounts(connection, typed.strip())
         ids, names = list(accounts), {name for name in accounts.values() if name}
         bar_people(connection, ids, names)
@@ -80,9 +83,7 @@ def _score_first(engine: Engine, before: datetime, progress: Progress) -> None:
 
 
 def _unscored_symbols(engine: Engine, lexicon: str, before: datetime) -> list[str]:
-    scored = exists().where(
-        message_scores.c.message_id == messages.c.id, message_scores.c.lexicon == lexicon
-    )
+    scored = _has_row(message_scores, lexicon=lexicon)
     query = (
         select(message_symbols.c.symbol)
         .join_from(messages, message_symbols, messages.c.id == message_symbols.c.message_id)
@@ -90,6 +91,12 @@ def _unscored_symbols(engine: Engine, lexicon: str, before: datetime) -> list[st
     )
     with engine.connect() as connection:
         return list(connection.scalars(query.distinct()))
+
+
+def _has_row(table: Table, **equal: str) -> ColumnElement[bool]:
+    # Not EXISTS, which PostgreSQL may plan as a scan for each message just after a bulk load.
+    own = select(table.c.message_id).filter_by(message_id=messages.c.id, **equal)
+    return own.limit(1).scalar_subquery().is_not(None)
 
 
 def _accounts(connection: Connection, typed: str) -> dict[int, str | None]:

@@ -8,7 +8,7 @@ import typer
 from sqlalchemy import Engine
 
 from flows.cli.status import show_status
-from flows.cli.terminal import progress_bar, say, waiting
+from flows.cli.terminal import err, progress_bar, say, waiting
 from pipeline.errors import SonicError
 from pipeline.settings import Settings, load_settings
 from pipeline.status import read_status
@@ -18,7 +18,8 @@ from pipeline.wording import count
 
 app = typer.Typer()
 
-_AGE = re.compile(r"([0-9]{1,4}) ?(d|days?|w|weeks?)?")
+# Four bare digits might be a year.
+_AGE = re.compile(r"(?![0-9]{4}$)([0-9]{1,4}) ?(d|days?|w|weeks?)?")
 
 
 def _day(typed: str) -> date:
@@ -73,10 +74,14 @@ def collect(
 
     symbol, settings = normalize_symbol(symbol), load_settings()
     engine = open_store(settings.store_url)
-    with progress_bar(f"Collecting {symbol}") as progress:
-        collected = collecting.collect(
-            engine, settings, symbol, back_to, max_requests, not no_wait, progress
-        )
+    try:
+        with progress_bar(f"Collecting {symbol}") as progress:
+            collected = collecting.collect(
+                engine, settings, symbol, back_to, max_requests, not no_wait, progress
+            )
+    except KeyboardInterrupt:
+        say("Stopped. What was collected is kept, and the next run carries on.", "yellow", err)
+        raise
     say(str(collected), None if collected.complete else "yellow")
 
 
