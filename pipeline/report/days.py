@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import ColumnElement, Connection, Table, func, select
+from numpy.typing import NDArray
+from sqlalchemy import ColumnElement, Connection, Table, Text, cast, func, select
 
 from pipeline.report.charts import LineChart, Scale, line_chart
 from pipeline.runs import Run
@@ -45,24 +47,16 @@ class Days:
 
 
 def read_days(connection: Connection, run: Run) -> Days:
-    calendar = pd.date_range(run.first_day, run.last_day).date
+    calendar = pd.date_range(run.first_day, run.last_day).date.tolist()
     rows = connection.execute(select(summed_days).where(*_in_run(summed_days, run))).all()
     summed = pd.DataFrame(rows, columns=summed_days.c.keys()).set_index("day")
     totals = summed[["n_messages", "n_scored", "n_bullish", "n_bearish", "mean_score"]]
 
-    n_days = func.count().label("n_days")
-    ranking = (
-        select(user_days.c.user_id, func.count().over().label("n_users"))
-        .where(*_in_run(user_days, run))
-        .group_by(user_days.c.user_id)
-        .order_by(n_days.desc(), user_days.c.user_id)
-    )
-    active = connection.execute(ranking.limit(MOST_ACTIVE)).all()
-    scores = _daily_scores(connection, run, [row.user_id for row in active])
+    ranking = _by_activity(connection, run)
     return Days(
         totals=totals.astype(float).reindex(calendar),
-        n_users=active[0].n_users if active else 0,
-        most_active=scores.reindex(calendar),
+        n_users=len(ranking),
+        most_active=_daily_scores(connection, run, calendar, ranking[:MOST_ACTIVE].tolist()),
         lexicon_changed=run.lexicon != IMPORTED
         and bool((summed["lexicon_checksum"] != run.lexicon_checksum).any()),
     )
@@ -106,17 +100,29 @@ def _in_run(table: Table, run: Run) -> list[ColumnElement[bool]]:
     ]
 
 
-def _daily_scores(connection: Connection, run: Run, user_ids: list[int]) -> pd.DataFrame:
-    columns = ("day", "user_id", "score")
-    query = select(*user_days.c[columns]).where(
-        *_in_run(user_days, run), user_days.c.user_id.in_(user_ids)
+def _by_activity(connection: Connection, run: Run) -> NDArray[np.int64]:
+    """All users, those with a score on the most days first."""
+    # Grouping by day follows the key. Grouping by user would sort millions of rows.
+    lists = select(func.aggregate_strings(cast(user_days.c.user_id, Text), " "))
+    each_day = connection.scalars(lists.where(*_in_run(user_days, run)).group_by(user_days.c.day))
+    posted = np.fromstring(" ".join(each_day), np.int64, sep=" ")
+    user_ids, n_days = np.unique(posted, return_counts=True)
+    return user_ids[np.argsort(-n_days, kind="stable")]
+
+
+def _daily_scores(
+    connection: Connection, run: Run, calendar: list[date], user_ids: list[int]
+) -> pd.DataFrame:
+    # With the days listed, each cell is looked up by its key and the rest are never read.
+    query = (
+        select(*user_days.c["day", "user_id", "score"])
+        .filter_by(symbol=run.symbol, lexicon=run.lexicon)
+        .where(user_days.c.day.in_(calendar), user_days.c.user_id.in_(user_ids))
     )
-    scores = pd.DataFrame(connection.execute(query).all(), columns=columns)
+    column = {user_id: n for n, user_id in enumerate(user_ids)}
+    scores = np.full((len(calendar), len(user_ids)), np.nan)
+    for day, user_id, score in connection.execute(query).all():
+        scores[(day - run.first_day).days, column[user_id]] = score
     named = select(users.c.id, users.c.username).where(users.c.id.in_(user_ids))
     names: dict[int, str | None] = dict(connection.execute(named).all())
-    return (
-        scores.pivot(index="day", columns="user_id", values="score")
-        .reindex(columns=user_ids)
-        .astype(float)
-        .rename(columns=lambda user_id: names.get(user_id) or str(user_id))
-    )
+    return pd.DataFrame(scores, calendar, [names.get(id_) or str(id_) for id_ in user_ids])

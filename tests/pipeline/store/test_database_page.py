@@ -1,0 +1,111 @@
+"""docs/database.md is current, and its queries and code give the right answers."""
+
+import re
+from collections import defaultdict
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from statistics import mean, stdev
+
+import pytest
+
+from pipeline.store.dictionary import with_dictionary
+from pipeline.store.tables import metadata
+from pipeline.store.views import VIEWS
+from tests.pipeline.markets import WEIGHTS
+from tests.pipeline.stored_runs import run_with_leader, run_without_leader, save_market
+from tests.support import rows
+
+PAGE = (Path(__file__).parents[3] / "docs" / "database.md").read_text("utf-8")
+EXAMPLES = PAGE.replace("AAPL", "XYZ")
+QUERIES = dict(re.findall(r"### ([^\n]+\?)\n.*?```sql\n(.*?)```", EXAMPLES, re.DOTALL))
+
+
+def score(post):
+    weights = [WEIGHTS[word] for word in post.body.split() if word in WEIGHTS]
+    return mean(weights) if weights else None
+
+
+def plain(value):
+    """SQLite gives dates as text, and PostgreSQL some means as decimals."""
+    if isinstance(value, float | Decimal):
+        return pytest.approx(float(value), abs=1e-9)
+    return str(value) if isinstance(value, date) else value
+
+
+def expected_answers(posts):
+    scored = [post for post in posts if score(post) is not None]
+    by_day = defaultdict(list)
+    for post in scored:
+        by_day[post.created_at[:10]].append(score(post))
+    daily = [mean(scores) for scores in by_day.values()]
+    busy = [(day, mean(scores), len(scores)) for day, scores in by_day.items() if len(scores) >= 3]
+    bullish, bearish = ([score(p) for p in scored if p.label == x] for x in ("bullish", "bearish"))
+    return {
+        "Who has evidence of leading, on any symbol?": [("XYZ", 2, "user2", 0.004, None)],
+        "Whom does the paper's model name, and are they merely popular?": [
+            (1, "user2", 0.004, 2000, 0.5),
+            (2, "user1", 0.9, 1000, 0.25),
+        ],
+        "Who follows each leader?": [("user2", f"user{n}", 0.75) for n in (1, 3, 4)],
+        "What did the leaders say last?": sorted(
+            (("user2", p.created_at, p.body) for p in posts if p.user_id == 2), reverse=True
+        )[:10],
+        "How have the influencers' ranks moved?": [
+            ("user1", 1, None, 1),
+            ("user1", 2, 1, 2),
+            ("user2", 1, None, 2),
+            ("user2", 2, 2, 1),
+            ("user3", 1, None, 3),
+            ("user3", 2, 3, None),
+        ],
+        "Whose evidence holds up from run to run?": [("user2", 2, 1)],
+        "Who changed community in the latest run?": [("user5", 1, 2), ("user6", 1, 2)],
+        "What mood is forecast for each community, against its usual one?": [
+            (1, 0.125, mean(score(p) for p in scored if p.user_id > 4)),
+            (2, 0.25, mean(score(p) for p in scored if p.user_id <= 4)),
+        ],
+        "Which models forecast better than each user's running mean?": [("XYZ", "adjusted", 0.75)],
+        "Which days were the most bearish?": sorted(busy, key=lambda row: row[1])[:5],
+        "How often does each lexicon agree with the authors' own tags?": [
+            ("file:words.csv", "bearish", len(bearish), mean(s < -1e-9 for s in bearish)),
+            ("file:words.csv", "bullish", len(bullish), mean(s > 1e-9 for s in bullish)),
+        ],
+        "What is the paper's Table 1 for my data?": [
+            (
+                *(960, 11, (5 * 54 + 420) / 960, 54 / 960, 960 / 420),
+                *(mean(daily), stdev(daily), "2022-01-03", "2023-02-26"),
+            )
+        ],
+    }
+
+
+def test_the_dictionary_is_current():
+    renew = "Run: python -m pipeline.store.dictionary docs/database.md"
+    assert with_dictionary(PAGE) == PAGE, renew
+
+
+def test_everything_is_described():
+    for relation in (*metadata.tables.values(), *VIEWS):
+        assert f"### `{relation.name}`" in with_dictionary("")
+        for described in (relation, *relation.columns):
+            assert (described.comment or "").endswith("."), f"{relation.name}: {described.name}"
+
+
+def test_each_ready_query_gives_the_right_answer(store):
+    expected = expected_answers(save_market(store))
+    run_without_leader(store)
+    run_with_leader(store)
+    assert list(QUERIES) == list(expected)
+    assert PAGE.count("```sql") == len(expected)
+    for question, sql in QUERIES.items():
+        assert [tuple(map(plain, row)) for row in rows(store, sql)] == expected[question], question
+
+
+def test_the_python_example_runs(sqlite_store):
+    save_market(sqlite_store)
+    run_with_leader(sqlite_store)
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", EXAMPLES, re.DOTALL)[1], names)
+    assert names["leaders"]["username"].tolist() == ["user2"]
+    assert names["model"].theta_.shape == (10, 10)

@@ -1,0 +1,66 @@
+"""What the ready queries of test_database_page.py leave unchecked."""
+
+import pytest
+
+from pipeline.store.views import VIEWS
+from tests.pipeline.markets import post
+from tests.pipeline.stored_runs import (
+    network,
+    run_with_leader,
+    run_without_leader,
+    save_market,
+    store_run,
+)
+from tests.support import message, rows, save, save_history
+
+
+def test_every_view_answers_on_an_empty_store(store):
+    assert {view.name: rows(store, f"SELECT * FROM {view.name}") for view in VIEWS} == {
+        view.name: [] for view in VIEWS
+    }
+
+
+def test_history_passes_over_the_runs_of_other_symbols(store):
+    posts = save_market(store)
+    save_history(store, [m._replace(id=-m.id - 1, symbols=("ABC",)) for m in posts])
+    run_without_leader(store)
+    other = network([1, 2] * 5, {(7, 1): 0.5})
+    store_run(store, other, other, {}, symbol="ABC")
+    run_with_leader(store)
+
+    moves = "SELECT symbol, previous_run_id, run_id, user_id FROM community_moves"
+    assert sorted(rows(store, f"{moves} WHERE method = 'paper'")) == [
+        ("XYZ", 1, 3, 5),
+        ("XYZ", 1, 3, 6),
+    ]
+    assert rows(
+        store,
+        "SELECT run_id, community, lineage FROM community_history "
+        "WHERE symbol = 'XYZ' AND method = 'paper' AND user_id = 1 ORDER BY 1",
+    ) == [(1, 1, 1), (3, 2, 1)]
+    for view, size in {"latest_users": 10, "latest_panels": 540, "latest_stability": 10}.items():
+        counts = f"SELECT symbol, run_id, count(*) FROM {view} GROUP BY 1, 2 ORDER BY 1"
+        assert rows(store, counts) == [("ABC", 2, size), ("XYZ", 3, size)]
+
+
+def test_the_summary_counts_messages_before_any_fit(store):
+    both = message(2, user_id=2, label="bearish", symbols=("XYZ", "ABC"))
+    save(store, [message(1, label="bullish"), both, message(3, created_at="2024-01-05 00:00:00")])
+    columns = "symbol, lexicon, n_messages, n_users, n_days, labelled_share, mean_sentiment"
+    assert rows(store, f"SELECT {columns} FROM symbol_summaries ORDER BY 1") == [
+        ("ABC", None, 1, 1, 1, 1, None),
+        ("XYZ", None, 3, 2, 2, pytest.approx(2 / 3), None),
+    ]
+
+
+def test_a_day_without_a_score_has_no_sentiment(store):
+    save_market(store)
+    late = [post(1, 430, "good", label="bearish"), post(1, 430, "soaring", 1), post(2, 430, "eh")]
+    save_history(store, [*late, post(2, 431, "eh", label="bullish")])
+    run_with_leader(store)
+    columns = "sentiment, n_messages, n_scored, n_bullish, n_bearish"
+    assert rows(
+        store, f"SELECT {columns} FROM daily_sentiment WHERE day > '2023-03-01' ORDER BY day"
+    ) == [(pytest.approx(0.6), 3, 2, 0, 1), (None, 1, 0, 1, 0)]
+    terms = "SELECT n_positive_terms, n_negative_terms FROM symbol_summaries"
+    assert rows(store, terms) == [(2, 2)]
