@@ -34,20 +34,14 @@ FLOWS: list[Flow[..., Any]] = [
     backfill_symbol,
     import_files,
 ]
+# The tag that Prefect gives to the runs of a schedule.
+_SCHEDULED = "auto-scheduled"
 
 
 def main() -> None:
     stop_with_parent()
-    # One run of each flow at a time, so no flow ever waits for another.
-    runner = Runner(name="sonic", limit=len(FLOWS), pause_on_shutdown=False, query_seconds=5)
     try:
-        settings = load_settings()
-        schedules = read_schedules(settings)
-        with get_client(sync_client=True) as client:
-            for flow in FLOWS:
-                deployment_id = _deploy(client, runner, settings, flow, schedules.get(flow.name))
-                _close_abandoned_runs(client, deployment_id)
-                _skip_missed_runs(client, deployment_id)
+        runner = register()
     except (SonicError, DeploymentApplyError, httpx.HTTPError) as error:
         announce("error", f"The deployments could not be registered. {error}")
         return
@@ -57,6 +51,19 @@ def main() -> None:
     except* (RuntimeError, httpx.HTTPError):
         # Prefect's runner gives up when its server stays away; the parent starts another.
         raise SystemExit(1) from None
+
+
+def register() -> Runner:
+    settings = load_settings()
+    schedules = read_schedules(settings)
+    # Room for one run of each flow, so that no flow ever waits for another.
+    runner = Runner(name="sonic", limit=len(FLOWS), pause_on_shutdown=False, query_seconds=5)
+    with get_client(sync_client=True) as client:
+        for flow in FLOWS:
+            deployment_id = _deploy(client, runner, settings, flow, schedules.get(flow.name))
+            _close_abandoned_runs(client, deployment_id)
+            _skip_missed_runs(client, deployment_id)
+    return runner
 
 
 def _deploy(
@@ -94,7 +101,7 @@ def _close_abandoned_runs(client: SyncPrefectClient, deployment_id: UUID) -> Non
         crashed: Any = Crashed(message="The runner was killed during this run.")
         client.set_flow_run_state(run.id, crashed, force=True)
         # The new run is not a scheduled one, so a run that kills runners is repeated only once.
-        if run.auto_scheduled and run.state and not run.state.is_cancelling():
+        if _SCHEDULED in run.tags and run.state and not run.state.is_cancelling():
             client.create_flow_run_from_deployment(deployment_id, parameters=run.parameters)
     limit = client.read_deployment(deployment_id).global_concurrency_limit
     if limit and limit.active_slots:
@@ -105,7 +112,7 @@ def _close_abandoned_runs(client: SyncPrefectClient, deployment_id: UUID) -> Non
 def _skip_missed_runs(client: SyncPrefectClient, deployment_id: UUID) -> None:
     """Of the scheduled runs that nobody was there to start, the latest does the work of all."""
     due = {"expected_start_time": {"before_": datetime.now(UTC)}}
-    missed = [r for r in _runs(client, deployment_id, ["SCHEDULED"], **due) if r.auto_scheduled]
+    missed = [r for r in _runs(client, deployment_id, ["SCHEDULED"], **due) if _SCHEDULED in r.tags]
     for run in missed[:-1]:
         client.set_flow_run_state(run.id, Cancelled(message="A later run takes its place."))
 

@@ -5,7 +5,6 @@ import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from types import FrameType
 
 from flows import connection
 from flows.children import Child
@@ -26,11 +25,9 @@ def serve(settings: Settings, port: int) -> None:
     database = describe_store(open_store(settings.store_url))
     check_scheduler(settings)
     (settings.home / "inbox").mkdir(parents=True, exist_ok=True)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _stop)
     users_url = connection.users_api_url()
     try:
-        with connection.only_serving_process() as publish_url:
+        with _stoppable(), connection.only_serving_process() as publish_url:
             with _started(users_url, port, publish_url) as (url, children):
                 _introduce(settings, url, database, crons)
                 _wait_for_a_death(children)
@@ -39,8 +36,16 @@ def serve(settings: Settings, port: int) -> None:
         say("Stopped.", console=err)
 
 
-def _stop(_number: int, _frame: FrameType | None) -> None:
-    raise KeyboardInterrupt
+@contextmanager
+def _stoppable() -> Iterator[None]:
+    """A service manager's SIGTERM stops it as Ctrl-C does."""
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 @contextmanager

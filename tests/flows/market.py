@@ -1,0 +1,53 @@
+"""The simulated market, and the results to compare between ways of analysing it."""
+
+import json
+from datetime import UTC, datetime
+
+from pipeline.analysis import fit_panel
+from pipeline.importing import import_file
+from pipeline.options import FitOptions
+from pipeline.panels import choose_source, plan_panel
+from pipeline.scoring import score_messages
+from pipeline.settings import load_settings
+from pipeline.simulated.crowd import SYMBOL, simulate_crowd
+from tests.support import rows
+
+_RESULTS = {
+    "latest_runs": "n_users, n_periods, lexicon",
+    "latest_influencers": "method, rank, user_id, strength, p_value",
+    "latest_communities": "method, community, user_id",
+    "latest_forecast_errors": "model, error",
+}
+
+
+def crowd():
+    return simulate_crowd(datetime.now(UTC).date())
+
+
+def write_messages(path, messages):
+    path.write_text("".join(json.dumps(message) + "\n" for message in messages))
+    return path
+
+
+def fit(store):
+    source = choose_source(store, SYMBOL, FitOptions())
+    score_messages(store, SYMBOL, source.lexicon)
+    return fit_panel(store, plan_panel(store, load_settings(), source, FitOptions()))
+
+
+def results(store):
+    return {
+        view: sorted(
+            tuple(round(cell, 8) if isinstance(cell, float) else cell for cell in row)
+            for row in rows(store, f"SELECT {columns} FROM {view} WHERE symbol = '{SYMBOL}'")
+        )
+        for view, columns in _RESULTS.items()
+    }
+
+
+def results_without_prefect(sqlite_store, path):
+    import_file(sqlite_store, path, SYMBOL)
+    fit(sqlite_store)
+    expected = results(sqlite_store)
+    assert all(expected.values())
+    return expected

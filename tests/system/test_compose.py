@@ -1,0 +1,157 @@
+"""docker-compose.yml, with no Docker engine: its configuration, and its services run locally."""
+
+import re
+from contextlib import ExitStack
+from types import SimpleNamespace
+
+import httpx
+import psycopg
+import pytest
+from sqlalchemy import URL
+
+from pipeline.simulated.crowd import SYMBOL
+from pipeline.simulated.server import SimulatedApi
+from pipeline.store import open_store
+from tests.browser import browser  # noqa: F401
+from tests.flows import market
+from tests.support import rows
+from tests.system.compose import DOCKERFILE, LocalStack, compose_config, read_config
+from tests.system.postgres import Postgres, holding_up_writes
+from tests.system.processes import CHECKOUT, PATIENCE, PrefectApi, environment, run
+
+pytestmark = pytest.mark.system
+
+PASSWORDS = {
+    "UI_PASSWORD": "ui@:/%41",
+    "ANALYST_PASSWORD": 'analyst";--',
+    "APP_DB_PASSWORD": "app@:/%41?",
+    "POSTGRES_PASSWORD": "super#1",
+}
+
+
+def env_file(folder, more=""):
+    """The example with its passwords filled in, and its Dask lines switched on."""
+    text = (CHECKOUT / ".env.example").read_text().replace("#SONIC_DASK", "SONIC_DASK")
+    for name, password in PASSWORDS.items():
+        text = text.replace(f"\n{name}=\n", f"\n{name}='{password}'\n")
+    (folder / "compose.env").write_text(text + more)
+    return folder / "compose.env"
+
+
+@pytest.mark.parametrize("name", PASSWORDS)
+def test_it_refuses_to_start_without_a_password(tmp_path, name):
+    done = compose_config(env_file(tmp_path, f"{name}=\n"))
+    assert done.returncode != 0
+    assert "copy .env.example to .env" in done.stderr
+
+
+def test_it_is_closed_pinned_and_checked(tmp_path):
+    config = read_config(env_file(tmp_path))
+    services = config["services"]
+    ports = [port for service in services.values() for port in service.get("ports", [])]
+    assert len(ports) == 2
+    assert all("127.0.0.1" in str(port) for port in ports)
+    assert all("healthcheck" in service for service in services.values())
+    assert set(config["volumes"]) == {"postgres", "prefect", "app"}
+    images = [service["image"] for service in services.values() if "build" not in service]
+    for image in (*images, *re.findall(r"^FROM (\S+)", DOCKERFILE, re.MULTILINE)):
+        assert re.search(r":\d+\.\d+", image)
+    assert re.findall(r"^USER (\S+)", DOCKERFILE, re.MULTILINE) == ["sonic"]
+
+
+@pytest.fixture(scope="module")
+def stack(tmp_path_factory):
+    folder, messages = tmp_path_factory.mktemp("compose"), market.crowd().messages
+    with ExitStack() as exits:
+        api = exits.enter_context(SimulatedApi(messages))
+        settings = (
+            f"SONIC_API_URL={api.url}\nSONIC_SYMBOLS={SYMBOL}\nSONIC_REQUESTS_PER_HOUR=9000\n"
+            "SONIC_COLLECT_CRON=off\nSONIC_ANALYSE_CRON=off\n"
+        )
+        config = read_config(env_file(folder, settings))
+        variables = config["services"]["postgres"]["environment"]
+        postgres = exits.enter_context(Postgres(variables["POSTGRES_PASSWORD"]))
+        local = LocalStack(config, folder, postgres.port)
+        # What the image's entry point does with a file in /docker-entrypoint-initdb.d.
+        psql = ["psql", "-h", "127.0.0.1", "-p", postgres.port, "-U", "postgres", "--no-psqlrc"]
+        run(
+            [*psql, "-v", "ON_ERROR_STOP=1", "-f", CHECKOUT / "deploy/postgres-init.sql"],
+            folder,
+            environment(postgres.programs, PGPASSWORD=variables["POSTGRES_PASSWORD"], **variables),
+        )
+        assert local.is_healthy("postgres")
+        local.start(exits, "prefect")
+        local.start(exits, "dask-scheduler")
+        replicas = config["services"]["dask-worker"]["deploy"]["replicas"]
+        workers = [local.start(exits, "dask-worker") for _ in range(replicas)]
+        local.start(exits, "app")
+        login = ("admin", PASSWORDS["UI_PASSWORD"])
+        prefect = PrefectApi(f"http://127.0.0.1:{local.ports['4200']}", login)
+        assert prefect.ending(prefect.start("backfill"))[0] == "Completed"
+        place = ("127.0.0.1", postgres.port, "sonic")
+        yield SimpleNamespace(
+            prefect=prefect,
+            workers=workers,
+            scheduler=f"tcp://127.0.0.1:{local.ports['8786']}",
+            postgres_port=postgres.port,
+            store=open_store(
+                URL.create("postgresql", "sonic", PASSWORDS["APP_DB_PASSWORD"], *place)
+            ),
+        )
+
+
+def test_the_ui_asks_for_the_password(stack, browser):  # noqa: F811
+    address = stack.prefect.address
+    assert httpx.post(f"{address}/api/flows/filter", timeout=PATIENCE).status_code == 401
+    page = browser.new_page()
+    page.route(lambda url: not url.startswith(address), lambda route: route.abort())
+    page.set_default_timeout(1000 * PATIENCE)
+    page.goto(f"{address}/v2/deployments")
+    page.locator("input[type=password]").fill(f"admin:{PASSWORDS['UI_PASSWORD']}")
+    page.keyboard.press("Enter")
+    page.get_by_role("link", name="Deployments").first.click()
+    page.get_by_text("backfill").first.wait_for()
+    page.close()
+
+
+def test_the_analyst_reads_the_views_and_can_do_nothing_else(stack):
+    def connect(database):
+        login = {"user": "analyst", "password": PASSWORDS["ANALYST_PASSWORD"], "dbname": database}
+        return psycopg.connect(host="127.0.0.1", port=stack.postgres_port, autocommit=True, **login)
+
+    with connect("sonic") as analyst:
+        assert analyst.execute("SELECT count(*) FROM messages").fetchone()[0] > 10_000
+        analyst.execute("SELECT * FROM latest_influencers")
+        for sql in ("DELETE FROM messages", "CREATE TABLE t (x int)", "DROP VIEW latest_runs"):
+            with pytest.raises(psycopg.errors.InsufficientPrivilege):
+                analyst.execute(sql)
+    with pytest.raises(psycopg.OperationalError, match="permission denied"):
+        connect("prefect")
+
+
+def test_a_lost_dask_worker_changes_no_result(stack, sqlite_store, tmp_path):
+    from distributed import Client
+
+    with (
+        Client(stack.scheduler, timeout=PATIENCE, set_as_default=False) as dask,
+        holding_up_writes(stack.store, "run_stability") as wait_for_the_fit,
+    ):
+        dask.get_task_stream()
+        run_id = stack.prefect.start("analyse")
+        wait_for_the_fit()
+        ran = " ".join(str(task["key"]) for task in dask.get_task_stream())
+        [busy] = [address for address, tasks in dask.processing().items() if tasks]
+        pid = dask.run(lambda: __import__("os").getpid(), workers=[busy])[busy]
+        [worker] = [w for w in stack.workers if pid in [process.pid for process in w.family()]]
+        worker.kill()
+        assert rows(stack.store, "SELECT * FROM latest_runs") == []
+    assert stack.prefect.ending(run_id)[0] == "Completed"
+    assert "score_chunk" in ran
+    assert "build_panel" in ran
+    assert stack.prefect.log(run_id).count("Panel: ") == 1
+    assert len(stack.prefect.artifacts(run_id)) == 4
+    assert rows(stack.store, "SELECT count(*) FROM runs") == [(1,)]
+    history = market.write_messages(tmp_path / "history.jsonl", market.crowd().messages)
+    assert market.results(stack.store) == market.results_without_prefect(sqlite_store, history)
+    scores = "SELECT message_id, score FROM message_scores ORDER BY message_id"
+    assert rows(stack.store, scores) == rows(sqlite_store, scores)

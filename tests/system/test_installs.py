@@ -1,0 +1,61 @@
+"""Installs into clean environments outside the checkout, with no extra."""
+
+import re
+import shutil
+import sys
+
+import pytest
+
+from pipeline.simulated.crowd import SYMBOL
+from tests.system.compose import DOCKERFILE
+from tests.system.processes import CHECKOUT, PrefectApi, Process, environment, free_port, run
+
+pytestmark = pytest.mark.system
+
+
+def wheel(folder):
+    """Built from the files that the Dockerfile copies, to show that they are enough."""
+    source = folder / "source"
+    source.mkdir()
+    for name in " ".join(re.findall(r"^COPY (.+) \S+$", DOCKERFILE, re.MULTILINE)).split():
+        assert f"!{name}\n" in (CHECKOUT / ".dockerignore").read_text()
+        (shutil.copytree if (CHECKOUT / name).is_dir() else shutil.copy)(
+            CHECKOUT / name, source / name
+        )
+    run([sys.executable, "-m", "pip", "wheel", "--no-deps", source], folder, environment())
+    shutil.rmtree(source)
+    return next(folder.glob("*.whl"))
+
+
+def git_url(_folder):
+    return f"git+{CHECKOUT.as_uri()}"
+
+
+@pytest.mark.parametrize("package", [wheel, git_url])
+def test_an_install_runs_the_demo_and_serves(package, tmp_path, home, closed_port):
+    run([sys.executable, "-m", "venv", "venv"], tmp_path, environment())
+    env = environment(
+        tmp_path / "venv/bin",
+        SONIC_HOME=home,
+        SONIC_API_URL=f"http://127.0.0.1:{closed_port}/api/2",
+        SONIC_SYMBOLS=SYMBOL,
+        SONIC_COLLECT_CRON="off",
+        SONIC_ANALYSE_CRON="off",
+    )
+    install = ["pip", "install", "--no-compile", "-c", CHECKOUT / "constraints.txt"]
+    run([*install, package(tmp_path)], tmp_path, env)
+    installed = run(["pip", "freeze"], tmp_path, env)
+    assert not re.search("^(pytest|scikit-learn|psycopg|dask)", installed, re.MULTILINE)
+
+    assert "Found 2 of 2 planted leaders" in run(["sonic", "demo"], tmp_path, env)
+
+    port = free_port()
+    env["SONIC_DATABASE_URL"] = f"sqlite:///{home}/demo/sonic.db"
+    with Process(["sonic", "serve", "--port", port], tmp_path, env) as serve:
+        serve.wait_for("Ctrl-C stops it")
+        prefect = PrefectApi(f"http://127.0.0.1:{port}")
+        run_id = prefect.start("analyse", refresh_profiles=False)
+        assert prefect.ending(run_id)[0] == "Completed"
+        assert len(prefect.artifacts(run_id)) == 4
+        assert serve.press_ctrl_c() == 0
+    shutil.rmtree(tmp_path / "venv")
