@@ -8,6 +8,7 @@ from sqlalchemy import ColumnElement, Connection, Engine, and_, delete, func, li
 
 from pipeline.panels.source import Source
 from pipeline.store import writing
+from pipeline.store.statistics import refresh_statistics
 from pipeline.store.tables.days import summed_days, user_days
 from pipeline.store.tables.lexicons import message_scores
 from pipeline.store.tables.messages import message_symbols, messages
@@ -33,9 +34,12 @@ def update_daily_means(engine: Engine, source: Source) -> set[date]:
         wanted = _stored_messages(connection, source)
         summed = _summed_messages(connection, source)
     stale = sorted(day for day in {*wanted, *summed} if wanted.get(day) != summed.get(day))
-    for first in range(0, len(stale), _DAYS_AT_ONCE):
-        with writing(engine, lock=f"days {source.symbol}") as connection:
-            _sum_days(connection, source, stale[first : first + _DAYS_AT_ONCE])
+    if stale:
+        refresh_statistics(engine, *message_symbols.c, *message_scores.primary_key, messages.c.id)
+        for first in range(0, len(stale), _DAYS_AT_ONCE):
+            with writing(engine, lock=f"days {source.symbol}") as connection:
+                _sum_days(connection, source, stale[first : first + _DAYS_AT_ONCE])
+        refresh_statistics(engine, *user_days.c)
     with engine.connect() as connection:
         read = {
             day: state.n_messages for day, state in _summed_messages(connection, source).items()

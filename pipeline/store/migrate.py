@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from sqlalchemy import Connection, Engine, inspect, text
+from sqlalchemy.schema import SetColumnComment, SetTableComment
 
 from pipeline.errors import SonicError
 from pipeline.store.faults import describe_url, explain_fault
@@ -30,6 +31,7 @@ def migrate(engine: Engine) -> None:
             drop_views(connection)
             _upgrade(connection)
             create_views(connection)
+            _describe(connection)
 
 
 def _is_current(connection: Connection) -> bool:
@@ -75,3 +77,13 @@ def _upgrade(connection: Connection) -> None:
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     command.upgrade(config, "head")
+
+
+def _describe(connection: Connection) -> None:
+    """Give PostgreSQL the tables' descriptions, which migrations therefore leave out."""
+    if not connection.dialect.supports_comments:
+        return
+    for table in metadata.tables.values():
+        connection.execute(SetTableComment(table))
+        for column in table.c:
+            connection.execute(SetColumnComment(column))

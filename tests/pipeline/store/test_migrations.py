@@ -1,0 +1,31 @@
+from sqlalchemy import inspect
+
+from pipeline.store import writing
+from pipeline.store.tables import metadata
+from pipeline.store.views import drop_views
+
+
+def schema_of(connection):
+    inspector = inspect(connection)
+    on_sqlite = connection.dialect.name == "sqlite"
+    return {
+        name: (
+            [column | {"type": str(column["type"])} for column in inspector.get_columns(name)],
+            inspector.get_pk_constraint(name),
+            inspector.get_foreign_keys(name),
+            inspector.get_indexes(name),
+            inspector.get_table_options(name) if on_sqlite else inspector.get_table_comment(name),
+        )
+        for name in set(inspector.get_table_names()) - {"alembic_version"}
+    }
+
+
+def test_the_migrations_build_exactly_the_declared_tables(store):
+    with writing(store) as connection:
+        migrated = schema_of(connection)
+        drop_views(connection)
+        metadata.drop_all(connection)
+        metadata.create_all(connection)
+        declared = schema_of(connection)
+    assert set(migrated) == set(metadata.tables)
+    assert migrated == declared
