@@ -18,8 +18,8 @@ class Simulated(NamedTuple):
 def paper_network(n_users, n_communities, n_periods, rate=1.0, seed=0, weight=0.5):
     """The paper's simulation: equal communities, each with one influencer.
 
-    `weight` is the norm of an influencer's column of Θ. Members and influencers are at random positions,
-    so that no order of the users helps a fit.
+    `weight` is the norm of an influencer's column of Θ. Members and influencers are at random
+    positions, so that no order of the users helps a fit.
     """
     rng = np.random.default_rng(seed)
     labels = rng.permutation(np.arange(n_users) % n_communities)

@@ -31,7 +31,9 @@ def main():
         exponent = np.log10(large.result[0] / small.result[0])
         cells = [f"{run.result[0]:.3f} s, {run.peak_mib:.0f} MiB" for run in (small, large)]
         rows.append([rate, *cells, f"N^{exponent:.2f}", large.result[1]])
-    print_table(["p", "fit, N = 200", "fit, N = 2,000", "growth of time", "misplaced of 2,000"], rows)
+    print_table(
+        ["p", "fit, N = 200", "fit, N = 2,000", "growth of time", "misplaced of 2,000"], rows
+    )
     runs = {size: in_fresh_process(time_analysis, *size) for size in ((150, 104), (500, 400))}
     rows = [[*size, f"{run.result:.1f}", f"{run.peak_mib:.0f}"] for size, run in runs.items()]
     print_table(["users", "periods", "analyse, s", "peak MiB"], rows)

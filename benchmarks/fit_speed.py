@@ -14,7 +14,7 @@ from sklearn.linear_model._cd_fast import enet_coordinate_descent_gram
 from threadpoolctl import threadpool_limits
 
 from benchmarks.crowds import paper_network
-from benchmarks.harness import best_seconds, print_table, reference_data
+from benchmarks.harness import best_seconds, print_table
 from benchmarks.plain_sonic import plain_fit
 from benchmarks.real_panels import FILES, papers_panel
 from sonic import Sonic, _analysis, analyse, clustering_distance
@@ -125,7 +125,9 @@ def whole_analysis(panels):
     def row(symbol, panel):
         paper = analyse(panel).paper
         ours = best_seconds(lambda: analyse(panel))
-        plain = best_seconds(lambda: plain_fit(panel.to_numpy(), paper.n_communities, paper.penalty))
+        plain = best_seconds(
+            lambda: plain_fit(panel.to_numpy(), paper.n_communities, paper.penalty)
+        )
         return symbol, f"{ours:.2f}", f"{plain:.2f}", f"{plain / ours:.1f}", *stage_shares(panel)
 
     header = ["panel", "analyse, s", "one plain fit, s", "times faster", *STAGES.values()]
@@ -134,7 +136,7 @@ def whole_analysis(panels):
 
 def main():
     warnings.simplefilter("ignore")
-    panels = {symbol: papers_panel(reference_data(), symbol) for symbol in FILES}
+    panels = {symbol: papers_panel(symbol) for symbol in FILES}
     with threadpool_limits(1, "blas"):  # the peers' matrices are small, and faster so
         default_fit()
         lassos(panels)

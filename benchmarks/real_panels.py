@@ -1,26 +1,73 @@
-"""The paper's two weekly panels, built from the authors' daily scores as `sonic fit` builds them."""
+"""Our figures on the paper's two weekly panels, which are built as `sonic fit` builds them."""
 
 import tempfile
+import warnings
 from pathlib import Path
 
+import numpy as np
+
+from benchmarks.harness import print_table, reference_data
 from pipeline.importing import import_panel
 from pipeline.options import FitOptions
 from pipeline.panels import choose_source, plan_panel, read_panel
 from pipeline.settings import Settings
 from pipeline.store import open_store
+from sonic import Sonic, analyse
 
 FILES = {"AAPL": "users_daily_timeseries_AAPL.csv", "BTC.X": "users_BTC_timeseries_Daily.csv"}
 PAPER_PENALTIES = {"AAPL": 0.08, "BTC.X": 0.21}
 
 
-def papers_panel(reference_data, symbol):
+def papers_panel(symbol):
     options = FitOptions(steadiness="blocks")
     with tempfile.TemporaryDirectory() as home:
         settings = Settings(home=Path(home), database_url=None)
         engine = open_store(settings.store_url)
         try:
-            import_panel(engine, reference_data / "panels" / FILES[symbol], symbol)
+            import_panel(engine, reference_data() / "panels" / FILES[symbol], symbol)
             source = choose_source(engine, symbol, options)
             return read_panel(engine, plan_panel(engine, settings, source, options))
         finally:
             engine.dispose()
+
+
+def stays_on_top(panel, penalty, user, n_orders=100):
+    """In how many random orders of the weeks, where nobody can lead, the user is in the top two."""
+    rng, model = np.random.default_rng(0), Sonic(2, penalty)
+    strengths = (model.fit(rng.permutation(panel.to_numpy())).strength_ for _ in range(n_orders))
+    count = sum(user in np.argsort(-strength)[:2] and strength[user] > 0 for strength in strengths)
+    return f"{count} of {n_orders}"
+
+
+def figures(symbol):
+    panel, penalty = papers_panel(symbol), PAPER_PENALTIES[symbol]
+    fixed, free = analyse(panel, 2, penalty), analyse(panel)
+    strength = fixed.paper.strength
+    ranking = np.argsort(-strength)[: np.count_nonzero(strength)]
+    return {
+        "users x weeks": f"{panel.shape[1]} x {len(panel)}",
+        "influencers": ", ".join(f"{panel.columns[i]} ({strength[i]:.2f})" for i in ranking),
+        "community sizes": np.bincount(fixed.paper.labels).tolist(),
+        **{f"test loss, {name}": f"{loss:.3f}" for name, loss in fixed.paper_losses.items()},
+        "largest window distance": fixed.paper.stability[2].max(),
+        "first in the top two, weeks reordered": stays_on_top(panel, penalty, ranking[0]),
+        "smallest p-value": f"{fixed.p_values.min():.2f}",
+        "detectable effect": f"{fixed.detectable_effect:.2f}",
+        "left to choose: K": free.paper.n_communities,
+        "left to choose: λ": f"{free.paper.penalty:.3f}",
+        "left to choose: stable": free.paper.stable,
+        "left to choose: largest distance, K = 2 to 6": [
+            int(distances.max()) for distances in free.paper.stability.values()
+        ],
+    }
+
+
+def main():
+    warnings.simplefilter("ignore", UserWarning)
+    columns = [figures(symbol) for symbol in FILES]
+    rows = ([name, *(column[name] for column in columns)] for name in columns[0])
+    print_table(["at K = 2 and the paper's λ", *FILES], rows)
+
+
+if __name__ == "__main__":
+    main()

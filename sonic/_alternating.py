@@ -7,7 +7,7 @@ import numpy as np
 from sonic._arrays import Floats, Ints, Mask, ratio
 from sonic._lasso import solve_rows
 from sonic._problem import Problem
-from sonic._runtime import kernel_part, kernel
+from sonic._runtime import kernel, kernel_part
 
 MAX_TURNS = 1000
 MAX_PASSES = 3  # over the users, between two rounds of LASSOs

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sonic._arrays import Floats, Ints, Mask
-from sonic._runtime import kernel_part, kernel
+from sonic._runtime import kernel, kernel_part
 
 TOLERANCE = 1e-9  # on the optimality conditions, relative to the largest |b|
 MAX_ROUNDS = 200

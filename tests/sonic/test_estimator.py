@@ -83,8 +83,8 @@ def test_works_with_scikit_learns_tools():
     def score(fitted, held_out):
         return -np.mean((fitted.predict(held_out[:-1]) - held_out[1:]) ** 2)
 
-    search = GridSearchCV(model, {"penalty": [1.0, 0.1]}, scoring=score, cv=TimeSeriesSplit(2))
-    with pytest.warns(UserWarning, match="empty|zero"):
+    search = GridSearchCV(model, {"penalty": [5.0, 0.1]}, scoring=score, cv=TimeSeriesSplit(2))
+    with pytest.warns(UserWarning, match="every effect"):
         best = search.fit(Y).best_estimator_
     assert best.penalty == 0.1
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(best)).predict(Y), best.predict(Y))

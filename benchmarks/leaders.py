@@ -1,0 +1,67 @@
+"""False alarms and leaders found on simulated crowds, with K and λ chosen from the data."""
+
+import warnings
+
+import numpy as np
+
+from benchmarks.crowds import CROWDS
+from benchmarks.harness import print_table
+from benchmarks.plain_sonic import plain_shuffle_test
+from sonic import Sonic, lead_test
+
+EFFECTS = (0.2, 0.3, 0.4)
+LEVEL = 0.05
+
+
+def lead_test_names(crowd, seed):
+    return np.flatnonzero(lead_test(crowd.Y, random_state=seed).p_values <= LEVEL)
+
+
+def paper_names(crowd, seed):
+    """Its strongest influencers, as many as were planted: it has no cut-off of its own."""
+    strength = Sonic(random_state=seed).fit(crowd.Y).strength_
+    strongest = np.argsort(-strength)[: len(crowd.leaders)]
+    return strongest[strength[strongest] > 0]
+
+
+def refit_names(crowd, seed):
+    """This peer is told the true K."""
+    return np.flatnonzero(plain_shuffle_test(crowd.Y, len(crowd.leaders), seed) <= LEVEL)
+
+
+# Each with its number of panels without a leader, and at each effect.
+METHODS = {
+    "lead_test": (lead_test_names, 400, 100),
+    "the paper's model": (paper_names, 100, 30),
+    "SONIC refitted on reordered periods": (refit_names, 100, 30),
+}
+
+
+def outcomes(names, crowd_number, effect, n_panels):
+    """For each panel: the share of its planted users who are named, and if anyone else is."""
+    crowd = list(CROWDS.values())[crowd_number]
+    for seed in range(1000 * (crowd_number + 1), 1000 * (crowd_number + 1) + n_panels):
+        panel = crowd.draw(effect, seed)
+        named, leaders = set(names(panel, seed)), set(panel.leaders if effect else ())
+        yield len(named & leaders) / crowd.n_leaders, bool(named - leaders)
+
+
+def shares(names, crowd_number, n_leaderless, n_led):
+    _, alarms = np.mean(list(outcomes(names, crowd_number, 0, n_leaderless)), axis=0)
+    led = np.array([list(outcomes(names, crowd_number, effect, n_led)) for effect in EFFECTS])
+    return alarms, *led[:, :, 0].mean(axis=1), led[:, :, 1].mean()
+
+
+def main():
+    warnings.simplefilter("ignore", UserWarning)
+    found = [f"found, β = {effect}" for effect in EFFECTS]
+    header = ["crowd", "no leader: names one", *found, "leaders: names someone else"]
+    for method, (names, n_leaderless, n_led) in METHODS.items():
+        print(f"{method}: {n_leaderless} panels with no leader, {n_led} at each β\n")
+        table = np.array([shares(names, i, n_leaderless, n_led) for i in range(len(CROWDS))])
+        rows = zip([*CROWDS, "all"], [*table, table.mean(axis=0)], strict=True)
+        print_table(header, ([name, *(f"{share:.1%}" for share in row)] for name, row in rows))
+
+
+if __name__ == "__main__":
+    main()
