@@ -63,7 +63,7 @@ def run(
 @app.command()
 @with_fit_options
 def fit(symbol: Symbol, *, options: FitOptions) -> None:
-    """Score, fit and report what is already stored, without Prefect."""
+    """Score, fit and report what is stored, without Prefect."""
     from flows.cli.summary import show_places, show_summary
     from pipeline.analysis import fit_panel
     from pipeline.panels import choose_source, plan_panel

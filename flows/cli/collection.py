@@ -87,7 +87,7 @@ def collect(
 
 @app.command()
 def status() -> None:
-    """Show what is stored of each symbol, and what a fit still needs."""
+    """Show what is stored, and what a fit still needs."""
     settings = load_settings()
     engine = open_store(settings.store_url)
     show_status(read_status(engine, settings))

@@ -1,14 +1,9 @@
 """`sonic demo`: the real flow and HTTP client against a simulated StockTwits."""
 
 import hashlib
-import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-
-from sqlalchemy import URL
 
 from flows.cli.summary import show_places, show_summary
 from flows.cli.terminal import err, say, show_table
@@ -16,7 +11,7 @@ from flows.environment import prepare_prefect
 from flows.local import run_flow
 from pipeline.options import FitOptions
 from pipeline.runs import Run, load_run
-from pipeline.settings import load_settings
+from pipeline.settings import Settings, load_settings
 from pipeline.simulated.crowd import N_WEEKS, SYMBOL, Crowd, simulate_crowd
 from pipeline.simulated.recovery import compare_with_planted
 from pipeline.simulated.server import SimulatedApi
@@ -35,10 +30,10 @@ def run_demo() -> None:
         err,
     )
     _clear_older_market(folder, crowd)
-    # Before the home is changed, so that the run shows in the UI of `sonic serve`.
+    # With the user's own home, so that the run shows in the UI of `sonic serve`.
     prepare_prefect(users_settings, quiet=True)
-    with SimulatedApi(crowd.messages) as api, _demo_settings(folder, api.url):
-        settings = load_settings().model_copy(update={"dask_address": None})
+    with SimulatedApi(crowd.messages) as api:
+        settings = _demo_settings(folder, api.url)
         engine = open_store(settings.store_url)
         finished = run_flow(settings, SYMBOL, [], True, FitOptions(start=crowd.first_day))
     run = load_run(engine, finished.run_id)
@@ -59,22 +54,16 @@ def _clear_older_market(folder: Path, crowd: Crowd) -> None:
     stamp.write_text(digest)
 
 
-@contextmanager
-def _demo_settings(folder: Path, api_url: str) -> Iterator[None]:
-    """Override the user's own settings, so that neither their database nor their token is used."""
-    before = dict(os.environ)
-    os.environ.update(
-        SONIC_HOME=str(folder),
-        SONIC_DATABASE_URL=str(URL.create("sqlite", database=str(folder / "sonic.db"))),
-        SONIC_API_URL=api_url,
-        SONIC_API_TOKEN="simulated",
-        SONIC_REQUESTS_PER_HOUR="1000000",
+def _demo_settings(folder: Path, api_url: str) -> Settings:
+    """None of the user's own: neither their database, their token nor their cluster is used."""
+    return Settings(
+        home=folder,
+        database_url=None,
+        api_url=api_url,
+        api_token=None,
+        requests_per_hour=1_000_000,
+        dask_address=None,
     )
-    try:
-        yield
-    finally:
-        os.environ.clear()
-        os.environ.update(before)
 
 
 def _show_comparison(crowd: Crowd, run: Run) -> None:

@@ -18,9 +18,7 @@ if TYPE_CHECKING:
     from lexicons import Example, Lexicon
     from pipeline.scoring.labelled import Labelled
 
-app = typer.Typer(
-    help="List, install, train and compare the lexicons that score messages.", no_args_is_help=True
-)
+app = typer.Typer(help="List, install, train and compare lexicons.", no_args_is_help=True)
 
 Files = Annotated[
     list[Path] | None,
@@ -79,7 +77,7 @@ def install(
         Path | None, typer.Option(metavar="PATH", help="Read this file and download nothing.")
     ] = None,
 ) -> None:
-    """Install one of the paper's two lexicons, or your own file of terms and weights.
+    """Install one of the paper's two lexicons, or your own file.
 
     Without --file, the pinned public copy is downloaded from GitHub and its SHA-256 is checked.
     """
@@ -111,7 +109,7 @@ def train(
         Path | None, typer.Option(metavar="FILE", help="Also save the lexicon as a CSV file.")
     ] = None,
 ) -> None:
-    """Learn a lexicon from messages that their authors labelled, and install it.
+    """Learn a lexicon from labelled messages, and install it.
 
     The latest fifth of the messages is held out, and the accuracy on it is shown.
     """
@@ -169,7 +167,7 @@ def explain(
         ),
     ] = None,
 ) -> None:
-    """Show how a text is scored: its tokens, the terms that match and their mean weight."""
+    """Show a text's tokens, the terms that match and its score."""
     from pipeline.scoring.choice import default_lexicon, find_lexicon
     from pipeline.symbols import cashtags
 

@@ -34,7 +34,7 @@ def report(
     ] = None,
     run_id: RunId = None,
 ) -> None:
-    """Write a run's report again, as one HTML file that opens offline."""
+    """Write a run's report again, as one offline HTML file."""
     from pipeline.export.frames import find_run
     from pipeline.report import write_report
 

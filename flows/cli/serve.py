@@ -16,8 +16,9 @@ def serve(
         int, typer.Option(min=1, max=65535, help="Port of the Prefect server that it starts.")
     ] = 4200,
 ) -> None:
-    """Collect and analyse SONIC_SYMBOLS on a schedule, with the Prefect UI.
+    """Collect and analyse on a schedule, with the Prefect UI.
 
+    The symbols are those in SONIC_SYMBOLS.
     It uses the Prefect server in PREFECT_API_URL, or else starts one on 127.0.0.1.
     """
     settings = load_settings()

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
-from sqlalchemy import Engine, Select, literal, select
+from sqlalchemy import Column, ColumnElement, Engine, ScalarSelect, Select, literal, select
 
 from lexicons import Lexicon
 from lexicons.parallel import map_in_order, workers_for
@@ -66,22 +66,20 @@ def score_chunk(engine: Engine, symbol: str, lexicon_name: str, low_id: int, hig
 
 def _unscored(symbol: str, name: str, ids: tuple[int, int] | None = None) -> Select[int]:
     mention = message_symbols.c
-    # Not NOT EXISTS: just after a bulk load PostgreSQL has no statistics, and may plan that as a
-    # scan for each message. A scalar subquery is always one look-up by key.
-    scored = (
-        select(literal(1))
-        .where(message_scores.c.message_id == mention.message_id, message_scores.c.lexicon == name)
-        .scalar_subquery()
-    )
-    query = (
-        select(mention.message_id)
-        .join_from(message_symbols, messages, messages.c.id == mention.message_id)
-        .where(scored.is_(None), messages.c.body.is_not(None))
-    )
+    scored = _looked_up(message_scores.c.message_id, literal(1), message_scores.c.lexicon == name)
+    has_text = _looked_up(messages.c.id, messages.c.body.is_not(None))
+    query = select(mention.message_id).where(scored.is_(None), has_text)
     if ids is None:
         return query.where(mention.symbol == symbol)
     # Adding '' hides the index by symbol, through which SQLite would walk all the symbol's history.
     return query.where(mention.message_id.between(*ids), mention.symbol + "" == symbol)
+
+
+def _looked_up(
+    key: Column[int], value: ColumnElement[Any], *where: ColumnElement[bool]
+) -> ScalarSelect[Any]:
+    """Not a join or EXISTS, which PostgreSQL may plan here as a scan for each message."""
+    return select(value).where(key == message_symbols.c.message_id, *where).scalar_subquery()
 
 
 def _spans(engine: Engine, unscored: Select[int], size: int) -> list[_Span]:
@@ -91,7 +89,8 @@ def _spans(engine: Engine, unscored: Select[int], size: int) -> list[_Span]:
 
 
 def _read(engine: Engine, symbol: str, name: str, span: _Span) -> _Batch:
-    query = _unscored(symbol, name, (span.low_id, span.high_id)).add_columns(messages.c.body)
+    body = _looked_up(messages.c.id, messages.c.body)
+    query = _unscored(symbol, name, (span.low_id, span.high_id)).add_columns(body)
     with engine.connect() as connection:
         rows: Iterable[Any] = connection.execute(query).all()
     return _Batch([row[0] for row in rows], [row[1] for row in rows])
