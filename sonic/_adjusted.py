@@ -45,7 +45,7 @@ def _problem(surprises: Surprises, candidates: Ints) -> Problem:
     moments = Moments.of(np.where(seen[:-1, candidates], own, np.nan))
     pairs = seen[:-1, candidates].T.astype(float) @ seen[1:]
     lagged = own.T @ surprises.whole[1:] / np.maximum(pairs, MIN_POSTS)
-    return Problem(moments.repaired_covariance(), lagged, candidates, seen.any(axis=0))
+    return Problem(moments.repaired_covariance(), lagged, candidates, seen.sum(axis=0) > 0)
 
 
 def _window_problem(surprises: Surprises, n_named: int) -> Problem:

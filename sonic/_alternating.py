@@ -36,11 +36,11 @@ def alternate(
         targets, weights = ratio(totals[stale], np.sqrt(sizes[stale])[:, None]), V[stale]
         minima[stale], solved[stale] = solve_rows(problem.gram, targets, penalty, weights)
         V[stale] = weights
-        all_solved = solved.reshape(by_start).all(axis=1)
+        all_solved = np.all(solved.reshape(by_start), axis=1)
         moving = changed.reshape(by_start).any(axis=1) & all_solved
         if not moving.any() or turn == max_turns - 1:
             break
-        _move_labels(problem.lagged, V, minima, penalty, moving.nonzero()[0], rows, *work)
+        _move_labels(problem.lagged, V, minima, penalty, np.flatnonzero(moving), rows, *work)
     starts[:] = rows % n_communities
     return V.reshape(*by_start, -1), minima.reshape(by_start).sum(axis=1), all_solved & ~moving
 

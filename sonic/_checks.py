@@ -22,7 +22,7 @@ def as_scores(Y: Any) -> Floats:
                 raise TypeError("a column holds dates")
             Y = Y.to_numpy(dtype=float, na_value=np.nan)
         elif np.ma.isMaskedArray(Y):
-            Y = Y.astype(float).filled(np.nan)
+            Y = np.ma.filled(Y.astype(float), np.nan)
         scores = np.array(Y, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise ValueError(

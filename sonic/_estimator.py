@@ -122,7 +122,7 @@ class Sonic:
 
     def __sklearn_tags__(self) -> Any:
         """Only scikit-learn calls this, in its searches and pipelines."""
-        from sklearn.utils import InputTags, Tags, TargetTags
+        from sklearn.utils import InputTags, Tags, TargetTags  # type: ignore[import-untyped]
 
         return Tags(None, TargetTags(required=False), input_tags=InputTags(allow_nan=True))
 

@@ -52,7 +52,8 @@ def _solve_rows(
     for k in range(len(B)):
         b, v, limit = B[k], V[k], limits[k]
         for round_ in range(MAX_ROUNDS):
-            size, worst, minimum = np.int64(0), 0.0, 0.0  # a literal 0 would compile parts twice
+            size: int = np.int64(0)  # type: ignore[assignment]  # a plain 0 compiles parts twice
+            worst, minimum = 0.0, 0.0
             for i in range(n):
                 slack[i] = b[i]
             for j in range(n):

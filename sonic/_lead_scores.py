@@ -48,8 +48,9 @@ class LeadScores:
 
     def observed(self) -> Floats:
         """(N,)"""
-        squares: Floats = ((self.own.T @ self.patterns) ** 2).sum(axis=1)
-        return squares - self.selves.sum(axis=0) ** 2
+        squares = ((self.own.T @ self.patterns) ** 2).sum(axis=1)
+        scores: Floats = squares - self.selves.sum(axis=0) ** 2
+        return scores
 
     def shuffled(self, signs: Floats) -> Floats:
         """(B, N): the scores with each period multiplied by its sign, for B rows of signs."""

@@ -69,6 +69,6 @@ def adjusted_notes(Y: Floats, names: Sequence[Any] | None, fit: AdjustedFit) -> 
         yield from stability_notes("the adjusted model", fit.solution, fit.windows)
     elif fit.solution.effects.any():
         yield (
-            "The adjusted model shows the user who came closest to evidence of leading. "
-            "That user and the communities around them may well be chance."
+            "With no evidence of a leader, the stored adjusted model lists the user who came "
+            "closest. That user and the communities around them may well be chance."
         )

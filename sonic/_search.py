@@ -55,7 +55,7 @@ def draw_starts(
 def _renumber(problem: Problem, labels: Ints, V: Floats) -> tuple[Ints, Floats]:
     """Largest community first, then by first member. Those that follow nobody become one."""
     n_communities, n_users = len(V), len(labels)
-    idle = ~V.any(axis=1)
+    idle = np.count_nonzero(V, axis=1) == 0
     labels = np.where(idle[labels], idle.argmax(), labels)
     sizes = np.bincount(labels, minlength=n_communities)
     first_member = (labels == np.arange(n_communities)[:, None]).argmax(axis=1)
