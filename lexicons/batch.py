@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from itertools import chain, count, repeat
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from lexicons.tokenizer import NEGATED, NEGATORS, Tokenizer, words_of
 from lexicons.words import END_OF_WORD
@@ -54,7 +54,7 @@ class BatchScorer:
         matched = ~np.isnan(weights)
         sums = np.bincount(text_of[matched], weights[matched], len(texts))
         with np.errstate(invalid="ignore"):
-            return sums / np.bincount(text_of[matched], minlength=len(texts))
+            return without_residue(sums / np.bincount(text_of[matched], minlength=len(texts)))
 
     def _encode(self, texts: Sequence[str]) -> tuple[Integers, Integers]:
         """All the texts' tokens in a row, and for each the number of its text."""
@@ -91,6 +91,11 @@ class BatchScorer:
         weights = np.full(len(tokens), np.nan)
         weights[found] = self._pair_weights[at[found]]
         return weights
+
+
+def without_residue(means: ArrayLike) -> Floats:
+    """Weights that cancel must give 0, and not a residue of 1e-17 that counts as bullish."""
+    return np.where(np.abs(means) < 1e-12, 0.0, means)
 
 
 def _numbering() -> defaultdict[str, int]:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexicons import tokenizer
-from lexicons.batch import BatchScorer
+from lexicons.batch import BatchScorer, without_residue
 from lexicons.errors import LexiconError
 from lexicons.parallel import map_in_order, workers_for
 from lexicons.rules import rules_named
@@ -96,7 +96,8 @@ class Lexicon:
                 matches.append(Match(term, self._weights[term]))
                 total += self._weights[term]
             covered = starts_pair
-        return Explanation(tokens, matches, total / len(matches) if matches else math.nan)
+        score = float(without_residue(total / len(matches))) if matches else math.nan
+        return Explanation(tokens, matches, score)
 
     def score(self, texts: Iterable[str | None]) -> NDArray[np.float64]:
         """Each text's mean term weight; NaN where no term matched or the text is missing.

@@ -4,6 +4,7 @@ To renew it: `python -m flows.cli.reference docs/commands.md`.
 """
 
 import inspect
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -53,12 +54,12 @@ def _describe(name: str, command: Any) -> Iterator[str]:
 def _row(parameter: Any) -> str:
     if parameter.param_type_name == "argument":
         spelled = (parameter.metavar or parameter.name).upper()
-        spelled = spelled if parameter.required else f"[{spelled}]"
+        spelled = spelled if parameter.required or "[" in spelled else f"[{spelled}]"
     elif parameter.is_flag:
         spelled = " / ".join(parameter.opts + parameter.secondary_opts)
     else:
-        value = parameter.make_metavar(typer.Context(_ROOT)).replace("|", "\\|")
-        spelled = f"{parameter.opts[0]} {value}"
+        value = parameter.get_help_record(typer.Context(_ROOT))[0]
+        spelled = re.sub(r"list\[(.*)\]", r"\1", value).replace("|", "\\|")
     return f"| `{spelled}` | {parameter.help}{_default(parameter.default)} |"
 
 

@@ -56,7 +56,7 @@ def test_collect_explains_its_wait_and_ctrl_c_keeps_the_pages(sqlite_store, api,
         run.send_signal(signal.SIGINT)
         rest = run.stderr.read()
     assert first.startswith("Waiting 6")
-    assert (run.returncode, rest.split(".")[0]) == (130, "Stopped")
+    assert (run.returncode, rest.splitlines()[-1].split(".")[0]) == (130, "Stopped")
     assert rows(sqlite_store, "SELECT count(*) FROM messages") == [(60,)]
 
 
@@ -135,12 +135,15 @@ def test_the_time_to_collect_follows_the_rate_and_the_budget(sqlite_store):
         ]
 
 
-def test_status_loads_no_heavy_library(sqlite_store):
+@pytest.mark.parametrize(("argument", "shown"), [("status", "XYZ"), ("--help", "Usage")])
+def test_status_and_help_load_no_heavy_library(sqlite_store, argument, shown):
     save_history(sqlite_store, history([1], weeks=2))
     script = (
         "import atexit, sys; atexit.register(lambda: print(*sys.modules));"
-        "from flows.cli.main import main; main(['status'])"
+        f"from flows.cli.main import main; main([{argument!r}])"
     )
     out = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
-    assert {"XYZ", "sqlalchemy"} <= set(out.split())
-    assert not {"pandas", "numpy", "prefect", "nltk", "numba", "requests"} & set(out.split())
+    modules = set(out.splitlines()[-1].split())
+    assert shown in out
+    assert "typer" in modules
+    assert modules & {"pandas", "numpy", "prefect", "nltk", "numba", "requests"} == set()

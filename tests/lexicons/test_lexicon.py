@@ -153,3 +153,10 @@ def test_the_checksum_follows_what_decides_a_score(monkeypatch):
 def test_an_impossible_lexicon_is_refused(weights, rules, cause):
     with pytest.raises(LexiconError, match=cause):
         Lexicon("test", weights, rules)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_weights_that_cancel_score_exactly_zero(sign):
+    lexicon = Lexicon("cancelling", {"up": 0.1 * sign, "buy": 0.2 * sign, "sell": -0.3 * sign})
+    assert repr(lexicon.explain("up buy sell").score) == "0.0"
+    assert repr(float(lexicon.score(["up buy sell"])[0])) == "0.0"

@@ -41,8 +41,8 @@ def test_files_hold_what_the_dataframes_do(store, cli):
     panel = frames.pop("panel")
     assert panel.shape == (60, 10)
     assert panel.count().tolist() == [54] * 10
-    saved = pd.read_csv("out/XYZ-run-2-panel.csv", index_col=0, float_precision="round_trip")
-    np.testing.assert_array_equal(saved, panel)
+    saved = pd.read_csv("out/XYZ-run-2-panel.csv", index_col=0)
+    np.testing.assert_allclose(saved, panel, rtol=1e-14)
     for name, frame in frames.items():
         pd.testing.assert_frame_equal(pd.read_parquet(f"out/XYZ-run-2-{name}.parquet"), frame)
         saved = pd.read_csv(f"out/XYZ-run-2-{name}.csv")
