@@ -36,7 +36,7 @@ class Labelled(NamedTuple):
 
 def labelled_in_store(engine: Engine, symbols: Sequence[str] = ()) -> list[Labelled]:
     query = (
-        select(messages.c["body", "label", "user_id"], cast(messages.c.created_at, Text))
+        select(*messages.c["body", "label", "user_id"], cast(messages.c.created_at, Text))
         .where(messages.c.label.is_not(None), messages.c.body.is_not(None))
         .order_by(messages.c.created_at.desc(), messages.c.id.desc())
         .limit(MAX_LABELLED + 1)
