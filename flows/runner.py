@@ -1,6 +1,7 @@
 """The child process that registers the deployments, and starts a process for each of their runs."""
 
 import asyncio
+import json
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
@@ -9,21 +10,20 @@ from uuid import UUID
 import httpx
 from prefect import Flow, get_client
 from prefect.client.orchestration import SyncPrefectClient
-from prefect.client.schemas.actions import GlobalConcurrencyLimitUpdate
+from prefect.client.schemas.actions import DeploymentScheduleCreate, GlobalConcurrencyLimitUpdate
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy, FlowRun
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.deployments.runner import DeploymentApplyError
 from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
-from prefect.schedules import Schedule
 from prefect.states import Cancelled, Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from flows.analyses import analyse_symbols, run_symbol
 from flows.children import announce, stop_with_parent
 from flows.gathering import backfill_symbol, collect_symbols, import_files
-from flows.schedules import read_schedules
+from flows.schedules import describe_schedules, read_schedules, reconcile_schedules
 from pipeline.errors import SonicError
 from pipeline.settings import Settings, load_settings
 
@@ -41,11 +41,11 @@ _SCHEDULED = "auto-scheduled"
 def main() -> None:
     stop_with_parent()
     try:
-        runner = register()
+        runner, timetable = register()
     except (SonicError, DeploymentApplyError, httpx.HTTPError) as error:
         announce("error", f"The deployments could not be registered. {error}")
         return
-    announce("ready")
+    announce("ready", json.dumps(timetable))
     try:
         asyncio.run(runner.start())
     except* (RuntimeError, httpx.HTTPError):
@@ -53,17 +53,20 @@ def main() -> None:
         raise SystemExit(1) from None
 
 
-def register() -> Runner:
+def register() -> tuple[Runner, dict[str, str]]:
+    """The runner, and when each of its deployments runs."""
     settings = load_settings()
     schedules = read_schedules(settings)
     # Room for one run of each flow, so that no flow ever waits for another.
     runner = Runner(name="sonic", limit=len(FLOWS), pause_on_shutdown=False, query_seconds=5)
+    timetable = {}
     with get_client(sync_client=True) as client:
         for flow in FLOWS:
             deployment_id = _deploy(client, runner, settings, flow, schedules.get(flow.name))
             _close_abandoned_runs(client, deployment_id)
             _skip_missed_runs(client, deployment_id)
-    return runner
+            timetable[flow.name] = describe_schedules(client.read_deployment(deployment_id))
+    return runner, timetable
 
 
 def _deploy(
@@ -71,22 +74,24 @@ def _deploy(
     runner: Runner,
     settings: Settings,
     flow: Flow[..., Any],
-    schedule: Schedule | None,
+    schedule: DeploymentScheduleCreate | None,
 ) -> UUID:
     try:
-        # Registering would undo what was edited in the UI.
-        parameters = client.read_deployment_by_name(f"{flow.name}/{flow.name}").parameters
+        deployed = client.read_deployment_by_name(f"{flow.name}/{flow.name}")
     except ObjectNotFound:
-        takes_one = flow in (run_symbol, backfill_symbol)
-        parameters = {"symbol": settings.symbols[0]} if takes_one and settings.symbols else {}
+        deployed = None
+    takes_one = flow in (run_symbol, backfill_symbol)
+    defaults = {"symbol": settings.symbols[0]} if takes_one and settings.symbols else {}
     # A scheduled run that finds the last one busy is not needed; one that was asked for waits.
     strategy = ConcurrencyLimitStrategy.CANCEL_NEW if schedule else ConcurrencyLimitStrategy.ENQUEUE
     deployment_id = runner.add_flow(
         flow,
         name=flow.name,
         description=(flow.description or "").partition("\n")[0],
-        schedule=schedule,
-        parameters=parameters,
+        # Registering would undo what was edited in the UI.
+        schedules=reconcile_schedules(client, deployed, schedule),
+        parameters=deployed.parameters if deployed else defaults,
+        paused=deployed.paused if deployed else False,
         concurrency_limit=ConcurrencyLimitConfig(limit=1, collision_strategy=strategy),
         version=version("stocktwits-sonic"),
         entrypoint_type=EntrypointType.MODULE_PATH,

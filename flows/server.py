@@ -55,6 +55,8 @@ def _serve(listener: socket.socket, address: str, temporary: bool) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
+    from flows.retrying import retrying_when_busy
+
     class Server(uvicorn.Server):
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:
             # Two servers that create Prefect's database at once would trip over each other.
@@ -65,7 +67,7 @@ def _serve(listener: socket.socket, address: str, temporary: bool) -> None:
             if self.started:
                 announce("ready", f"{address}/api")
 
-    app = create_app(ephemeral=temporary)
+    app = retrying_when_busy(create_app(ephemeral=temporary))
     config = uvicorn.Config(app, log_level="warning", lifespan="on", timeout_graceful_shutdown=5)
     Server(config).run([listener])
 

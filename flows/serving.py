@@ -1,10 +1,12 @@
 """`sonic serve`: keeps a Prefect server and a runner going until it is told to stop."""
 
+import json
 import os
 import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
 
 from flows import connection
 from flows.children import Child
@@ -20,17 +22,24 @@ RESTART_SECONDS = 5
 _LONGEST_PAUSE_SECONDS = 300
 
 
+class _Service(NamedTuple):
+    api_url: str
+    children: dict[str, Child]
+    timetable: dict[str, str]
+
+
 def serve(settings: Settings, port: int) -> None:
-    crons = {name: s.cron for name, s in read_schedules(settings).items() if s.active}
+    # Whatever can be refused at once is, before the wait for Prefect.
+    read_schedules(settings)
     database = describe_store(open_store(settings.store_url))
     check_scheduler(settings)
     (settings.home / "inbox").mkdir(parents=True, exist_ok=True)
     users_url = connection.users_api_url()
     try:
         with _stoppable(), connection.only_serving_process() as publish_url:
-            with _started(users_url, port, publish_url) as (url, children):
-                _introduce(settings, url, database, crons)
-                _wait_for_a_death(children)
+            with _started(users_url, port, publish_url) as service:
+                _introduce(settings, service, database)
+                _wait_for_a_death(service.children)
             _keep_restarting(users_url, port, publish_url)
     except KeyboardInterrupt:
         say("Stopped.", console=err)
@@ -51,7 +60,7 @@ def _stoppable() -> Iterator[None]:
 @contextmanager
 def _started(
     url: str | None, port: int, publish_url: Callable[[str], object]
-) -> Iterator[tuple[str, dict[str, Child]]]:
+) -> Iterator[_Service]:
     children = {}
     with ExitStack() as stack:
         with waiting("Starting Prefect"):
@@ -62,10 +71,10 @@ def _started(
             publish_url(url)
             os.environ["PREFECT_API_URL"] = url
             children["runner"] = stack.enter_context(Child("flows.runner"))
-            if children["runner"].wait_until_ready() is None:
+            if (timetable := children["runner"].wait_until_ready()) is None:
                 raise SonicError("The runner ended as it started. The lines above say why.")
         try:
-            yield url, children
+            yield _Service(url, children, json.loads(timetable))
         except KeyboardInterrupt:
             say("Stopping. Runs under way are cancelled; what they stored is kept.", console=err)
             raise
@@ -83,26 +92,20 @@ def _keep_restarting(url: str | None, port: int, publish_url: Callable[[str], ob
     while True:
         time.sleep(pause)
         try:
-            with _started(url, port, publish_url) as (served_url, children):
-                say_with_time(f"Serving again at {connection.ui_url(served_url)}")
+            with _started(url, port, publish_url) as service:
+                say_with_time(f"Serving again at {connection.ui_url(service.api_url)}")
                 pause = RESTART_SECONDS
-                _wait_for_a_death(children)
+                _wait_for_a_death(service.children)
         except SonicError as error:
             pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
             say_with_time(f"{error} Trying again in {pause} seconds.", "yellow")
 
 
-def _introduce(settings: Settings, url: str, database: str, crons: dict[str, str | None]) -> None:
-    say(f"Prefect UI: {connection.ui_url(url)}", "bold")
+def _introduce(settings: Settings, service: _Service, database: str) -> None:
+    say(f"Prefect UI: {connection.ui_url(service.api_url)}", "bold")
     say(f"Database:   {database}")
     say(f"Symbols:    {', '.join(settings.symbols)}")
     say()
-    show_table(
-        ("deployment", "runs (cron, UTC)"),
-        [
-            (name, crons.get(name, "on demand"))
-            for name in ("collect", "analyse", "run", "backfill", "import")
-        ],
-    )
+    show_table(("deployment", "runs"), service.timetable.items())
     say()
     say("Serving. Ctrl-C stops it.")

@@ -18,10 +18,12 @@ _RESULTS = {
     "latest_communities": "method, community, user_id",
     "latest_forecast_errors": "model, error",
 }
+# Fixed, so that the market stays the same if the week ends during a test.
+_TODAY = datetime.now(UTC).date()
 
 
 def crowd():
-    return simulate_crowd(datetime.now(UTC).date())
+    return simulate_crowd(_TODAY)
 
 
 def write_messages(path, messages):

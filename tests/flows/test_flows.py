@@ -180,3 +180,28 @@ def test_a_new_runner_tidies_up_after_a_killed_one(server_url, prefect):
     states = [prefect.state(run_id)["type"] for run_id in (abandoned, missed, last_missed)]
     assert states == ["CRASHED", "CANCELLED", "SCHEDULED"]
     assert len(prefect.runs("analyse")) == 4
+
+
+def test_a_schedule_edited_in_the_ui_stands_until_its_setting_changes(
+    server_url, prefect, monkeypatch
+):
+    from flows import runner
+
+    def timetable(setting):
+        monkeypatch.setenv("SONIC_COLLECT_CRON", setting)
+        with connection.using_api(server_url):
+            return set(runner.register()[1]["collect"].split(", "))
+
+    monkeypatch.setattr(runner, "FLOWS", [runner.collect_symbols])
+    assert timetable("off") == {"on demand"}
+    assert timetable("5 * * * *") == {"5 * * * * (UTC)"}
+    collect = prefect.deployment("collect")
+    [schedule] = collect["schedules"]
+    path = f"/deployments/{collect['id']}/schedules"
+    edited = {"cron": "7 * * * *", "timezone": "Asia/Tokyo"}
+    prefect.call("PATCH", f"{path}/{schedule['id']}", {"schedule": edited})
+    prefect.call("POST", path, [{"schedule": {"interval": 7200}}])
+    assert timetable("5 * * * *") == {"7 * * * * (Asia/Tokyo)", "every 2:00:00"}
+    assert timetable("9 * * * *") == {"9 * * * * (UTC)", "every 2:00:00"}
+    prefect.call("POST", f"/deployments/{collect['id']}/pause_deployment")
+    assert timetable("9 * * * *") == {"on demand"}

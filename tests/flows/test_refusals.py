@@ -77,7 +77,7 @@ def test_a_bad_schedule(cli, monkeypatch, cron):
 def test_the_default_schedules_and_the_time_between_collections():
     from flows.schedules import collection_interval, read_schedules
 
-    analyse = read_schedules(Settings())["analyse"]
+    analyse = read_schedules(Settings())["analyse"].schedule
     assert (analyse.cron.split()[2:], analyse.timezone) == (["*", "*", "1"], "UTC")
     assert collection_interval(Settings()) == timedelta(minutes=15)
     assert collection_interval(Settings(collect_cron="5 * * * *")) == timedelta(hours=1)

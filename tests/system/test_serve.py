@@ -125,8 +125,10 @@ def test_a_run_started_from_its_form_leaves_artifacts(with_history, browser, tmp
     page.get_by_role("textbox", name="symbol").fill(SYMBOL.lower())
     page.get_by_role("switch", name="collect").click()
     page.screenshot(path=tmp_path / "form.png")
-    page.get_by_role("button", name="Submit").click()
-    [run] = wait_until(lambda: prefect.runs("run"), "the form's run")
+    with page.expect_response("**/create_flow_run") as submitted:
+        page.get_by_role("button", name="Submit").click()
+    assert submitted.value.ok
+    [run] = prefect.runs("run")
     assert (run["parameters"]["symbol"], run["parameters"]["collect"]) == (SYMBOL.lower(), False)
     assert prefect.ending(run["id"])[0] == "Completed"
 
@@ -151,6 +153,7 @@ def test_a_runner_killed_in_mid_fit_leaves_no_half_run(with_history, sqlite_stor
     edited = {"refresh_profiles": False}
     path = f"/deployments/{prefect.deployment('analyse')['id']}"
     prefect.call("PATCH", path, {"parameters": edited})
+    pause_collection(prefect)
     before = rows(store, "SELECT id FROM runs"), market.results(store)
     with holding_up_writes(store, "run_stability") as wait_for_the_fit:
         killed = prefect.start("analyse")
@@ -163,10 +166,10 @@ def test_a_runner_killed_in_mid_fit_leaves_no_half_run(with_history, sqlite_stor
         runner.kill()
         process.wait_for("Serving again")
         assert not any(map(is_alive, its_runs))
-    pause_collection(prefect)
     assert prefect.ending(killed)[0] == "Crashed"
     assert (rows(store, "SELECT id FROM runs"), market.results(store)) == before
     assert prefect.deployment("analyse")["parameters"] == edited
+    assert not prefect.deployment("collect")["schedules"][0]["active"]
 
     state, message = prefect.ending(prefect.start("analyse"))
     assert state == "Waiting"
