@@ -8,6 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from prefect import get_run_logger
 from prefect.context import FlowRunContext
+from prefect.exceptions import ExternalSignal
 from prefect.states import Completed, Failed, State
 
 from flows.notes import forward_notes, say_with_time
@@ -92,7 +93,16 @@ class Tally:
         return Completed(name=WAITING if self._waiting else None, message=message, data=data)
 
 
+def interruption_behind(error: BaseException | None) -> BaseException | None:
+    """Ctrl-C or a cancellation in mid-write surfaces as the database driver's failed clean-up."""
+    while error and not isinstance(error, KeyboardInterrupt | ExternalSignal):
+        error = error.__context__
+    return error
+
+
 def _explain(error: Exception) -> str:
+    if interruption := interruption_behind(error):
+        raise interruption
     if isinstance(error, SonicError):
         return str(error)
     if isinstance(error, OSError) and error.filename:

@@ -15,6 +15,7 @@ from prefect.client.schemas.objects import State, TaskRun
 from flows import artifacts
 from flows.cli.terminal import progress_bar, waiting
 from flows.notes import Note, forward_notes, kept_notes, logger
+from flows.outcome import interruption_behind
 from pipeline import scoring
 from pipeline.analysis import fit_panel
 from pipeline.collecting import Collected, collect, collect_all, refresh_profiles
@@ -42,9 +43,10 @@ class Shortage(NamedTuple):
 
 
 def _is_passing(_task: Task[..., Any], _run: TaskRun, state: State[Any]) -> bool:
-    if isinstance(state.data, PassingError):
-        logger.warning("%s Trying again shortly.", str(state.data).partition(". ")[0] + ".")
-    return isinstance(state.data, PassingError)
+    if not isinstance(state.data, PassingError) or interruption_behind(state.data):
+        return False
+    logger.warning("%s. Trying again shortly.", str(state.data).partition(". ")[0].rstrip("."))
+    return True
 
 
 stage = task(

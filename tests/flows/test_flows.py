@@ -118,6 +118,22 @@ def test_only_passing_faults_are_retried(cli, prefect, monkeypatch, stage, fault
     assert latest_run(prefect)["state_name"] == "Failed"
 
 
+def test_ctrl_c_behind_a_drivers_error_is_neither_retried_nor_passed_over(cli, monkeypatch):
+    from flows import stages
+
+    calls = []
+
+    def interrupted(*_):
+        calls.append(1)
+        try:
+            raise KeyboardInterrupt
+        finally:
+            raise PassingError("Busy.")
+
+    monkeypatch.setattr(stages, "choose_source", interrupted)
+    assert (cli("run", "XYZ", "--no-collect").code, len(calls)) == (130, 1)
+
+
 def test_neither_a_failing_symbol_nor_failing_profiles_cost_a_fit(
     server_url, sqlite_store, monkeypatch, tmp_path
 ):

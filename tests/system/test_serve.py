@@ -192,6 +192,7 @@ def test_ctrl_c_stops_all_that_it_started_and_no_secret_is_left(with_history):
         assert with_history.process.press_ctrl_c() == 0
     output = with_history.process.output
     assert output.endswith("Stopped.\n")
+    assert "Trying again" not in output.partition("Stopping.")[2]
     assert "Traceback" not in output
     files = [path for path in (with_history.folder / "home/prefect").glob("*") if path.is_file()]
     kept = b"".join(path.read_bytes() for path in files) + output.encode()
