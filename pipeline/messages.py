@@ -3,9 +3,11 @@
 import html
 import re
 import unicodedata
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from functools import lru_cache
-from typing import Any, NamedTuple
+from itertools import compress
+from typing import Any, NamedTuple, Self
 
 from pipeline.symbols import cashtags
 
@@ -39,14 +41,52 @@ class Message(NamedTuple):
     profile: Profile | None = None
 
 
+class MessageColumns(NamedTuple):
+    """Many messages, as a list for each field of `Message`."""
+
+    ids: list[int]
+    user_ids: list[int]
+    times: list[str]
+    bodies: list[str]
+    labels: list[str | None]
+    symbols: list[tuple[str, ...]]
+    usernames: list[str | None]
+    profiles: list[Profile | None]
+
+    @classmethod
+    def of(cls, messages: Sequence[Message] = ()) -> Self:
+        return cls._make([each[index] for each in messages] for index in range(len(cls._fields)))
+
+    def extend(self, more: Self) -> None:
+        for column, cells in zip(self, more, strict=True):
+            column += cells
+
+    def where(self, keep: Sequence[bool]) -> Self:
+        return self._make(list(compress(column, keep)) for column in self)
+
+    def authors(self) -> dict[int, str | None]:
+        """Each user id, with its name if any message gives one."""
+        names = dict(zip(self.user_ids, self.usernames, strict=True))
+        if None in names.values():
+            names.update(compress(zip(self.user_ids, self.usernames, strict=True), self.usernames))
+        return names
+
+
 def clean_text(text: str) -> str:
     """Undo StockTwits' HTML escaping, which it at times applies twice."""
-    for _ in range(2):
+    if "&" in text:
+        text = _ENTITY.sub(_unescaped, text)
         if "&" in text:
-            text = _ENTITY.sub(lambda entity: _unescape(entity[0]), text)
+            text = _ENTITY.sub(_unescaped, text)
     if text.isascii():
         return text.replace("\0", "")
-    return unicodedata.normalize("NFC", _UNSTORABLE.sub("", text))
+    if not text.isprintable():
+        text = _UNSTORABLE.sub("", text)
+    return unicodedata.normalize("NFC", text)
+
+
+def _unescaped(entity: re.Match[str]) -> str:
+    return _unescape(entity[0])
 
 
 def utc_text(moment: datetime) -> str:

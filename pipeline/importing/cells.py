@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any
@@ -10,6 +11,7 @@ from pipeline.importing.reading.json_values import literal
 from pipeline.messages import MalformedMessage, clean_text
 
 MAX_TEXT = 20_000
+_MAX_NAME = 100
 
 _MISSING = {"", "-", "na", "n/a", "#n/a", "<na>", "nan", "nat", "nil", "none", "null", "\\n"}
 _GROUPED = re.compile(r"\d{1,3}([, '\xa0\u202f])\d{3}(?:\1\d{3})*|\d{1,3}(\.)\d{3}(?:\.\d{3})+")
@@ -66,8 +68,15 @@ def is_id(cell: Any) -> bool:
 def read_name(cell: Any) -> str | None:
     # Nan and Nil are names that people have.
     if cell in ("Nan", "Nil") or not (is_missing(cell) or isinstance(cell, dict | list)):
-        return clean_text(str(cell)).strip().removeprefix("@")[:100] or None
+        return clean_text(str(cell)).strip().removeprefix("@")[:_MAX_NAME] or None
     return None
+
+
+def are_plain_names(cells: Sequence[str]) -> bool:
+    """Whether `read_name` would leave all of them as they are."""
+    joined = "".join(cells).replace("_", "")
+    plain = joined.isascii() and joined.encode().isalnum() and max(map(len, cells)) <= _MAX_NAME
+    return plain and _MISSING.isdisjoint(map(str.lower, cells))
 
 
 def read_text(cell: Any) -> str:

@@ -1,7 +1,10 @@
 """Saved messages to the store."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import groupby
+import logging
+import os
+from collections.abc import Mapping
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from sqlalchemy import Connection, Engine, Text, cast, select
@@ -10,21 +13,34 @@ from pipeline.errors import SonicError
 from pipeline.importing.counts import ImportCounts
 from pipeline.importing.hints import NO_HINTS, Hints
 from pipeline.importing.names import Choices
-from pipeline.importing.reading import Batch, read_batches
-from pipeline.importing.reading.batch import in_lists
-from pipeline.importing.reading.json_records import DELETION
+from pipeline.importing.parts import read_parts, seldom_collecting_garbage
+from pipeline.importing.reading.batch import MIB, in_lists
+from pipeline.importing.reading.json_records import API_ERROR, DELETION
+from pipeline.importing.reading.json_values import NOT_JSON
+from pipeline.importing.second_process import in_second_process
 from pipeline.importing.stand_ins import UserIds
-from pipeline.importing.subjects import Subjects
-from pipeline.importing.table import TableReader
-from pipeline.messages import Message
+from pipeline.messages import MessageColumns
 from pipeline.progress import Progress, no_progress
 from pipeline.store import insert_new, writing
 from pipeline.store.messages import MESSAGES_LOCK, save_permitted, without_purged
 from pipeline.store.tables.messages import imported_days, messages
 from pipeline.symbols import normalize_symbol
 
+logger = logging.getLogger(__name__)
+
+SECOND_PROCESS_FROM = 16 * MIB
+"""For a smaller file, starting a process takes longer than it saves."""
+
 _CLASH = "the id of another message"
 _PURGED = "by a purged user"
+_ANOTHER_COLUMN = "If a column was mistaken for another, use sonic import --column FIELD=COLUMN."
+_WITHOUT_IDS = "Get the file as it was first saved, or do without ids: sonic import --column id="
+_REMEDIES = {
+    "message id rounded by a spreadsheet": _WITHOUT_IDS,
+    "unreadable message id": _WITHOUT_IDS,
+    API_ERROR: "Fetch the page again.",
+    NOT_JSON: "It may be cut off: get it again.",
+}
 
 
 def import_file(
@@ -37,55 +53,48 @@ def import_file(
 ) -> ImportCounts:
     """Store a file's messages in one transaction. `columns` maps fields to the file's columns."""
     symbol = None if symbol is None else normalize_symbol(symbol)
-    choices = Choices(columns)
+    read = partial(read_parts, path, symbol, Choices(columns), hints)
+    size = path.stat().st_size if os.access(path, os.R_OK) else 0
+    parts = in_second_process(read) if size >= SECOND_PROCESS_FROM else read()
     counts = ImportCounts()
-
-    def reread(source: str) -> Callable[[], Iterator[Batch]]:
-        batches = read_batches(path, choices.field_of, hints.encoding)
-        return lambda: (batch for batch in batches if batch.source == source)
-
-    with writing(engine, MESSAGES_LOCK) as connection:
+    with seldom_collecting_garbage(), writing(engine, MESSAGES_LOCK) as connection, closing(parts):
         user_ids = UserIds(connection)
-        batches = read_batches(path, choices.field_of, hints.encoding, progress)
-        for source, table in groupby(batches, lambda batch: batch.source):
-            subjects = Subjects(symbol)
-            reader = TableReader(choices, hints, subjects, user_ids, reread(source))
-            for batch in table:
-                _save(connection, reader.messages(batch, counts), counts)
-            for days in in_lists(subjects.covered(), 50_000):
-                insert_new(connection, imported_days, ("symbol", "day"), days)
-            reader.tell(source)
-            subjects.tell(source)
+        for part in parts:
+            counts.add(part.counts)
+            if part.messages.ids:
+                _save(connection, user_ids.fill_in(part.messages), counts)
+            insert_new(connection, imported_days, ("symbol", "day"), part.covered)
+            progress(part.bytes_read, size)
         _check_outcome(path, counts)
+        progress(size, size)
     return counts
 
 
-def _save(connection: Connection, batch: list[Message], counts: ImportCounts) -> None:
+def _save(connection: Connection, batch: MessageColumns, counts: ImportCounts) -> None:
     permitted = without_purged(connection, batch)
-    for _ in range(len(batch) - len(permitted)):
+    for _ in range(len(batch.ids) - len(permitted.ids)):
         counts.skip(_PURGED)
     kept = _without_clashes(connection, permitted, counts)
     new = save_permitted(connection, kept)
     counts.new += new
-    counts.repeated += len(kept) - new
+    counts.repeated += len(kept.ids) - new
 
 
 def _without_clashes(
-    connection: Connection, batch: Sequence[Message], counts: ImportCounts
-) -> Sequence[Message]:
+    connection: Connection, batch: MessageColumns, counts: ImportCounts
+) -> MessageColumns:
     """A known id with another time and text is no repeat: row numbers taken for ids do that."""
-    ids = {message.id for message in batch}
+    ids = set(batch.ids)
     seen = _stored(connection, ids)
-    if not seen and len(ids) == len(batch):
+    if not seen and len(ids) == len(batch.ids):
         return batch
-    kept = []
-    for message in batch:
-        created_at, body = seen.setdefault(message.id, (message.created_at, message.body))
-        if created_at == message.created_at or body is None or body.strip() == message.body:
-            kept.append(message)
-        else:
-            counts.skip(_CLASH, message.id)
-    return kept
+    keep = []
+    for key, time, body in zip(batch.ids, batch.times, batch.bodies, strict=True):
+        first_time, first_body = seen.setdefault(key, (time, body))
+        keep.append(first_time == time or first_body is None or first_body.strip() == body)
+        if not keep[-1]:
+            counts.skip(_CLASH, key)
+    return batch.where(keep)
 
 
 def _stored(connection: Connection, ids: set[int]) -> dict[int, tuple[str, str | None]]:
@@ -110,8 +119,10 @@ def _check_outcome(path: Path, counts: ImportCounts) -> None:
             f"{counts.examples[_CLASH]}. If these are row numbers or rounded ids, import the file "
             "without them: sonic import --column id="
         )
-    if counts.skipped and not usable and set(counts.skipped) - {DELETION, _PURGED}:
-        raise SonicError(
-            f"No row of {path} is a usable message ({counts.reasons()}). If a column was mistaken "
-            "for another, give the right one with sonic import --column FIELD=COLUMN."
-        )
+    if usable:
+        return
+    if not counts.skipped:
+        logger.warning("%s holds no messages.", path)
+    elif set(counts.skipped) - {DELETION, _PURGED}:
+        remedy = _REMEDIES.get(counts.skipped.most_common(1)[0][0], _ANOTHER_COLUMN)
+        raise SonicError(f"No row of {path} is a usable message ({counts.reasons()}). {remedy}")

@@ -7,6 +7,7 @@ from hashlib import blake2b
 from sqlalchemy import Connection, select
 
 from pipeline.importing.times import FIRST_DAY
+from pipeline.messages import MessageColumns
 from pipeline.store.tables.messages import users
 
 _DIGEST_BITS = 46
@@ -33,6 +34,12 @@ class UserIds:
         if name not in self._known:
             self._known[name] = -1 - _digest(name)
         return self._known[name]
+
+    def fill_in(self, batch: MessageColumns) -> MessageColumns:
+        if None not in batch.user_ids:
+            return batch
+        authors = zip(batch.user_ids, batch.usernames, strict=True)
+        return batch._replace(user_ids=[self(str(n)) if u is None else u for u, n in authors])
 
     @cached_property
     def _known(self) -> dict[str, int]:

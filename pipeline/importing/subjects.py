@@ -8,6 +8,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from functools import lru_cache
+from itertools import compress
+from operator import not_
 
 from pipeline.importing.cells import read_symbols
 from pipeline.importing.reading.batch import USER_STREAM
@@ -21,6 +23,7 @@ Symbols = tuple[str, ...]
 # In a symbol's own stream, hardly a message in a thousand names only other symbols.
 _STRAY_SHARE = 0.1
 _ENOUGH_TO_TELL = 10
+_cashtags = lru_cache(2**12)(cashtags)
 
 
 class Subjects:
@@ -29,7 +32,7 @@ class Subjects:
         self._mixed = False
         self._n_not_given = self._n_unfiled = self._n_messages = 0
         self._mentions: Counter[str] = Counter()
-        self._authors: set[int] = set()
+        self._authors: set[int | str] = set()
         # Days are the bits of a number: a backup of the whole site has millions of such pairs.
         self._named_on: defaultdict[str, int] = defaultdict(int)
         self._stated_on: defaultdict[str, int] = defaultdict(int)
@@ -38,18 +41,22 @@ class Subjects:
         self,
         bodies: Sequence[str],
         times: Sequence[str],
-        authors: Sequence[int],
+        authors: Sequence[int | str],
         listed: Sequence[Symbols],
         stated: Sequence[str | None],
     ) -> list[Symbols]:
         """Each message's symbols, given the file's list for it and its stream or symbol cell."""
-        named = [symbols or cashtags(body) for symbols, body in zip(listed, bodies, strict=True)]
+        named = _named(bodies, listed)
         default = self._default(named, stated)
         days = [time[:10] for time in times]
-        kinds = list(zip(named, map(bool, listed), stated, days, strict=True))
-        filed = {kind: self._file(*kind, default, count) for kind, count in Counter(kinds).items()}
         if len(self._authors) < 2:
             self._authors.update(authors)
+        if default and not any(listed) and not any(stated):
+            for day in set(days):
+                self._stated_on[default] |= _day_bit(day)
+            return [symbols if default in symbols else (*symbols, default) for symbols in named]
+        kinds = list(zip(named, map(bool, listed), stated, days, strict=True))
+        filed = {kind: self._file(*kind, default, count) for kind, count in Counter(kinds).items()}
         return list(map(filed.__getitem__, kinds))
 
     def _default(self, named: list[Symbols], stated: Sequence[str | None]) -> str | None:
@@ -57,8 +64,8 @@ class Subjects:
         if self._given is None:
             return None
         spellings = {self._given, self._given.removesuffix(".X")}
-        unstated = [symbols for symbols, own in zip(named, stated, strict=True) if not own]
-        strays = sum(n for s, n in Counter(unstated).items() if s and spellings.isdisjoint(s))
+        unstated = list(compress(named, map(not_, stated)))
+        strays = sum(map(spellings.isdisjoint, filter(None, unstated)))
         if len(unstated) >= _ENOUGH_TO_TELL:
             self._mixed = strays >= max(_ENOUGH_TO_TELL, _STRAY_SHARE * len(unstated))
         return None if self._mixed else self._given
@@ -74,7 +81,8 @@ class Subjects:
     ) -> Symbols:
         bit = _day_bit(day)
         if stated:
-            subjects = () if stated == USER_STREAM else read_symbols(stated)
+            own = () if stated == USER_STREAM else read_symbols(stated)
+            subjects = tuple(self._as_on_stocktwits(symbol, symbols) for symbol in own)
         elif default and (default in symbols or not is_listed):
             subjects = (default,)
         else:
@@ -89,6 +97,12 @@ class Subjects:
         self._n_unfiled += 0 if symbols else count
         self._n_not_given += 0 if self._given in symbols else count
         return symbols
+
+    def _as_on_stocktwits(self, symbol: str, named: Symbols) -> str:
+        """A file's `BTC` or `BTC-USD` is `BTC.X`; the first only if the message or user says so."""
+        coin = symbol.removesuffix("-USD") + ".X"
+        is_coin = coin == self._given or (coin in named and symbol not in named)
+        return coin if is_coin or symbol.endswith("-USD") else symbol
 
     def covered(self) -> Iterator[tuple[str, str]]:
         """The symbols that the table is about, each with the days on which it has messages."""
@@ -118,6 +132,12 @@ class Subjects:
                 "history, import it with --symbol.",
                 *(source, f"{self._n_unfiled:,}"),
             )
+
+
+def _named(bodies: Sequence[str], listed: Sequence[Symbols]) -> list[Symbols]:
+    # Cashtags mostly open a message, so the text up to the last one is short and often the same.
+    heads = [body[: body.find(" ", body.rfind("$")) + 1 or None] for body in bodies]
+    return [symbols or _cashtags(head) for symbols, head in zip(listed, heads, strict=True)]
 
 
 @lru_cache(2**10)

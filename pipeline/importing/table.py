@@ -12,6 +12,7 @@ from pipeline.errors import SonicError
 from pipeline.importing import stand_ins
 from pipeline.importing.cells import (
     MAX_TEXT,
+    are_plain_names,
     is_missing,
     read_id,
     read_label,
@@ -26,7 +27,7 @@ from pipeline.importing.names import Choices
 from pipeline.importing.reading import Batch
 from pipeline.importing.subjects import Subjects, Symbols
 from pipeline.importing.times import Clock, DateOrder, orders_shown, with_date
-from pipeline.messages import MalformedMessage, Message, Profile, clean_text
+from pipeline.messages import MalformedMessage, MessageColumns, Profile, clean_text
 
 logger = logging.getLogger(__name__)
 
@@ -46,22 +47,20 @@ class TableReader:
         choices: Choices,
         hints: Hints,
         subjects: Subjects,
-        user_ids: Callable[[str], int],
         again: Callable[[], Iterator[Batch]],
     ) -> None:
-        self._choices, self._subjects, self._user_ids = choices, subjects, user_ids
-        self._again = again
+        self._choices, self._subjects, self._again = choices, subjects, again
         self._clock = Clock(hints.zone(), hints.date_order)
         self._order_given = hints.date_order is not None
         self._layouts: dict[tuple[str, ...], Layout] = {}
         self._odd_labels: Counter[str] = Counter()
         self._signed_labels = False
 
-    def messages(self, batch: Batch, counts: ImportCounts) -> list[Message]:
+    def messages(self, batch: Batch, counts: ImportCounts) -> MessageColumns:
         for reason, example in batch.unread:
             counts.skip(reason, example)
         if not batch.columns:
-            return []
+            return MessageColumns.of()
         cells = self._fields(batch)
         blank = [None] * len(batch)
         faults: Faults = {}
@@ -70,7 +69,7 @@ class TableReader:
             _texts(cells.get("text", blank), faults),
             _ids(cells["id"], "message id", faults) if "id" in cells else blank,
             _ids(cells["user_id"], "user id", faults) if "user_id" in cells else blank,
-            _each_distinct(read_name, cells["username"]) if "username" in cells else blank,
+            _names(cells["username"]) if "username" in cells else blank,
             self._labels(cells["label"]) if "label" in cells else blank,
             *_symbols(cells, batch),
         ]
@@ -97,17 +96,18 @@ class TableReader:
                 *(source, f"{self._odd_labels.total():,}", self._odd_labels.most_common(1)[0][0]),
             )
 
-    def _assemble(self, *columns: Cells) -> list[Message]:
+    def _assemble(self, *columns: Cells) -> MessageColumns:
         times, bodies, ids, user_ids, names, labels, listed, stated, profiles = columns
+        authors = user_ids
+        if None in user_ids:
+            authors = [n if u is None else u for u, n in zip(user_ids, names, strict=True)]
         if None in ids:
-            authors = (n if u is None else u for u, n in zip(user_ids, names, strict=True))
             rows = zip(ids, authors, times, bodies, strict=True)
             ids = [stand_ins.message_id(*rest) if own is None else own for own, *rest in rows]
-        if None in user_ids:
-            pairs = zip(user_ids, names, strict=True)
-            user_ids = [self._user_ids(name) if own is None else own for own, name in pairs]
-        symbols = self._subjects.file_under(bodies, times, user_ids, listed, stated)
-        return list(map(Message, ids, user_ids, times, bodies, labels, symbols, names, profiles))
+        symbols = self._subjects.file_under(bodies, times, authors, listed, stated)
+        return MessageColumns._make(
+            map(list, (ids, user_ids, times, bodies, labels, symbols, names, profiles))
+        )
 
     def _fields(self, batch: Batch) -> dict[str, Cells]:
         batch = with_nested_columns(batch, self._choices)
@@ -210,6 +210,13 @@ def _ids(cells: Cells, what: str, faults: Faults) -> Cells:
         if "".join(cells).isdigit() and max(ids := list(map(int, cells))) < 2**63:
             return ids
     return _each(partial(read_id, what=what), cells, faults)
+
+
+def _names(cells: Cells) -> Cells:
+    with suppress(TypeError):
+        if are_plain_names(cells):
+            return cells
+    return _each_distinct(read_name, cells)
 
 
 def _texts(cells: Cells, faults: Faults) -> Cells:

@@ -1,10 +1,11 @@
 """Writing messages and their authors, for the collector and the importer alike."""
 
 from collections.abc import Mapping, Sequence
+from operator import itemgetter
 
 from sqlalchemy import Connection, func
 
-from pipeline.messages import Message, Profile
+from pipeline.messages import Message, MessageColumns, Profile
 from pipeline.store.purged import purged_among
 from pipeline.store.tables.messages import message_symbols, messages, users
 from pipeline.store.writes import hold_lock, insert_new, upsert
@@ -16,44 +17,37 @@ MESSAGES_LOCK = "messages"
 def save_messages(connection: Connection, batch: Sequence[Message]) -> int:
     """Count the new messages. A known one stays as it is, but gains any new symbols."""
     hold_lock(connection, MESSAGES_LOCK)
-    return save_permitted(connection, without_purged(connection, batch))
+    return save_permitted(connection, without_purged(connection, MessageColumns.of(batch)))
 
 
-def without_purged(connection: Connection, batch: Sequence[Message]) -> Sequence[Message]:
-    gone = purged_among(connection, _names(batch))
-    return [message for message in batch if message.user_id not in gone] if gone else batch
+def without_purged(connection: Connection, batch: MessageColumns) -> MessageColumns:
+    gone = purged_among(connection, batch.authors())
+    return batch.where([user_id not in gone for user_id in batch.user_ids]) if gone else batch
 
 
-def save_permitted(connection: Connection, batch: Sequence[Message]) -> int:
+def save_permitted(connection: Connection, batch: MessageColumns) -> int:
     """`save_messages` for a caller that holds the lock and has left out purged people."""
-    new = insert_new(
-        connection,
-        messages,
-        ("id", "user_id", "created_at", "body", "label"),
-        [message[:5] for message in batch],
-    )
+    # Histories come newest first. Loaded in that order, they would leave every page half empty.
+    rows = sorted(zip(*batch[:5], strict=True), key=itemgetter(0))
+    new = insert_new(connection, messages, ("id", "user_id", "created_at", "body", "label"), rows)
+    filed = sorted(zip(batch.ids, batch.symbols, batch.times, strict=True), key=itemgetter(0))
     insert_new(
         connection,
         message_symbols,
         ("message_id", "symbol", "day"),
-        [(m.id, symbol, m.created_at[:10]) for m in batch for symbol in m.symbols],
+        [(key, symbol, time[:10]) for key, symbols, time in filed for symbol in symbols],
     )
-    save_users(connection, _names(batch))
-    profiles = [(m.user_id, (m.username, m.profile)) for m in batch if m.profile]
-    save_profiles(connection, dict(sorted(profiles, key=lambda entry: entry[1][1].seen_at)))
+    save_users(connection, batch.authors())
+    authors = zip(batch.user_ids, batch.usernames, batch.profiles, strict=True)
+    seen = [(key, (name, profile)) for key, name, profile in authors if profile]
+    save_profiles(connection, dict(sorted(seen, key=lambda entry: entry[1][1].seen_at)))
     return new
-
-
-def _names(batch: Sequence[Message]) -> dict[int, str | None]:
-    names = {message.user_id: message.username for message in batch}
-    if None in names.values():
-        names |= {message.user_id: message.username for message in batch if message.username}
-    return names
 
 
 def save_users(connection: Connection, names: Mapping[int, str | None]) -> None:
     """Add users, and name those who were known only by their id."""
-    insert_new(connection, users, ("id", "username"), sorted(names.items()), fill="username")
+    rows = sorted(names.items(), key=itemgetter(0))
+    insert_new(connection, users, ("id", "username"), rows, fill="username")
 
 
 def save_profiles(connection: Connection, seen: Mapping[int, tuple[str | None, Profile]]) -> None:

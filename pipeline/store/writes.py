@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 from sqlalchemy import Connection, Engine, Table, func, select
@@ -14,6 +15,7 @@ Rows = Sequence[Sequence[Any]]
 
 # Below this, PostgreSQL's staging table costs more than COPY saves.
 _COPY_FROM_ROWS = 200
+_ROWS_IN_A_STATEMENT = 100
 
 
 @contextmanager
@@ -60,12 +62,29 @@ def insert_new(
             f"ON CONFLICT ({', '.join(table.primary_key.columns.keys())}) "
             f"DO UPDATE SET {fill} = excluded.{fill} WHERE {table.name}.{fill} IS NULL"
         )
-    on_sqlite = connection.dialect.name == "sqlite"
-    if not on_sqlite and len(rows) >= _COPY_FROM_ROWS:
+    if connection.dialect.name == "sqlite":
+        return _insert_in_groups(connection, table.name, names, rows, conflict)
+    if len(rows) >= _COPY_FROM_ROWS:
         return _copy_new(connection, table.name, names, rows, conflict)
-    marks = ", ".join(["?" if on_sqlite else "%s"] * len(columns))
+    marks = ", ".join(["%s"] * len(columns))
     statement = f"INSERT INTO {table.name} ({names}) VALUES ({marks}) {conflict}"
     return connection.exec_driver_sql(statement, list(rows)).rowcount
+
+
+def _insert_in_groups(
+    connection: Connection, table: str, names: str, rows: Rows, conflict: str
+) -> int:
+    marks = f"({', '.join('?' * len(rows[0]))})"
+    grouped = len(rows) - len(rows) % _ROWS_IN_A_STATEMENT
+    inserted = 0
+    for some, size in ((rows[:grouped], _ROWS_IN_A_STATEMENT), (rows[grouped:], 1)):
+        if some:
+            # OR FAIL spares SQLite a journal for each statement: an error undoes the transaction.
+            values = ", ".join([marks] * size)
+            statement = f"INSERT OR FAIL INTO {table} ({names}) VALUES {values} {conflict}"
+            groups = zip(*[chain.from_iterable(some)] * (size * len(rows[0])), strict=True)
+            inserted += connection.exec_driver_sql(statement, list(groups)).rowcount
+    return inserted
 
 
 def _copy_new(connection: Connection, table: str, names: str, rows: Rows, conflict: str) -> int:

@@ -71,6 +71,10 @@ class _Shape:
 
     def batch(self, rows: list[Row]) -> Batch:
         width, header = len(self.names), self.header
+        if set(map(len, rows)) == {width}:
+            columns: list[Sequence[Any]] = list(zip(*rows, strict=True))
+            if {None, "", " ", *header[:1]}.isdisjoint(columns[0]):
+                return Batch(self.names, columns)
         kept, unread = [], []
         for row in rows:
             if len(row) == width and row[0] and row != header and row[0] != " ":
@@ -82,8 +86,7 @@ class _Shape:
             else:
                 reason = f"{'more' if len(row) > width else 'fewer'} cells than the header"
                 unread.append(Unread(reason, (self.separator or "").join(row[:9]).strip()))
-        columns: list[Sequence[Any]] = list(zip(*kept, strict=True)) or [()] * width
-        return Batch(self.names, columns, unread)
+        return Batch(self.names, list(zip(*kept, strict=True)) or [()] * width, unread)
 
     def _fit(self, row: Row) -> Row | None:
         width = len(self.names)

@@ -18,6 +18,7 @@ from pipeline.importing.reading.json_values import MAX_NESTING, TOO_DEEP, Value
 Record = dict[Any, Any]
 Found = tuple[Record, str | None] | Unread
 
+API_ERROR = "an error from the API"
 DELETION = "a notice of deletion"
 
 _BATCH_CHARACTERS = 2 * MIB
@@ -74,7 +75,7 @@ def _unwrap(value: Record, field_of: FieldOf) -> Any:
     if isinstance(value.get("messages"), list):
         return value["messages"]
     if "errors" in value:
-        return Unread("an error from the API", str(value["errors"])[:80])
+        return Unread(API_ERROR, str(value["errors"])[:80])
     if "data" in value and ("object" in value or "action" in value):
         return _event(value)
     if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):

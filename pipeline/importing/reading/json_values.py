@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from pipeline.importing.reading.batch import MAX_VALUE, MIB, FieldOf, Unread, Unreadable
 from pipeline.importing.reading.text import line_blocks
 
+NOT_JSON = "not valid JSON"
 MAX_NESTING = 20
 TOO_DEEP = f"is nested more than {MAX_NESTING} deep, the limit. Save it with a message per line."
 
@@ -65,7 +66,7 @@ def _line_values(lines: Iterable[str]) -> Iterator[Value]:
             if content is None:
                 # Appending to a file that lacks its last line end puts two values on a line.
                 content = literal(f"[{text.replace('}{', '},{')}]") if "}{" in text else None
-            yield Value(Unread("not valid JSON", text) if content is None else content, len(text))
+            yield Value(Unread(NOT_JSON, text) if content is None else content, len(text))
 
 
 class _Document:

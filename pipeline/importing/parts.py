@@ -1,0 +1,71 @@
+"""A file of messages in parts that are ready for the store. Needs no database."""
+
+import gc
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import groupby
+from pathlib import Path
+
+from pipeline.importing.counts import ImportCounts
+from pipeline.importing.hints import Hints
+from pipeline.importing.names import Choices
+from pipeline.importing.reading import Batch, read_batches
+from pipeline.importing.reading.batch import in_lists
+from pipeline.importing.subjects import Subjects
+from pipeline.importing.table import TableReader
+from pipeline.messages import MessageColumns
+
+# Small batches parse faster, and large ones load faster.
+_BATCHES_IN_A_PART = 4
+
+
+@dataclass
+class Part:
+    bytes_read: int
+    messages: MessageColumns = field(default_factory=MessageColumns.of)
+    """A user id is None where the file has only a name."""
+    counts: ImportCounts = field(default_factory=ImportCounts)
+    """The rows that were skipped."""
+    covered: list[tuple[str, str]] = field(default_factory=list)
+    """Symbols and days."""
+
+
+def read_parts(path: Path, symbol: str | None, choices: Choices, hints: Hints) -> Generator[Part]:
+    bytes_read = 0
+
+    def note(done: int, _total: int | None) -> None:
+        nonlocal bytes_read
+        bytes_read = done
+
+    def reread(source: str) -> Callable[[], Iterator[Batch]]:
+        batches = read_batches(path, choices.field_of, hints.encoding)
+        return lambda: (batch for batch in batches if batch.source == source)
+
+    with seldom_collecting_garbage():
+        batches = read_batches(path, choices.field_of, hints.encoding, note)
+        for source, table in groupby(batches, lambda batch: batch.source):
+            subjects = Subjects(symbol)
+            reader = TableReader(choices, hints, subjects, reread(source))
+            part = Part(bytes_read)
+            for number, batch in enumerate(table, 1):
+                part.messages.extend(reader.messages(batch, part.counts))
+                if number % _BATCHES_IN_A_PART == 0:
+                    yield part
+                    part = Part(bytes_read)
+            yield part
+            for days in in_lists(subjects.covered(), 50_000):
+                yield Part(bytes_read, covered=days)
+            reader.tell(source)
+            subjects.tell(source)
+
+
+@contextmanager
+def seldom_collecting_garbage() -> Iterator[None]:
+    """Rows form no cycles, but by default every 700 of them start a search for some."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)

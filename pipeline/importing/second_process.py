@@ -1,0 +1,67 @@
+"""Running a generator on another core, one item ahead of its consumer.
+
+Threads would not do: parsing holds the GIL, and the database driver needs it back too often.
+A plain pipe, unlike multiprocessing, works from any script or worker, and the other process ends
+by itself when nobody reads.
+"""
+
+import logging
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable, Generator, Iterator
+from logging.handlers import QueueHandler
+from typing import IO, Any, TypeVar, cast
+
+from pipeline.errors import PassingError, SonicError
+
+Item = TypeVar("Item")
+
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _produce; _produce()"
+
+
+def in_second_process(items: Callable[[], Iterator[Item]]) -> Generator[Item]:
+    """What `items()` yields, logs and refuses. `items` must be picklable."""
+    # In a session of its own, it is not hit by Ctrl-C: this process ends it.
+    with subprocess.Popen(
+        [sys.executable, "-c", _START, *sys.path],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        start_new_session=True,
+    ) as process:
+        try:
+            with cast(IO[bytes], process.stdin) as orders:
+                pickle.dump(items, orders)
+            while (sent := pickle.load(cast(IO[bytes], process.stdout))) is not None:
+                if isinstance(sent, SonicError):
+                    raise sent
+                if isinstance(sent, logging.LogRecord):
+                    logging.getLogger(sent.name).log(sent.levelno, sent.getMessage())
+                else:
+                    yield sent
+        except (EOFError, pickle.UnpicklingError, BrokenPipeError):
+            raise PassingError(
+                f"The process that read the file ended early (status {process.wait()}), perhaps "
+                "for lack of memory. Nothing of the file was stored. Try again."
+            ) from None
+        finally:
+            process.kill()
+
+
+class _Sender(QueueHandler):
+    def enqueue(self, record: Any) -> None:
+        sys.stdout.buffer.write(pickle.dumps(record, pickle.HIGHEST_PROTOCOL))
+        sys.stdout.buffer.flush()
+
+
+def _produce() -> None:
+    sender = _Sender(cast(Any, None))
+    logging.basicConfig(level=logging.INFO, format="%(message)s", handlers=[sender])
+    try:
+        for item in pickle.load(sys.stdin.buffer)():
+            sender.enqueue(item)
+        sender.enqueue(None)
+    except SonicError as error:
+        sender.enqueue(error)
+    except BrokenPipeError:
+        pass
