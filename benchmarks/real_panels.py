@@ -3,6 +3,7 @@
 import tempfile
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from pipeline.panels import choose_source, plan_panel, read_panel
 from pipeline.settings import Settings
 from pipeline.store import open_store
 from sonic import Sonic, analyse
+from sonic._moments import Moments
 
 FILES = {"AAPL": "users_daily_timeseries_AAPL.csv", "BTC.X": "users_BTC_timeseries_Daily.csv"}
 PAPER_PENALTIES = {"AAPL": 0.08, "BTC.X": 0.21}
@@ -39,18 +41,30 @@ def stays_on_top(panel, penalty, user, n_orders=100):
     return f"{count} of {n_orders}"
 
 
+def influencers(panel, strength):
+    ranking = np.argsort(-strength)[: np.count_nonzero(strength)]
+    return ", ".join(f"{panel.columns[i]} ({strength[i]:.3f})" for i in ranking)
+
+
+def with_floor(panel, penalty, multiple):
+    """The influencers if Σ̂'s eigenvalues were floored elsewhere; the paper does not say where."""
+    with mock.patch.object(Moments, "floor", multiple * Moments.of(panel.to_numpy()).floor):
+        return influencers(panel, Sonic(2, penalty).fit(panel).strength_)
+
+
 def figures(symbol):
     panel, penalty = papers_panel(symbol), PAPER_PENALTIES[symbol]
     fixed, free = analyse(panel, 2, penalty), analyse(panel)
-    strength = fixed.paper.strength
-    ranking = np.argsort(-strength)[: np.count_nonzero(strength)]
+    first = fixed.paper.strength.argmax()
     return {
         "users x weeks": f"{panel.shape[1]} x {len(panel)}",
-        "influencers": ", ".join(f"{panel.columns[i]} ({strength[i]:.2f})" for i in ranking),
+        "influencers": influencers(panel, fixed.paper.strength),
+        "with a floor near 0": with_floor(panel, penalty, 1e-4),
+        "with twice the floor": with_floor(panel, penalty, 2),
         "community sizes": np.bincount(fixed.paper.labels).tolist(),
         **{f"test loss, {name}": f"{loss:.3f}" for name, loss in fixed.paper_losses.items()},
         "largest window distance": fixed.paper.stability[2].max(),
-        "first in the top two, weeks reordered": stays_on_top(panel, penalty, ranking[0]),
+        "first in the top two, weeks reordered": stays_on_top(panel, penalty, first),
         "smallest p-value": f"{fixed.p_values.min():.2f}",
         "detectable effect": f"{fixed.detectable_effect:.2f}",
         "left to choose: K": free.paper.n_communities,

@@ -38,7 +38,7 @@ def lead_test(
     """
     panel = checks.as_panel(Y, min_periods=MIN_PERIODS, min_users=MIN_USERS)
     checks.check_communities(n_communities, panel.shape[1])
-    checks.check_count("n_shuffles", n_shuffles, 19)
+    checks.check_repeats("n_shuffles", n_shuffles, 19)
     with serial_blas():
         fit = fit_adjusted(panel, n_communities, n_shuffles, checks.as_seed(random_state))
     found = fit.solution
@@ -62,7 +62,7 @@ def analyse(
     seed, n_periods = checks.as_seed(random_state), len(panel)
     with serial_blas():
         moments = Moments.of(panel)
-        check_solvable(moments, penalty)
+        check_solvable(moments, penalty, n_periods // 2)  # a window of the training periods
         paper, paper_windows = fit_paper(panel, moments, n_communities, penalty, seed)
         adjusted = fit_adjusted(panel, n_communities, N_SHUFFLES, seed)
         errors, losses = compare_forecasts(panel, n_communities, penalty, N_SHUFFLES, seed)

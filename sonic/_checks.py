@@ -10,6 +10,8 @@ from sonic._arrays import Floats, Mask, n_posts
 
 LARGEST_SCORE = 1e50  # the solver takes fourth powers
 MOST_USERS = 20_000  # each users x users matrix then takes 3 GiB
+MOST_REPEATS = 100_000  # starts or shuffles, which are all held in memory at once
+DATE_INDEXES = ("date", "datetime", "datetime64", "period")  # as pandas calls them
 
 
 def as_scores(Y: Any) -> Floats:
@@ -17,14 +19,15 @@ def as_scores(Y: Any) -> Floats:
     try:
         if np.iscomplexobj(Y):
             raise TypeError("it holds complex numbers")
-        if hasattr(Y, "columns") and hasattr(Y, "iloc"):
-            if any(dtype.kind in "mM" for dtype in Y.dtypes):
-                raise TypeError("a column holds dates")
+        dtypes = [Y.dtype] if hasattr(Y, "dtype") else getattr(Y, "dtypes", [])
+        if any(getattr(dtype, "kind", None) in ("m", "M") for dtype in dtypes):
+            raise TypeError("a column holds dates")
+        if hasattr(Y, "iloc"):
             Y = Y.to_numpy(dtype=float, na_value=np.nan)
         elif np.ma.isMaskedArray(Y):
             Y = np.ma.filled(Y.astype(float), np.nan)
         scores = np.array(Y, dtype=float, order="C")
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(
             f"Y is not a table of real numbers ({error}). Pass periods x users, with NaN where "
             "a user did not post; move dates and names to the index."
@@ -42,6 +45,8 @@ def as_panel(Y: Any, *, min_periods: int, min_users: int) -> Floats:
     panel = as_scores(Y)
     if panel.ndim != 2:
         raise ValueError(f"Y has the shape {panel.shape}. Pass a table of periods x users.")
+    if hasattr(Y, "iloc"):
+        _check_dates(Y)
     n_periods, n_users = panel.shape
     if n_periods < min_periods:
         raise ValueError(
@@ -61,8 +66,22 @@ def as_panel(Y: Any, *, min_periods: int, min_users: int) -> Floats:
     return panel
 
 
+def _check_dates(frame: Any) -> None:
+    if frame.columns.inferred_type in DATE_INDEXES:
+        raise ValueError("Y's columns are dates. Pass Y.T, with one column for each user.")
+    rows = frame.index
+    if rows.inferred_type in DATE_INDEXES and not (rows.is_monotonic_increasing and rows.is_unique):
+        raise ValueError(
+            "The dates in Y's index do not rise from row to row, so leaders would be confused "
+            "with followers. Pass Y.sort_index(), with one row for each period."
+        )
+
+
 def user_names(Y: Any) -> list[Any] | None:
-    return list(Y.columns) if hasattr(Y, "columns") else None
+    """A DataFrame's columns, or the index of a Series that holds one period."""
+    if hasattr(Y, "columns"):
+        return list(Y.columns)
+    return list(Y.index) if hasattr(Y, "iloc") else None
 
 
 def name_users(which: Mask, names: Sequence[Any] | None) -> str:
@@ -76,6 +95,12 @@ def name_users(which: Mask, names: Sequence[Any] | None) -> str:
 def check_count(name: str, value: Any, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} is {value!r}. Use a whole number of at least {least}.")
+
+
+def check_repeats(name: str, value: Any, least: int) -> None:
+    check_count(name, value, least)
+    if value > MOST_REPEATS:
+        raise ValueError(f"{name} is {value:,}. Use at most {MOST_REPEATS:,}.")
 
 
 def check_communities(n_communities: Any, n_users: int) -> None:

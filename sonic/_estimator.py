@@ -67,8 +67,8 @@ class Sonic:
         seed = checks.as_seed(self.random_state)
         with serial_blas():
             moments = Moments.of(panel)
-            check_solvable(moments, self.penalty)
             k, fits = self.n_communities, {}
+            check_solvable(moments, self.penalty, len(panel) if k else len(panel) * 3 // 4)
             if k is None:
                 fits = paper_windows(panel, moments, None, self.penalty, seed)
                 k = smallest_stable(fits)
@@ -129,6 +129,6 @@ class Sonic:
     def _check_parameters(self, n_users: int) -> None:
         checks.check_communities(self.n_communities, n_users)
         checks.check_penalty(self.penalty)
-        checks.check_count("n_starts", self.n_starts, 1)
-        if self.search not in SEARCHES:
+        checks.check_repeats("n_starts", self.n_starts, 1)
+        if self.search not in tuple(SEARCHES):
             raise ValueError(f"search is {self.search!r}. Use 'alternating' or 'direct'.")

@@ -18,13 +18,19 @@ def stretch_moments(Y: Floats) -> Moments:
     return Moments.of(np.where(n_posts(Y) < RARE * len(Y), np.nan, Y))
 
 
-def check_solvable(moments: Moments, penalty: float | None) -> None:
-    """Refuse a penalty at which a large, singular LASSO would take hours to fit pure noise."""
+def check_solvable(moments: Moments, penalty: float | None, shortest_stretch: int) -> None:
+    """Refuse a penalty at which the LASSOs would take minutes or hours to fit pure noise.
+
+    That takes more users than the shortest stretch to be fitted has periods. It comes soonest
+    where Σ̂ is singular, unless the penalty is exactly 0 and no weight has to be chosen.
+    """
     n_periods, n_users = moments.X.shape
     variance = (moments.X**2).sum() / n_users
     least = 0.05 * variance * np.sqrt(np.log(n_users) / n_periods)
-    singular = n_users > max(n_periods, 100) and moments.floor < 1e-3 * variance
-    if penalty and penalty < least and singular:
+    if penalty is None or penalty >= least:
+        return
+    singular = penalty > 0 and moments.floor < 1e-3 * variance
+    if n_users > max(shortest_stretch, 40 if singular else 200):
         raise ValueError(
             f"A penalty of {penalty:g} is too small for {n_users} users over only {n_periods} "
             f"periods. Use at least {1.05 * least:.2g}, or leave it out for the paper's rule."

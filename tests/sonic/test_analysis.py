@@ -106,6 +106,12 @@ def test_notes_name_odd_users_and_a_penalty_that_zeroes_everything():
     assert result.adjusted.strength.any()
 
 
+def test_refuses_a_tiny_penalty_where_only_the_windows_have_more_users_than_periods():
+    Y = np.nan_to_num(Crowd(90, 100).draw(0, 0).Y)
+    with pytest.raises(ValueError, match="too small for 90 users"):
+        analyse(Y, penalty=1e-9)
+
+
 def everyone(value):
     return lambda Y: np.full_like(Y, value)
 

@@ -12,6 +12,7 @@ from sonic import Sonic, _alternating, _search, clustering_distance
 
 NETWORK = paper_network(20, 3, 600, weight=1.2)
 Y = NETWORK.Y
+DAYS = pd.date_range("2020-01-06", periods=len(Y))
 
 
 def changed(index, value):
@@ -69,7 +70,8 @@ def test_predicts_the_next_period_and_fills_silence_with_the_mean():
 def test_reads_data_frames_masked_arrays_and_lists_alike():
     panel = changed(np.s_[::7, 3], np.nan)
     expected = Sonic(3).fit(panel).theta_
-    tables = pd.DataFrame(panel), pd.DataFrame(panel).convert_dtypes(), np.ma.masked_invalid(panel)
+    frame = pd.DataFrame(panel, DAYS)
+    tables = frame, frame.convert_dtypes(), np.ma.masked_invalid(panel)
     for table in (*tables, panel.tolist(), np.asfortranarray(panel)):
         np.testing.assert_array_equal(Sonic(3).fit(table).theta_, expected)
 
@@ -105,14 +107,24 @@ def test_works_with_scikit_learns_tools():
         ({}, [["up", "down"]], "not a table of real numbers"),
         ({}, [[1, 2], [3]], "not a table of real numbers"),
         ({}, pd.DataFrame(Y).assign(day=pd.Timestamp("2020")), "holds dates"),
+        ({}, np.arange(200).reshape(20, 10).astype("datetime64[D]"), "holds dates"),
+        ({}, [[10**400, 1]] * 30, "not a table of real numbers"),
+        ({}, pd.DataFrame(Y, DAYS)[::-1], "sort_index"),
+        ({}, pd.DataFrame(Y, DAYS.date)[::-1], "sort_index"),
+        ({}, pd.DataFrame(Y, DAYS.to_period("W")), "one row for each period"),
+        ({}, pd.DataFrame(Y, DAYS).T, "columns are dates"),
         ({"n_communities": 21}, Y, "20 users cannot form 21 communities"),
         ({"n_communities": 0}, Y, "whole number of at least 1"),
         ({"n_communities": 2.5}, Y, "whole number of at least 1"),
         ({"penalty": -1}, Y, "finite number of at least 0"),
         ({"penalty": np.nan}, Y, "finite number of at least 0"),
         ({"penalty": 1e-6}, Y.T, "too small for 600 users over only 20 periods"),
+        ({"penalty": 0}, Y.T, "too small for 600 users"),
+        ({"penalty": 1e-9}, Y.T[:, :60], "too small for 60 users"),
         ({"random_state": -1}, Y, "seed is -1"),
         ({"n_starts": 0}, Y, "n_starts is 0"),
+        ({"n_starts": 10**12}, Y, "at most 100,000"),
+        ({"search": ["direct"]}, Y, "'alternating' or 'direct'"),
         ({"search": "exact"}, Y, "'alternating' or 'direct'"),
     ],
 )
@@ -129,8 +141,10 @@ def test_refuses_misuse():
     model = Sonic(3).fit(pd.DataFrame(Y))
     with pytest.raises(ValueError, match="each of the 20 fitted users"):
         model.predict(Y[:, 1:])
-    with pytest.raises(ValueError, match="not the fitted users"):
-        model.predict(pd.DataFrame(Y).iloc[:, ::-1])
+    backwards = pd.DataFrame(Y).iloc[:, ::-1]
+    for scores in (backwards, backwards.iloc[-1]):
+        with pytest.raises(ValueError, match="not the fitted users"):
+            model.predict(scores)
 
 
 def test_states_a_penalty_that_zeroes_everything():
