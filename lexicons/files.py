@@ -5,6 +5,7 @@ import io
 import os
 import re
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
 from lexicons.errors import LexiconError
@@ -37,9 +38,13 @@ def load(name_or_path: str | os.PathLike[str]) -> Lexicon:
 
 
 def read_built_in(name: str) -> Lexicon:
-    path = BUILT_IN_FOLDER / f"{name}.csv"
-    entries = read_table(path.read_bytes(), name).entries
-    return Lexicon(name, {entry.term: entry.weight for entry in entries})
+    return Lexicon(name, _built_in_weights(name))
+
+
+@cache
+def _built_in_weights(name: str) -> dict[str, float]:
+    content = (BUILT_IN_FOLDER / f"{name}.csv").read_bytes()
+    return {entry.term: entry.weight for entry in read_table(content, name).entries}
 
 
 def read_file(path: Path) -> Lexicon:

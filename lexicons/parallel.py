@@ -2,6 +2,7 @@
 
 import multiprocessing
 import signal
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
@@ -10,7 +11,7 @@ from typing import TypeVar
 Batch = TypeVar("Batch")
 Result = TypeVar("Result")
 
-# A worker imports NLTK first, and one core scores about this many texts in that time.
+# Fewer than this are scored sooner by the caller than by starting a worker for them.
 _TEXTS_PER_WORKER = 125_000
 # Workers whose parent was killed leave after this long.
 _IDLE_SECONDS = 20
@@ -36,7 +37,7 @@ def map_in_order(
     # Unlike multiprocessing, loky neither forks a threaded process nor runs the caller's script.
     import loky
 
-    pool = loky.ProcessPoolExecutor(workers, timeout=_IDLE_SECONDS, initializer=_ignore_ctrl_c)
+    pool = loky.ProcessPoolExecutor(workers, timeout=_IDLE_SECONDS, initializer=_prepare_worker)
     waiting: deque[Future[Result]] = deque()
     try:
         for batch in batches:
@@ -51,5 +52,8 @@ def map_in_order(
         pool.shutdown()
 
 
-def _ignore_ctrl_c() -> None:
+def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # NLTK loads these if it can, at over 100 MiB a worker, though tokenizing uses neither.
+    for unused in ("scipy", "sklearn"):
+        sys.modules.setdefault(unused, None)  # type: ignore[arg-type]

@@ -28,12 +28,12 @@ def papers_threshold(symbol: str) -> float:
     return 0.6 if is_crypto(symbol) else 0.8
 
 
-def choose_users(scores: pd.DataFrame, symbol: str, options: FitOptions) -> Choice:
+def choose_users(posted: pd.DataFrame, symbol: str, options: FitOptions) -> Choice:
     """The first choice that reaches 20 users, or else the first with the most."""
-    tried = [_select(scores, *step, options) for step in _steps(len(scores), symbol, options)]
+    tried = [_select(posted, *step, options) for step in _steps(len(posted), symbol, options)]
     best = max(tried, key=lambda choice: min(len(choice.user_ids), ENOUGH_USERS))
     if len(best.user_ids) < MIN_USERS:
-        raise _too_few_users(scores.tail(best.n_periods), symbol, options, best)
+        raise _too_few_users(posted.tail(best.n_periods), symbol, options, best)
     return best
 
 
@@ -48,17 +48,17 @@ def _steps(n_periods: int, symbol: str, options: FitOptions) -> list[tuple[float
     return steps
 
 
-def _select(scores: pd.DataFrame, min_p: float, n_periods: int, options: FitOptions) -> Choice:
-    keep = regular_users(scores.tail(n_periods).notna().to_numpy(bool), min_p, options.steadiness)
-    return Choice(min_p, n_periods, list(map(int, scores.columns[keep])))
+def _select(posted: pd.DataFrame, min_p: float, n_periods: int, options: FitOptions) -> Choice:
+    keep = regular_users(posted.tail(n_periods).to_numpy(bool), min_p, options.steadiness)
+    return Choice(min_p, n_periods, list(map(int, posted.columns[keep])))
 
 
 def _too_few_users(
-    scores: pd.DataFrame, symbol: str, options: FitOptions, best: Choice
+    posted: pd.DataFrame, symbol: str, options: FitOptions, best: Choice
 ) -> SonicError:
-    counts = {p: len(_select(scores, p, len(scores), options).user_ids) for p in THRESHOLDS}
+    counts = {p: len(_select(posted, p, len(posted), options).user_ids) for p in THRESHOLDS}
     enough = [p for p, count in counts.items() if count >= MIN_USERS]
-    unsteady = regular_users(scores.notna().to_numpy(bool), best.min_p, "off").sum()
+    unsteady = regular_users(posted.to_numpy(bool), best.min_p, "off").sum()
     if enough:
         remedy = f"Try --min-p {enough[0]}."
     elif unsteady >= MIN_USERS:
@@ -70,7 +70,7 @@ def _too_few_users(
     found = len(best.user_ids)
     return SonicError(
         f"{symbol} has {found} {'user who posts' if found == 1 else 'users who post'} steadily in "
-        f"{best.min_p:.0%} of {len(scores)} {options.period}s; a fit needs {MIN_USERS}. "
+        f"{best.min_p:.0%} of {len(posted)} {options.period}s; a fit needs {MIN_USERS}. "
         f"Users at each --min-p: {', '.join(f'{p}: {count}' for p, count in counts.items())}. "
         + remedy
     )

@@ -6,18 +6,17 @@ from dataclasses import dataclass
 from datetime import date
 
 import pandas as pd
-from sqlalchemy import ColumnElement, Connection, Engine, func, select
+from sqlalchemy import Connection, Engine
 
 from pipeline.coverage import DAY, PERIOD_LENGTH, covered_days, period_start, ready_score_days
 from pipeline.errors import SonicError
 from pipeline.options import FitOptions
-from pipeline.panels import choice, history
+from pipeline.panels import cells, choice, history
 from pipeline.panels.daily import update_daily_means
 from pipeline.panels.feeds import feed_mark, sample_posts
 from pipeline.panels.filters import regular_users
 from pipeline.panels.source import Source
 from pipeline.settings import Settings
-from pipeline.store.tables.days import user_days
 
 logger = logging.getLogger(__name__)
 
@@ -47,14 +46,14 @@ def plan_panel(
     with engine.connect() as connection:
         stretch, days = _find_history(connection, settings, source, options, unreadable)
         periods = stretch if options.start else stretch[-choice.MAX_PERIODS :]
-        scores = _period_means(connection, source, options, periods, user_ids=None)
-        marks = _feed_marks(connection, source, options, scores) if options.exclude_feeds else {}
-        chosen = choice.choose_users(scores.drop(columns=list(marks)), source.symbol, options)
+        posted = _attendance(connection, source, options, periods)
+        marks = _feed_marks(connection, source, options, posted) if options.exclude_feeds else {}
+        chosen = choice.choose_users(posted.drop(columns=list(marks)), source.symbol, options)
         notes = [_describe(chosen, source.symbol, periods, options)]
         if options.exclude_feeds:
-            notes.append(_describe_exclusion(source, scores, marks, chosen, options))
+            notes.append(_describe_exclusion(source, posted, marks, chosen, options))
         else:
-            marks = _feed_marks(connection, source, options, scores[chosen.user_ids])
+            marks = _feed_marks(connection, source, options, posted[chosen.user_ids])
     periods = periods[-chosen.n_periods :]
     notes += history.coverage_notes(days, stretch, periods, options)
     for note in notes:
@@ -65,8 +64,11 @@ def plan_panel(
 
 def read_panel(engine: Engine, plan: PanelPlan) -> pd.DataFrame:
     """Periods x users: the mean of each user's daily means, NaN where they have none."""
+    symbol, lexicon = plan.source.symbol, plan.source.lexicon
     with engine.connect() as connection:
-        return _period_means(connection, plan.source, plan.options, plan.periods, plan.user_ids)
+        daily = cells.daily_scores(connection, symbol, lexicon, plan.days, plan.user_ids)
+    means = daily.groupby([period_start(day, plan.options.period) for day in daily.index]).mean()
+    return means.reindex(plan.periods).rename_axis(index="period_start")
 
 
 def _find_history(
@@ -96,48 +98,23 @@ def _day_span(periods: Sequence[date], options: FitOptions) -> tuple[date, date]
     return max(periods[0], options.start or date.min), min(last, options.end or date.max)
 
 
-def _period_means(
-    connection: Connection,
-    source: Source,
-    options: FitOptions,
-    periods: list[date],
-    user_ids: list[int] | None,
+def _attendance(
+    connection: Connection, source: Source, options: FitOptions, periods: list[date]
 ) -> pd.DataFrame:
-    """With no users given, take all who post on enough days to pass any threshold."""
-    in_panel: list[ColumnElement[bool]] = [
-        user_days.c.symbol == source.symbol,
-        user_days.c.lexicon == source.lexicon,
-        user_days.c.day.between(*_day_span(periods, options)),
-    ]
-    fewest_days = int(_lowest_threshold(options) * min(len(periods), choice.SHORT_PERIODS))
-    candidates = (
-        select(user_days.c.user_id)
-        .where(*in_panel)
-        .group_by(user_days.c.user_id)
-        .having(func.count() >= fewest_days)
-    )
-    query = select(*user_days.c["day", "user_id", "score"]).where(
-        *in_panel, user_days.c.user_id.in_(candidates if user_ids is None else user_ids)
-    )
-    daily = pd.DataFrame(
-        connection.execute(query.order_by("day", "user_id")).all(),
-        columns=["day", "user_id", "score"],
-    ).astype({"score": float})
-    starts = {day: period_start(day, options.period) for day in daily["day"].unique()}
-    means = daily.groupby([daily["day"].map(starts), "user_id"])["score"].mean().unstack()
-    return means.reindex(index=periods, columns=user_ids).rename_axis(index="period_start")
-
-
-def _lowest_threshold(options: FitOptions) -> float:
-    return min(options.min_p or 1, *choice.THRESHOLDS)
+    """Who posted in which period, among those who could pass any threshold."""
+    span = _day_span(periods, options)
+    posters = cells.posters_by_day(connection, source.symbol, source.lexicon, span)
+    lowest = min(options.min_p or 1, *choice.THRESHOLDS)
+    fewest = int(lowest * min(len(periods), choice.SHORT_PERIODS))
+    return cells.attendance(posters, periods, options.period, fewest)
 
 
 def _feed_marks(
-    connection: Connection, source: Source, options: FitOptions, scores: pd.DataFrame
+    connection: Connection, source: Source, options: FitOptions, posted: pd.DataFrame
 ) -> dict[int, str]:
-    span = _day_span(scores.index.tolist(), options)
+    span = _day_span(posted.index.tolist(), options)
     posts = sample_posts(
-        connection, source.symbol, source.lexicon, list(map(int, scores.columns)), *span
+        connection, source.symbol, source.lexicon, list(map(int, posted.columns)), *span
     )
     return {user_id: mark for user_id, texts in posts.items() if (mark := feed_mark(texts))}
 
@@ -161,13 +138,13 @@ def _describe(chosen: choice.Choice, symbol: str, periods: list[date], options: 
 
 def _describe_exclusion(
     source: Source,
-    scores: pd.DataFrame,
+    posted: pd.DataFrame,
     marks: dict[int, str],
     chosen: choice.Choice,
     options: FitOptions,
 ) -> str:
     if not source.needs_scoring:
         return "Ready scores have no text, so no account could be left out as a feed."
-    posted = scores[list(marks)].tail(chosen.n_periods).notna().to_numpy(bool)
-    count = regular_users(posted, chosen.min_p, options.steadiness).sum()
+    feeds = posted[list(marks)].tail(chosen.n_periods).to_numpy(bool)
+    count = regular_users(feeds, chosen.min_p, options.steadiness).sum()
     return f"Regular accounts left out because they look like automated feeds: {count}."

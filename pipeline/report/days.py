@@ -2,16 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sqlalchemy import ColumnElement, Connection, Table, Text, cast, func, select
+from sqlalchemy import Connection, func, select
 
+from pipeline.panels.cells import daily_scores, posters_by_day
 from pipeline.report.charts import LineChart, Scale, line_chart
 from pipeline.runs import Run
-from pipeline.store.tables.days import IMPORTED, summed_days, user_days
+from pipeline.store.tables.days import IMPORTED, summed_days
 from pipeline.store.tables.lexicons import lexicon_terms
 from pipeline.store.tables.messages import users
 
@@ -48,7 +48,8 @@ class Days:
 
 def read_days(connection: Connection, run: Run) -> Days:
     calendar = pd.date_range(run.first_day, run.last_day).date.tolist()
-    rows = connection.execute(select(summed_days).where(*_in_run(summed_days, run))).all()
+    query = select(summed_days).filter_by(symbol=run.symbol, lexicon=run.lexicon)
+    rows = connection.execute(query.where(summed_days.c.day.in_(calendar))).all()
     summed = pd.DataFrame(rows, columns=summed_days.c.keys()).set_index("day")
     totals = summed[["n_messages", "n_scored", "n_bullish", "n_bearish", "mean_score"]]
 
@@ -56,7 +57,7 @@ def read_days(connection: Connection, run: Run) -> Days:
     return Days(
         totals=totals.astype(float).reindex(calendar),
         n_users=len(ranking),
-        most_active=_daily_scores(connection, run, calendar, ranking[:MOST_ACTIVE].tolist()),
+        most_active=_named_scores(connection, run, ranking[:MOST_ACTIVE].tolist()),
         lexicon_changed=run.lexicon != IMPORTED
         and bool((summed["lexicon_checksum"] != run.lexicon_checksum).any()),
     )
@@ -92,37 +93,17 @@ def summary_table(connection: Connection, run: Run, days: Days) -> dict[str, str
     return table
 
 
-def _in_run(table: Table, run: Run) -> list[ColumnElement[bool]]:
-    return [
-        table.c.symbol == run.symbol,
-        table.c.lexicon == run.lexicon,
-        table.c.day.between(run.first_day, run.last_day),
-    ]
-
-
 def _by_activity(connection: Connection, run: Run) -> NDArray[np.int64]:
     """All users, those with a score on the most days first."""
-    # Grouping by day follows the key. Grouping by user would sort millions of rows.
-    lists = select(func.aggregate_strings(cast(user_days.c.user_id, Text), " "))
-    each_day = connection.scalars(lists.where(*_in_run(user_days, run)).group_by(user_days.c.day))
-    posted = np.fromstring(" ".join(each_day), np.int64, sep=" ")
+    posters = posters_by_day(connection, run.symbol, run.lexicon, (run.first_day, run.last_day))
+    posted = np.concatenate([np.empty(0, np.int64), *posters.values()])
     user_ids, n_days = np.unique(posted, return_counts=True)
     return user_ids[np.argsort(-n_days, kind="stable")]
 
 
-def _daily_scores(
-    connection: Connection, run: Run, calendar: list[date], user_ids: list[int]
-) -> pd.DataFrame:
-    # With the days listed, each cell is looked up by its key and the rest are never read.
-    query = (
-        select(*user_days.c["day", "user_id", "score"])
-        .filter_by(symbol=run.symbol, lexicon=run.lexicon)
-        .where(user_days.c.day.in_(calendar), user_days.c.user_id.in_(user_ids))
-    )
-    column = {user_id: n for n, user_id in enumerate(user_ids)}
-    scores = np.full((len(calendar), len(user_ids)), np.nan)
-    for day, user_id, score in connection.execute(query).all():
-        scores[(day - run.first_day).days, column[user_id]] = score
+def _named_scores(connection: Connection, run: Run, user_ids: list[int]) -> pd.DataFrame:
+    span = run.first_day, run.last_day
+    scores = daily_scores(connection, run.symbol, run.lexicon, span, user_ids)
     named = select(users.c.id, users.c.username).where(users.c.id.in_(user_ids))
     names: dict[int, str | None] = dict(connection.execute(named).all())
-    return pd.DataFrame(scores, calendar, [names.get(id_) or str(id_) for id_ in user_ids])
+    return scores.set_axis([names.get(id_) or str(id_) for id_ in user_ids], axis="columns")

@@ -35,8 +35,9 @@ class Labelled(NamedTuple):
 
 
 def labelled_in_store(engine: Engine, symbols: Sequence[str] = ()) -> list[Labelled]:
+    created_at = cast(messages.c.created_at, Text)
     query = (
-        select(*messages.c["body", "label", "user_id"], cast(messages.c.created_at, Text))
+        select(messages.c.body, messages.c.label, messages.c.user_id, created_at)
         .where(messages.c.label.is_not(None), messages.c.body.is_not(None))
         .order_by(messages.c.created_at.desc(), messages.c.id.desc())
         .limit(MAX_LABELLED + 1)
@@ -46,8 +47,8 @@ def labelled_in_store(engine: Engine, symbols: Sequence[str] = ()) -> list[Label
         query = query.where(messages.c.id.in_(naming))
     with engine.connect() as connection:
         found = [
-            Labelled(Example(body, label == "bullish", author), created_at)
-            for body, label, author, created_at in connection.execute(query)
+            Labelled(Example(body, label == "bullish", author), time)
+            for body, label, author, time in connection.execute(query)
         ]
     if not found:
         about = f" about {' or '.join(symbols)}" if symbols else ""
