@@ -1,33 +1,55 @@
 """Import of a simulated history into SQLite, beside pandas' read_csv and to_sql."""
 
 import argparse
+import os
 import sqlite3
 import tempfile
 import time
-from contextlib import closing
+from collections.abc import Callable
+from contextlib import closing, suppress
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
+
+import psutil
 
 from benchmarks.harness import in_fresh_process, print_table
 
 
-def with_sonic(file: Path, database: Path) -> tuple[float, int]:
+class Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    stored: int | None
+    second_process_mib: float = 0
+
+
+def timed(work: Callable[[], int | None]) -> Cost:
+    started, cpu = time.perf_counter(), sum(os.times()[:4])
+    stored = work()
+    return Cost(time.perf_counter() - started, sum(os.times()[:4]) - cpu, stored)
+
+
+def with_sonic(file: Path, database: Path) -> Cost:
     from pipeline.importing import import_file
     from pipeline.store import open_store
 
-    engine = open_store(f"sqlite:///{database}")
-    started = time.perf_counter()
-    counts = import_file(engine, file, "SIM")
-    return time.perf_counter() - started, counts.new
+    engine, peaks_kib = open_store(f"sqlite:///{database}"), [0]
+
+    def watch_memory(_done: int, _total: int | None) -> None:
+        for child in psutil.Process().children():
+            with suppress(OSError, IndexError):
+                status = Path(f"/proc/{child.pid}/status").read_text()
+                peaks_kib.append(int(status.split("VmHWM:")[1].split()[0]))
+
+    cost = timed(lambda: import_file(engine, file, "SIM", progress=watch_memory).new)
+    return cost._replace(second_process_mib=max(peaks_kib) / 1024)
 
 
-def with_pandas(file: Path, database: Path) -> tuple[float, int | None]:
+def with_pandas(file: Path, database: Path) -> Cost:
     import pandas as pd
 
     with closing(sqlite3.connect(database)) as connection:
-        started = time.perf_counter()
-        stored = pd.read_csv(file).to_sql("messages", connection, index=False)
-        return time.perf_counter() - started, stored
+        return timed(lambda: pd.read_csv(file).to_sql("messages", connection, index=False))
 
 
 def measure(folder: Path, n_messages: int, repeats: int) -> list[str]:
@@ -35,20 +57,22 @@ def measure(folder: Path, n_messages: int, repeats: int) -> list[str]:
 
     file = folder / "history.csv"
     write_history(file, "SIM", n_messages, 300_000_000, date(2021, 1, 4), 104, seed=0)
-    seconds, peak = {with_sonic: [], with_pandas: []}, {}
+    costs, peak = {with_sonic: [], with_pandas: []}, {}
     for work in [with_sonic, with_pandas] * repeats:
         with tempfile.TemporaryDirectory(dir=folder) as empty:
-            _, peak[work], (taken, stored) = in_fresh_process(work, file, Path(empty, "store.db"))
-        if stored != n_messages:
-            raise SystemExit(f"{work.__name__} stored {stored} of {n_messages} messages.")
-        seconds[work].append(taken)
-    ours, theirs = min(seconds[with_sonic]), min(seconds[with_pandas])
+            _, mib, cost = in_fresh_process(work, file, Path(empty, "store.db"))
+        if cost.stored != n_messages:
+            raise SystemExit(f"{work.__name__} stored {cost.stored} of {n_messages} messages.")
+        costs[work].append(cost)
+        peak[work] = mib + cost.second_process_mib
+    ours, theirs = min(costs[with_sonic]), min(costs[with_pandas])
     return [
         f"{n_messages:,}",
-        f"{ours:.1f}",
-        f"{theirs:.1f}",
-        f"{ours / theirs:.2f}",
-        f"{1e6 * ours / n_messages:.1f}",
+        f"{ours.seconds:.1f}",
+        f"{theirs.seconds:.1f}",
+        f"{ours.seconds / theirs.seconds:.2f}",
+        f"{ours.cpu_seconds / theirs.cpu_seconds:.2f}",
+        f"{1e6 * ours.seconds / n_messages:.1f}",
         f"{peak[with_sonic]:.0f}",
         f"{peak[with_pandas]:.0f}",
     ]
@@ -61,8 +85,8 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         rows = [measure(Path(folder), n, arguments.repeats) for n in arguments.messages]
-    header = ("messages", "import s", "pandas s", "ratio", "µs a message", "MiB", "pandas MiB")
-    print_table(header, rows)
+    header = ("messages", "import s", "pandas s", "ratio", "CPU ratio", "µs a message")
+    print_table((*header, "MiB", "pandas MiB"), rows)
 
 
 if __name__ == "__main__":

@@ -97,7 +97,7 @@ def read_text(cell: Any) -> str:
 def read_label(cell: Any) -> str | None:
     """`bullish`, `bearish` or None. Raises MalformedMessage for a spelling that is not known."""
     cell = nested(cell)
-    for key in ("sentiment", "basic"):
+    for key in ("sentiment", "basic", "name"):
         if isinstance(cell, dict) and key in cell:
             cell = cell[key]
     if isinstance(cell, dict) or is_missing(cell):

@@ -1,11 +1,15 @@
 """The files that paths stand for."""
 
+import logging
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from pipeline.errors import SonicError
 from pipeline.importing.reading.archives import may_hold_data
+from pipeline.wording import count
+
+logger = logging.getLogger(__name__)
 
 
 def find_files(paths: Iterable[Path]) -> list[Path]:
@@ -25,6 +29,10 @@ def _files_at(path: Path) -> list[Path]:
     if not path.is_dir():
         raise SonicError(f"{path} is a pipe or a device. Save its data to a file first.")
     files = sorted(file for file in _walk(path) if may_hold_data(file.relative_to(path)))
+    # Crawlers leave an empty file for a day with no messages, or on a failure.
+    if empty := [file for file in files if not file.stat().st_size]:
+        logger.warning("Passed over %s, such as %s.", count(len(empty), "empty file"), empty[0])
+        files = sorted({*files} - {*empty})
     if not files:
         raise SonicError(f"The folder {path} holds no data files. Check the path.")
     return files

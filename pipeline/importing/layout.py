@@ -10,6 +10,7 @@ from pipeline.errors import SonicError
 from pipeline.importing.cells import is_id, is_missing, nested, read_label
 from pipeline.importing.names import Choices, known_name, plain_name
 from pipeline.importing.reading import Batch
+from pipeline.importing.times import Clock, is_date_alone
 from pipeline.messages import MalformedMessage
 
 Layout = dict[str, int]
@@ -64,8 +65,15 @@ def find_layout(batch: Batch, choices: Choices) -> Layout:
     candidates: dict[str, list[tuple[int, int]]] = {}
     for index, name in enumerate(batch.names):
         known = known_name(name)
+        if name == "_id" and not _mostly_ids(batch.columns[index]):
+            continue
         if known and known[0] not in choices.columns and index not in chosen.values():
             candidates.setdefault(known[0], []).append((known[1], index))
+    # `created_at` may hold the date alone, beside a column with the time of day.
+    times = candidates.get("time", [])
+    dates = [each for each in times if _are_dates(batch.columns[each[1]])]
+    if 0 < len(dates) < len(times) and "date" not in {*candidates, *choices.columns}:
+        candidates |= {"date": dates[:1], "time": [each for each in times if each not in dates]}
     layout = {field: _surest(batch, field, found) for field, found in candidates.items()} | chosen
     if "user" in layout:
         index = layout.pop("user")
@@ -100,9 +108,16 @@ def _surest(batch: Batch, field: str, found: list[tuple[int, int]]) -> int:
         filled = [each for each in filled if _label_share(batch.columns[each[1]])] or filled
     (rank, index), *others = sorted(filled)
     for other in (other for other_rank, other in others if other_rank == rank):
-        if list(batch.columns[other]) != list(batch.columns[index]):
+        if not _agree(field, batch.columns[index], batch.columns[other]):
             raise _two_columns(batch, field, index, other)
     return index
+
+
+def _agree(field: str, cells: Sequence[Any], others: Sequence[Any]) -> bool:
+    if field == "time":
+        with suppress(MalformedMessage):
+            return list(map(Clock().read, cells)) == list(map(Clock().read, others))
+    return list(cells) == list(others)
 
 
 def _two_columns(batch: Batch, field: str, first: int, second: int) -> SonicError:
@@ -117,9 +132,10 @@ def check_layout(batch: Batch, layout: Layout, choices: Choices) -> None:
     """Refuse a table that lacks a needed column, or whose header is plainly wrong."""
     missing = [need for need, fields in _NEEDED.items() if not layout.keys() & set(fields)]
     if missing:
+        needs = " or ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
         options = " ".join(f"--column {_NEEDED[need][0]}=COLUMN" for need in missing)
         raise SonicError(
-            f"{batch.source} has no column for the {' or the '.join(missing)}. {_listing(batch)} "
+            f"{batch.source} has no column for the {needs}. {_listing(batch)} "
             f"Each message needs its text, time and author (a user id or username). If the file "
             f"has them, give their names or numbers: sonic import {options}."
         )
@@ -170,6 +186,11 @@ def _sample(cells: Sequence[Any]) -> list[Any]:
 def _mostly_ids(cells: Sequence[Any]) -> bool:
     sample = _sample(cells)
     return sum(map(is_id, sample)) >= 0.9 * len(sample)
+
+
+def _are_dates(cells: Sequence[Any]) -> bool:
+    sample = _sample(cells)
+    return bool(sample) and all(map(is_date_alone, sample))
 
 
 def _label_share(cells: Sequence[Any]) -> float:

@@ -12,13 +12,16 @@ _NAMES = {
     "id": ("messageid msgid postid twitid tweetid idmessage stocktwitsid", "id", "idstr mid"),
     "user_id": ("userid authorid iduser posterid useruserid", "uid accountid"),
     "username": (
-        "username userusername authorusername screenname userscreenname userhandle",
+        # Flattened JSON has the full name too, as user.name.
+        "userusername authorusername userscreenname",
+        "username screenname userhandle",
         "handle authorname login nickname",
     ),
     "user": ("user author poster", "users account postedby", "name"),
     "time": (
         "createdat messagecreatedat createdatutc",
         "timestamp datetime created createdutc createdtime createtime creationtime postedat "
+        "createdon postedtime messagetimestamp "
         "publishedat timestamputc datetimeutc",
         "time timeutc posttime messagetime timeposted posted published ts epoch unixtime",
     ),
@@ -58,7 +61,8 @@ def plain_name(name: str) -> str:
 @lru_cache(2**12)
 def known_name(name: str) -> tuple[str, int] | None:
     """The field that a column of this name holds, and how loose a name it is for that."""
-    return _KNOWN.get(plain_name(name))
+    # MongoDB's own key is `_id`, which only some set to the message's.
+    return ("id", 9) if name == "_id" else _KNOWN.get(plain_name(name))
 
 
 def usual_field(name: str) -> str | None:
@@ -77,7 +81,8 @@ class Choices:
                 raise SonicError(
                     f"--column knows no field {typed!r}. The fields are {', '.join(CHOOSABLE)}."
                 )
-            self.columns[field] = name.strip()
+            if self.columns.setdefault(field, name.strip()) != name.strip():
+                raise SonicError(f"--column gives two columns for {field}. Keep one.")
         named = {field: name for field, name in self.columns.items() if not name.isdigit()}
         self._fields = {plain_name(n.split(".")[0]): "nested" for n in named.values() if "." in n}
         self._fields |= {plain_name(name): field for field, name in named.items() if name}

@@ -27,11 +27,13 @@ from pipeline.store.messages import MESSAGES_LOCK, save_users
 from pipeline.store.purged import purged_among
 from pipeline.store.tables.days import IMPORTED, summed_days, user_days
 from pipeline.symbols import normalize_symbol
+from pipeline.wording import count
 
 logger = logging.getLogger(__name__)
 
 _USER_FIELDS = ("user_id", "user", "id", "username")
 _MAX_SCORE = 1e6
+_LIKE_A_DATE = re.compile(r"\d+[-/.]\w")
 _SHAPE = "A panel has a row per user and a column per day, under a header of dates."
 
 
@@ -45,9 +47,9 @@ class PanelCounts:
     def __str__(self) -> str:
         replaced = f" They replace those stored for {self.n_replaced_days:,} of the days."
         return (
-            f"{self.n_scores:,} scores of {self.n_users:,} users on {len(self.days):,} days, "
-            f"{min(self.days)} to {max(self.days)}.{replaced if self.n_replaced_days else ''}"
-        )
+            f"{count(self.n_scores, 'score')} of {count(self.n_users, 'user')} on "
+            f"{len(self.days):,} days, {min(self.days)} to {max(self.days)}."
+        ) + (replaced if self.n_replaced_days else "")
 
 
 def import_panel(
@@ -118,13 +120,13 @@ class _Loader:
 
     def finish(self) -> PanelCounts:
         columns = ("symbol", "lexicon", "day", "lexicon_checksum", "id_digest")
-        columns += ("n_messages", "n_scored", "mean_score")
+        figures = ("n_messages", "n_scored", "mean_score")
         rows = [
             (self._symbol, IMPORTED, day, "", 0, n, n, total / n if n else None)
             for day, total in self._sums.items()
             for n in [self.n_scores[day]]
         ]
-        insert_new(self._connection, summed_days, columns, rows)
+        insert_new(self._connection, summed_days, columns + figures, rows)
         days = list(self._days.values())
         return PanelCounts(self._n_users, self.n_scores.total(), days, self._n_replaced_days)
 
@@ -187,14 +189,14 @@ def _day_columns(batch: Batch, order: DateOrder | None) -> dict[int, date]:
     for index, name in enumerate(batch.names):
         if day := _day(name, order):
             days[index] = day
-        elif index in dated or (name and dated[0] < index < dated[-1]) or name[:1].isdigit():
+        elif index in dated or (name and dated[0] < index < dated[-1]) or _LIKE_A_DATE.match(name):
             raise SonicError(
                 f"In {batch.source}, the column {name[:40]!r} is not a date like the others. "
                 "Write them all one way, best as 2024-01-31."
             )
-    day, count = Counter(days.values()).most_common(1)[0]
-    if count > 1:
-        raise SonicError(f"{batch.source} has {count} columns for {day}. Keep one for each day.")
+    day, n_columns = Counter(days.values()).most_common(1)[0]
+    if n_columns > 1:
+        raise SonicError(f"{batch.source} has {n_columns} columns for {day}. Keep only one.")
     return days
 
 
@@ -220,6 +222,8 @@ def _user_columns(batch: Batch, days: dict[int, date]) -> tuple[int | None, int 
     fields = {usual_field(batch.names[index]): index for index in reversed(others)}
     known = [fields[field] for field in _USER_FIELDS if field in fields]
     filled = [index for index in others if not all(map(is_missing, batch.columns[index]))]
+    if not known and not filled:
+        raise SonicError(f"{batch.source} has no column of user ids or names. {_SHAPE}")
     if not known and len(filled) != 1:
         raise SonicError(
             f"{batch.source} does not say which column has the users. Call it user_id."

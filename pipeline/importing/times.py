@@ -21,6 +21,8 @@ _PLAIN = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:Z|\+00:00)?\n)*+", 
 _YEAR_LAST = re.compile(r"(?:[A-Za-z]+,? )?(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
 _YEAR_FIRST = re.compile(r"(\d{4})[/.年-] ?(\d\d?)[/.月-] ?(\d\d?)(?!\d)日?")
 _CLOCK = re.compile(r"\d\d?:\d\d")
+# How pandas and Excel write a time of day.
+_NO_DAY = re.compile(r"^(0 days|1900-01-01|1899-12-3[01])[T ]")
 _MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
 _AGO = re.compile(r"\d+ ?[a-z]+( ago)?|(just )?now|(today|yesterday).*", re.IGNORECASE)
 _NUMBER = re.compile(r"\d{1,19}(?:\.\d*)?(?:[eE]\+?\d\d?)?", re.ASCII)
@@ -126,11 +128,18 @@ def _zone(name: str | None, offset: int | None) -> tzinfo | None:
     return timezone(timedelta(hours=_ZONE_HOURS[name])) if name else None
 
 
+def is_date_alone(cell: Any) -> bool:
+    try:
+        return not isinstance(read_moment(cell, next(iter(orders_shown([cell])), None)), datetime)
+    except MalformedMessage:
+        return False
+
+
 def with_date(clock: Any, day: Any) -> Any:
     """Join a time of day to its date. A time that has a date of its own stays as it is."""
     if is_missing(clock):
         return day
-    text = str(clock).strip()
+    text = _NO_DAY.sub("", str(clock).strip())
     if re.fullmatch(r"0(\.\d+)?", text):
         text = str(timedelta(seconds=min(round(float(text) * 86_400), 86_399)))
     if not _CLOCK.match(text) or is_missing(day):

@@ -27,6 +27,8 @@ def read_batches(
     """The tables in a file, one after another, in batches. Progress is counted in bytes."""
     with _explained(str(path)), path.open("rb") as file:
         size = path.stat().st_size
+        if not size:
+            raise Unreadable("is empty. Save or download it again.")
         for member in Unpacker(size).members(str(path), file):
             with _explained(member.name):
                 for batch in _batches(member, field_of, encoding):

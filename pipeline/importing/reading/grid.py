@@ -79,7 +79,7 @@ class _Shape:
         for row in rows:
             if len(row) == width and row[0] and row != header and row[0] != " ":
                 kept.append(row)
-            elif row == header or _is_blank(row):
+            elif row == header or _is_blank(row) or row == ["```"]:
                 continue
             elif fitted := self._fit(row):
                 kept.append(fitted)

@@ -5,6 +5,7 @@ import json
 import re
 import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -17,7 +18,21 @@ TOO_DEEP = f"is nested more than {MAX_NESTING} deep, the limit. Save it with a m
 
 _FILLER = re.compile(r"(?:[\s,]+|//.*\n|```\w*)*+")
 _START = re.compile(_FILLER.pattern + r"""(?:\{\s*(?:u?["'}]|$)|\[\s*(?:[\[\]{]|$))""")
-_DECODER = json.JSONDecoder(strict=False)
+_TEXT = r"""(?:"(?:[^"\\]|\\.)*+"?|'(?:[^'\\]|\\.)*+'?)"""
+_LAST_COMMA = re.compile(rf"({_TEXT})|,(?=\s*[\]}}])", re.DOTALL)
+_NAN = re.compile(rf"({_TEXT})|\bnan\b", re.DOTALL)
+_MONGO_TYPES = ("$date", "$numberLong", "$numberInt", "$numberDouble", "$oid")
+
+
+def _without_mongo_type(value: dict[str, Any]) -> Any:
+    """mongoexport writes a number as {"$numberLong": "1"}."""
+    if len(value) == 1:
+        [(key, inside)] = value.items()
+        return inside if key in _MONGO_TYPES else value
+    return value
+
+
+_DECODER = json.JSONDecoder(strict=False, object_hook=_without_mongo_type)
 
 
 class Value(NamedTuple):
@@ -33,15 +48,19 @@ def is_json(head: str) -> bool:
 
 def literal(text: str) -> Any:
     """A value written as JSON or by Python's `repr`; None if it is neither."""
-    try:
+    with suppress(ValueError, RecursionError):
         return _DECODER.decode(text)
-    except (ValueError, RecursionError):
-        pass
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return ast.literal_eval(text) if len(text) < MIB else None
-    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+    if len(text) >= MIB:
         return None
+    python = _NAN.sub(lambda found: found[1] or "None", text) if "nan" in text else text
+    with (
+        suppress(ValueError, SyntaxError, TypeError, MemoryError, RecursionError),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        return ast.literal_eval(python)
+    with suppress(ValueError, RecursionError):
+        return _DECODER.decode(_LAST_COMMA.sub(r"\1", text))
+    return None
 
 
 def json_values(head: str, chunks: Iterator[str], field_of: FieldOf) -> Iterator[Value]:
@@ -119,6 +138,8 @@ class _Document:
             try:
                 content, end = _DECODER.raw_decode(self._text, self._at)
             except json.JSONDecodeError as error:
+                if self._text.startswith(("}", "]", ","), error.pos) and self._drop_last_commas():
+                    continue
                 if error.pos < len(self._text) - 16 and not error.msg.startswith("Unterminated"):
                     raise self._invalid(error.msg, error.pos) from None
                 held = len(self._text) - self._at
@@ -134,6 +155,13 @@ class _Document:
             else:
                 size, self._at = end - self._at, end
                 return Value(content, size)
+
+    def _drop_last_commas(self) -> bool:
+        """A comma before a closing bracket is not JSON, but can mean only one thing."""
+        rest = _LAST_COMMA.sub(r"\1", self._text[self._at :])
+        changed = len(rest) < len(self._text) - self._at
+        self._text = self._text[: self._at] + rest
+        return changed
 
     def _closes(self, bracket: str) -> bool:
         found = self._peek()

@@ -88,12 +88,12 @@ def line_blocks(chunks: Iterable[str]) -> Iterator[list[str]]:
     bare_cr = None
     for chunk in chunks:
         text = rest + chunk
-        if bare_cr is None and (first_end := re.search(r"\r*\n|\r", text)):
-            bare_cr = first_end[0] == "\r"
+        if bare_cr is None and (first_end := re.search(r"[\r\n]", chunk)):
+            bare_cr = not re.match(r"\r*(\n|$)", chunk[first_end.start() :])
         if "\r" in text:
             text = text.replace("\r\n", "\n")
             text = text.replace("\r", "\n") if bare_cr else text
-        lines = io.StringIO(text).readlines()
+        lines = io.StringIO(text).readlines() if "\n" in text else [text]
         rest = lines.pop() if lines and not lines[-1].endswith("\n") else ""
         if len(rest) > MAX_VALUE:
             raise Unreadable(

@@ -53,7 +53,10 @@ def _rows(sheet: Any) -> Iterator[Any]:
     # Some programs state a wrong size, at which reading would stop.
     sheet.reset_dimensions()
     with _library_faults("Excel"):
-        yield from (row for row in sheet.values if any(cell is not None for cell in row))
+        for row in sheet.values:
+            if any(cell is not None for cell in row):
+                # openpyxl leaves a carriage return as the format escapes it.
+                yield [c.replace("_x000D_", "") if isinstance(c, str) else c for c in row]
 
 
 def parquet_batches(stream: IO[bytes]) -> Iterator[Batch]:
