@@ -5,8 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from prefect import flow
-from prefect.states import State
+from prefect import State, flow
 
 from flows import stages
 from flows.cluster import Workers, find_workers
@@ -77,8 +76,9 @@ def _analyse(
         plans = tally.each({s: _plan(workers, source, options) for s, source in sources.items()})
         if profiles:
             tally.each({s: partial(stages.fetch_profiles, settings, p) for s, p in plans.items()})
-        fit = partial(workers.start, stages.fit_and_store, workers.settings)
-        run_ids = tally.each({s: fit(plan) for s, plan in plans.items()})
+        run_ids = tally.each(
+            {s: workers.start(stages.fit_and_store, workers.settings, p) for s, p in plans.items()}
+        )
     finished = tally.each({s: partial(stages.report, settings, id_) for s, id_ in run_ids.items()})
     verdicts = {
         symbol: verdict(load_run(open_store(settings.store_url), run_ids[symbol]))

@@ -18,7 +18,7 @@ from pipeline.settings import Settings
 if TYPE_CHECKING:
     from distributed import Client
     from prefect import Task
-    from prefect_dask import DaskTaskRunner
+    from prefect_dask.task_runners import DaskTaskRunner
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -79,7 +79,7 @@ def find_workers(settings: Settings) -> Iterator[Workers]:
         yield Workers(settings)
         return
     with _explaining_no_scheduler(settings):
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
 
         runner = DaskTaskRunner(
             address=settings.dask_address, client_kwargs={"timeout": CONNECT_SECONDS}

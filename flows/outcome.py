@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
-from prefect import get_run_logger
+from prefect import State, get_run_logger
 from prefect.context import FlowRunContext
 from prefect.exceptions import ExternalSignal
-from prefect.states import Completed, Failed, State
+from prefect.states import Completed, Failed
 
 from flows.notes import forward_notes, say_with_time
 from pipeline.errors import SonicError, TooLittleHistory

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tests.support import rows
-from tests.system.processes import PATIENCE, environment, free_port, needed, wait_until
+from tests.system.processes import PATIENCE, environment, free_port, needed, run, wait_until
 
 
 class Postgres:
@@ -38,6 +38,12 @@ class Postgres:
 
     def crash_and_restart(self):
         self._control("restart", "--mode=immediate")
+
+    def client(self, *command, **variables):
+        """Run psql or one of its kin as the superuser."""
+        login = {"PGHOST": "127.0.0.1", "PGPORT": self.port, "PGUSER": "postgres"}
+        env = environment(self.programs, PGPASSWORD=self._password, **login, **variables)
+        run(command, self._folder, env)
 
     def _control(self, *action):
         options = f"-p {self.port} -k {self._folder} -c listen_addresses=127.0.0.1 -c fsync=off"

@@ -93,6 +93,10 @@ class Process:
     def family(self):
         return [self._process, *self._process.children(recursive=True)] if self.is_running else []
 
+    def member(self, module):
+        [child] = [child for child in self._process.children() if module in child.cmdline()]
+        return child
+
     def wait(self, seconds=PATIENCE):
         return self._process.wait(seconds)
 

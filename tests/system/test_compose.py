@@ -9,6 +9,7 @@ import psycopg
 import pytest
 from sqlalchemy import URL
 
+from pipeline.importing import import_file
 from pipeline.simulated.crowd import SYMBOL
 from pipeline.simulated.server import SimulatedApi
 from pipeline.store import open_store
@@ -17,7 +18,7 @@ from tests.flows import market
 from tests.support import rows
 from tests.system.compose import DOCKERFILE, LocalStack, compose_config, read_config
 from tests.system.postgres import Postgres, holding_up_writes
-from tests.system.processes import CHECKOUT, PATIENCE, PrefectApi, environment, run
+from tests.system.processes import CHECKOUT, PATIENCE, PrefectApi, wait_until
 
 pytestmark = pytest.mark.system
 
@@ -73,12 +74,8 @@ def stack(tmp_path_factory):
         postgres = exits.enter_context(Postgres(variables["POSTGRES_PASSWORD"]))
         local = LocalStack(config, folder, postgres.port)
         # What the image's entry point does with a file in /docker-entrypoint-initdb.d.
-        psql = ["psql", "-h", "127.0.0.1", "-p", postgres.port, "-U", "postgres", "--no-psqlrc"]
-        run(
-            [*psql, "-v", "ON_ERROR_STOP=1", "-f", CHECKOUT / "deploy/postgres-init.sql"],
-            folder,
-            environment(postgres.programs, PGPASSWORD=variables["POSTGRES_PASSWORD"], **variables),
-        )
+        script = CHECKOUT / "deploy/postgres-init.sql"
+        postgres.client("psql", "--no-psqlrc", "-v", "ON_ERROR_STOP=1", "-f", script, **variables)
         assert local.is_healthy("postgres")
         local.start(exits, "prefect")
         local.start(exits, "dask-scheduler")
@@ -87,16 +84,17 @@ def stack(tmp_path_factory):
         local.start(exits, "app")
         login = ("admin", PASSWORDS["UI_PASSWORD"])
         prefect = PrefectApi(f"http://127.0.0.1:{local.ports['4200']}", login)
-        assert prefect.ending(prefect.start("backfill"))[0] == "Completed"
         place = ("127.0.0.1", postgres.port, "sonic")
+        store = open_store(URL.create("postgresql", "sonic", PASSWORDS["APP_DB_PASSWORD"], *place))
+        import_file(store, market.write_messages(folder / "newer.jsonl", messages[300:]))
+        assert prefect.ending(prefect.start("backfill"))[0] == "Completed"
+        assert rows(store, "SELECT count(*) FROM messages") == [(len(messages),)]
         yield SimpleNamespace(
             prefect=prefect,
             workers=workers,
             scheduler=f"tcp://127.0.0.1:{local.ports['8786']}",
-            postgres_port=postgres.port,
-            store=open_store(
-                URL.create("postgresql", "sonic", PASSWORDS["APP_DB_PASSWORD"], *place)
-            ),
+            postgres=postgres,
+            store=store,
         )
 
 
@@ -114,19 +112,20 @@ def test_the_ui_asks_for_the_password(stack, browser):  # noqa: F811
     page.close()
 
 
-def test_the_analyst_reads_the_views_and_can_do_nothing_else(stack):
-    def connect(database):
-        login = {"user": "analyst", "password": PASSWORDS["ANALYST_PASSWORD"], "dbname": database}
-        return psycopg.connect(host="127.0.0.1", port=stack.postgres_port, autocommit=True, **login)
+def as_analyst(stack, database="sonic"):
+    login = {"user": "analyst", "password": PASSWORDS["ANALYST_PASSWORD"], "dbname": database}
+    return psycopg.connect(host="127.0.0.1", port=stack.postgres.port, autocommit=True, **login)
 
-    with connect("sonic") as analyst:
+
+def test_the_analyst_reads_the_views_and_can_do_nothing_else(stack):
+    with as_analyst(stack) as analyst:
         assert analyst.execute("SELECT count(*) FROM messages").fetchone()[0] > 10_000
         analyst.execute("SELECT * FROM latest_influencers")
         for sql in ("DELETE FROM messages", "CREATE TABLE t (x int)", "DROP VIEW latest_runs"):
             with pytest.raises(psycopg.errors.InsufficientPrivilege):
                 analyst.execute(sql)
     with pytest.raises(psycopg.OperationalError, match="permission denied"):
-        connect("prefect")
+        as_analyst(stack, "prefect")
 
 
 def test_a_lost_dask_worker_changes_no_result(stack, sqlite_store, tmp_path):
@@ -139,19 +138,30 @@ def test_a_lost_dask_worker_changes_no_result(stack, sqlite_store, tmp_path):
         dask.get_task_stream()
         run_id = stack.prefect.start("analyse")
         wait_for_the_fit()
-        ran = " ".join(str(task["key"]) for task in dask.get_task_stream())
+        finished_on_workers = dask.get_task_stream()
         [busy] = [address for address, tasks in dask.processing().items() if tasks]
         pid = dask.run(lambda: __import__("os").getpid(), workers=[busy])[busy]
         [worker] = [w for w in stack.workers if pid in [process.pid for process in w.family()]]
         worker.kill()
         assert rows(stack.store, "SELECT * FROM latest_runs") == []
     assert stack.prefect.ending(run_id)[0] == "Completed"
-    assert "score_chunk" in ran
-    assert "build_panel" in ran
-    assert stack.prefect.log(run_id).count("Panel: ") == 1
+    # The one chunk of scoring, and the panel.
+    assert len(finished_on_workers) == 2
+    assert wait_until(lambda: stack.prefect.log(run_id).count("Panel: "), "the notes") == 1
     assert len(stack.prefect.artifacts(run_id)) == 4
     assert rows(stack.store, "SELECT count(*) FROM runs") == [(1,)]
     history = market.write_messages(tmp_path / "history.jsonl", market.crowd().messages)
     assert market.results(stack.store) == market.results_without_prefect(sqlite_store, history)
     scores = "SELECT message_id, score FROM message_scores ORDER BY message_id"
     assert rows(stack.store, scores) == rows(sqlite_store, scores)
+
+
+def test_a_dump_restores_the_rows_and_the_analysts_rights(stack, tmp_path):
+    dump, scores = tmp_path / "sonic.dump", "SELECT * FROM message_scores ORDER BY message_id"
+    before = market.results(stack.store), rows(stack.store, scores)
+    stack.postgres.client("pg_dump", "--format", "custom", "--file", dump, "sonic")
+    stack.postgres.client("psql", "--dbname", "sonic", "--command", "TRUNCATE messages CASCADE")
+    stack.postgres.client("pg_restore", "--clean", "--dbname", "sonic", dump)
+    assert (market.results(stack.store), rows(stack.store, scores)) == before
+    with as_analyst(stack) as analyst:
+        assert analyst.execute("SELECT count(*) FROM messages").fetchone()[0] > 10_000

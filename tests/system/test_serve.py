@@ -110,7 +110,7 @@ def test_an_import_outlives_a_restart_of_postgresql(served, sqlite_store):
         assert len(rows(served.store, messages)) < 1000
         served.postgres.crash_and_restart()
     assert served.prefect.ending(run_id)[0] == "Completed"
-    assert "Trying again" in served.prefect.log(run_id)
+    wait_until(lambda: "Trying again" in served.prefect.log(run_id), "the note of a retry")
     import_file(sqlite_store, served.history)
     assert rows(served.store, messages) == rows(sqlite_store, messages)
 
@@ -161,11 +161,11 @@ def test_a_runner_killed_in_mid_fit_leaves_no_half_run(with_history, sqlite_stor
         # Runs do not pile up behind a busy one.
         assert prefect.ending(prefect.start("analyse"))[0] == "Cancelled"
         assert (rows(store, "SELECT id FROM runs"), market.results(store)) == before
-        [runner] = [p for p in process.family() if is_alive(p) and "flows.runner" in p.cmdline()]
+        runner = process.member("flows.runner")
         its_runs = runner.children(recursive=True)
         runner.kill()
         process.wait_for("Serving again")
-        assert not any(map(is_alive, its_runs))
+        wait_until(lambda: not any(map(is_alive, its_runs)), "its runs to end")
     assert prefect.ending(killed)[0] == "Crashed"
     assert (rows(store, "SELECT id FROM runs"), market.results(store)) == before
     assert prefect.deployment("analyse")["parameters"] == edited
@@ -199,3 +199,22 @@ def test_ctrl_c_stops_all_that_it_started_and_no_secret_is_left(with_history):
     assert b"Panel: " in kept.removesuffix(output.encode())
     assert PASSWORD.encode() not in kept
     assert TOKEN.encode() not in kept
+
+
+def test_a_dead_server_is_replaced_and_a_kill_leaves_no_process(tmp_path, home, closed_port):
+    port = free_port()
+    env = environment(
+        SONIC_HOME=home,
+        SONIC_API_URL=f"http://127.0.0.1:{closed_port}/api/2",
+        SONIC_COLLECT_CRON="off",
+        SONIC_ANALYSE_CRON="off",
+    )
+    with Process(["sonic", "serve", "--port", port], tmp_path, env) as process:
+        process.wait_for("Ctrl-C stops it")
+        process.member("flows.server").kill()
+        process.wait_for("Serving again")
+        assert PrefectApi(f"http://127.0.0.1:{port}").deployment("collect")["name"] == "collect"
+        parent, *children = process.family()
+        parent.kill()
+        assert len(children) >= 2
+        wait_until(lambda: not any(map(is_alive, children)), "its children to end")
