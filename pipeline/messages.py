@@ -55,14 +55,18 @@ class MessageColumns(NamedTuple):
 
     @classmethod
     def of(cls, messages: Sequence[Message] = ()) -> Self:
-        return cls._make([each[index] for each in messages] for index in range(len(cls._fields)))
+        columns: list[Any] = list(zip(*messages, strict=True)) or [()] * len(cls._fields)
+        return cls(*map(list, columns))
 
     def extend(self, more: Self) -> None:
-        for column, cells in zip(self, more, strict=True):
+        for column, cells in zip(self._lists(), more._lists(), strict=True):
             column += cells
 
     def where(self, keep: Sequence[bool]) -> Self:
-        return self._make(list(compress(column, keep)) for column in self)
+        return type(self)(*(list(compress(column, keep)) for column in self._lists()))
+
+    def _lists(self) -> tuple[list[Any], ...]:
+        return self
 
     def authors(self) -> dict[int, str | None]:
         """Each user id, with its name if any message gives one."""

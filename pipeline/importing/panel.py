@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -158,10 +159,16 @@ def _score(cell: Any) -> float:
     try:
         score = float(cell)
     except (TypeError, ValueError):
-        score = 0 if is_missing(cell) else float(str(cell).replace(",", ".").replace("−", "-"))
+        score = 0 if is_missing(cell) else float(_respelled(str(cell)))
     if abs(score) > _MAX_SCORE:
         raise ValueError(cell)
     return 0 if math.isnan(score) else score
+
+
+def _respelled(number: str) -> str:
+    """A spreadsheet may save -0.5 as −0,5 or (0.5) or 0.5-."""
+    number = unicodedata.normalize("NFKC", number).strip().replace(",", ".").replace("−", "-")
+    return re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", number)
 
 
 def _day(name: str, order: DateOrder | None) -> date | None:

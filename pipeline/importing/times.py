@@ -21,6 +21,7 @@ _PLAIN = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:Z|\+00:00)?\n)*+", 
 _YEAR_LAST = re.compile(r"(?:[A-Za-z]+,? )?(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
 _YEAR_FIRST = re.compile(r"(\d{4})[/.年-] ?(\d\d?)[/.月-] ?(\d\d?)(?!\d)日?")
 _CLOCK = re.compile(r"\d\d?:\d\d")
+_SHORT_CLOCK = re.compile(r"(\d\d?)(:\d\d(?::\d\d)?)(?: ?([AaPp])[Mm])?")
 # How pandas and Excel write a time of day.
 _NO_DAY = re.compile(r"^(0 days|1900-01-01|1899-12-3[01])[T ]")
 _MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
@@ -77,6 +78,10 @@ def _read_text(text: str, order: DateOrder | None) -> datetime | date:
     clock = text[found.end() :].lstrip("T,_ ")
     if not clock:
         return day
+    # dateutil reads these too, but ten times as slowly.
+    if (found := _SHORT_CLOCK.fullmatch(clock)) and (not found[3] or 0 < int(found[1]) <= 12):
+        hour = int(found[1]) % 12 + 12 * (found[3] in "Pp") if found[3] else int(found[1])
+        clock = f"{hour:02}{found[2]}"
     try:
         return datetime.fromisoformat(f"{day} {clock}")
     except ValueError:

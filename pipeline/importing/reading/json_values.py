@@ -18,6 +18,7 @@ TOO_DEEP = f"is nested more than {MAX_NESTING} deep, the limit. Save it with a m
 
 _FILLER = re.compile(r"(?:[\s,]+|//.*\n|```\w*)*+")
 _START = re.compile(_FILLER.pattern + r"""(?:\{\s*(?:u?["'}]|$)|\[\s*(?:[\[\]{]|$))""")
+_OBJECTS = re.compile(r"\[\s*[{\]]")
 _TEXT = r"""(?:"(?:[^"\\]|\\.)*+"?|'(?:[^'\\]|\\.)*+'?)"""
 _LAST_COMMA = re.compile(rf"({_TEXT})|,(?=\s*[\]}}])", re.DOTALL)
 _NAN = re.compile(rf"({_TEXT})|\bnan\b", re.DOTALL)
@@ -122,7 +123,9 @@ class _Document:
             key = self._whole()
             if not key or not self._closes(":"):
                 raise self._invalid("Expecting a key", self._at)
-            if self._field_of(str(key.content)) in ("id", "text"):
+            # `messages` may be a list of messages, or one whole column of texts.
+            is_column = self._field_of(str(key.content)) in ("id", "text")
+            if is_column and not (self._peek() and _OBJECTS.match(self._text, self._at)):
                 raise too_large
             if key.content not in ("symbol", "cursor", "response") and self._peek() in "[{":
                 yield from self._values(stream, depth + 1)

@@ -52,6 +52,8 @@ SHAPES = {
     "day first": headed("1/2/2024", "2/2/2024", "3/2/2024"),
     "from R": headed("X2024.02.01", "X2024.02.02", "X2024.02.03").replace(",,", ",NA,"),
     "decimal commas": as_csv([HEADER, *ROWS], delimiter=";").replace(".", ","),
+    "brackets": CSV.replace("-0.25", "(０.25)"),
+    "minus last": CSV.replace("-0.25", "0.25-"),
     "unnamed users": CSV.replace("user_id", ""),
     "own name for users": CSV.replace("user_id", "500 most active"),
     "row numbers": as_csv([["", *HEADER], *([n, *row] for n, row in enumerate(ROWS))]),

@@ -78,4 +78,5 @@ def test_the_papers_panels_are_read_as_pandas_reads_them(sqlite_store, reference
     frame.columns = pd.to_datetime(frame.columns).strftime("%Y-%m-%d")
     expected = {key: score for key, score in frame.stack().dropna().items() if score}
     found = rows(sqlite_store, "SELECT user_id, day, score FROM user_days")
-    assert {row[:2]: row[2] for row in found} == pytest.approx(expected, rel=1e-12)
+    assert len(found) == len(expected)
+    assert max(abs(score - expected[user, day]) for user, day, score in found) < 1e-12

@@ -1,3 +1,5 @@
+from datetime import datetime
+
 import pytest
 
 from pipeline.errors import SonicError
@@ -53,6 +55,11 @@ def test_spellings_of_one_moment(spelling):
 def test_a_time_is_never_made_up(spelling, reason):
     with pytest.raises(MalformedMessage, match=reason):
         Clock().read(spelling)
+
+
+def test_every_hour_of_the_twelve_hour_clock():
+    for moment in (datetime.fromisoformat(f"2024-01-14 {hour:02}:05") for hour in range(24)):
+        assert Clock().read(f"{moment:%m/%d/%Y %I:%M %p}") == str(moment)
 
 
 def days(store):
