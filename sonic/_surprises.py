@@ -131,8 +131,10 @@ def _common_moods(x: Floats, seen: Mask) -> tuple[Floats, Floats]:
 def _principal_loadings(x: Floats) -> Floats:
     """The principal components that stand out from noise; the plain average if none does."""
     n_periods, n_users = len(x), max(int(x.any(axis=0).sum()), 1)
+    # Periods weigh alike, or a few wild ones would pass for moods and hide a leader in them.
+    x = ratio(x, np.sqrt((x**2).sum(axis=1, keepdims=True)))
     values, vectors = principal_components(ratio(x, np.sqrt((x**2).sum(axis=0))))
-    edge = (1 + np.sqrt(n_users / n_periods)) ** 2  # Marchenko and Pastur's, for pure noise
+    edge = _noise_edge(n_periods, n_users)
     # Among close followers a lone leader stands out too, so a mood must outweigh two users.
     least = min(edge, 2)
     count = 0
@@ -141,3 +143,10 @@ def _principal_loadings(x: Floats) -> Floats:
             break
         count += 1
     return vectors[:, :count] if count else np.full((x.shape[1], 1), n_users**-0.5)
+
+
+def _noise_edge(n_periods: int, n_users: int) -> float:
+    """The largest eigenvalue that pure noise gives: Marchenko and Pastur's edge, and three of
+    Tracy and Widom's steps beyond it."""
+    roots = np.sqrt([n_periods, n_users])
+    return float(roots.sum() * (roots.sum() + 3 * np.cbrt((1 / roots).sum())) / n_periods)

@@ -17,9 +17,11 @@ def test_seldom_names_anyone_in_crowds_with_no_leader():
     assert np.mean(alarms) <= 0.05 + 2 * np.sqrt(0.05 * 0.95 / len(alarms))
 
 
-@pytest.mark.parametrize(("effect", "share"), [(0.3, 0.8), (0.4, 0.95)])
-def test_finds_planted_leaders_and_hardly_anyone_else(effect, share):
-    crowds = [Crowd().draw(effect, seed) for seed in range(25)]
+@pytest.mark.parametrize(
+    ("kind", "effect", "share"), [("plain", 0.3, 0.8), ("plain", 0.4, 0.95), ("bursts", 0.3, 0.8)]
+)
+def test_finds_planted_leaders_and_hardly_anyone_else(kind, effect, share):
+    crowds = [CROWDS[kind].draw(effect, seed) for seed in range(25)]
     results = [(named(crowd.Y), set(crowd.leaders)) for crowd in crowds]
     assert np.mean([len(found & leaders) / 2 for found, leaders in results]) >= share
     assert sum(len(found - leaders) for found, leaders in results) <= 3
