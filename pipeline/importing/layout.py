@@ -1,5 +1,6 @@
 """Which column holds which field, and whether the columns hold what their names promise."""
 
+import re
 import shlex
 from collections.abc import Sequence
 from contextlib import suppress
@@ -131,6 +132,11 @@ def _two_columns(batch: Batch, field: str, first: int, second: int) -> SonicErro
 def check_layout(batch: Batch, layout: Layout, choices: Choices) -> None:
     """Refuse a table that lacks a needed column, or whose header is plainly wrong."""
     missing = [need for need, fields in _NEEDED.items() if not layout.keys() & set(fields)]
+    if "text" in missing and 2 * sum(map(_is_day, batch.names)) > len(batch.names):
+        raise SonicError(
+            f"{batch.source} has a column for each day, like a panel of scores. "
+            "Use sonic import-panel."
+        )
     if missing:
         needs = " or ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
         options = " ".join(f"--column {_NEEDED[need][0]}=COLUMN" for need in missing)
@@ -174,7 +180,8 @@ def _option(batch: Batch, field: str, index: int) -> str:
 
 def _listing(batch: Batch) -> str:
     if any(batch.names):
-        return f"Its columns are {', '.join([name[:30] for name in batch.names if name][:30])}."
+        names = [name[:30] for name in batch.names if name]
+        return f"Its columns are {', '.join(names[:30])}{' and more' if names[30:] else ''}."
     cells = (f"{n}: {str(c[0])[:20]!r}" for n, c in enumerate(batch.columns[:15], 1) if c)
     return f"It has no header with known names; its first row is {', '.join(cells)}."
 
@@ -186,6 +193,10 @@ def _sample(cells: Sequence[Any]) -> list[Any]:
 def _mostly_ids(cells: Sequence[Any]) -> bool:
     sample = _sample(cells)
     return sum(map(is_id, sample)) >= 0.9 * len(sample)
+
+
+def _is_day(name: str) -> bool:
+    return bool(re.match(r"\d+[-/.]\d+[-/.]\d", name))
 
 
 def _are_dates(cells: Sequence[Any]) -> bool:

@@ -55,6 +55,7 @@ class TableReader:
         self._layouts: dict[tuple[str, ...], Layout] = {}
         self._odd_labels: Counter[str] = Counter()
         self._signed_labels = False
+        self._shared_user_ids = False
 
     def messages(self, batch: Batch, counts: ImportCounts) -> MessageColumns:
         for reason, example in batch.unread:
@@ -89,6 +90,12 @@ class TableReader:
         """Say what was assumed."""
         if self._clock.assumed_utc:
             logger.info("%s: times with no zone were taken as UTC (see --timezone).", source)
+        if self._shared_user_ids:
+            logger.warning(
+                "%s: many user ids come with several names. Authors were told apart by id. "
+                "If the ids are wrong, import into a new store with --column user_id=",
+                source,
+            )
         if self._odd_labels:
             logger.warning(
                 "%s: %s of its labels, such as %r, are neither Bullish nor Bearish. "
@@ -101,6 +108,8 @@ class TableReader:
         authors = user_ids
         if None in user_ids:
             authors = [n if u is None else u for u, n in zip(user_ids, names, strict=True)]
+        elif not self._shared_user_ids and None not in names:
+            self._shared_user_ids = _are_shared(user_ids, names)
         if None in ids:
             rows = zip(ids, authors, times, bodies, strict=True)
             ids = [stand_ins.message_id(*rest) if own is None else own for own, *rest in rows]
@@ -210,6 +219,12 @@ def _ids(cells: Cells, what: str, faults: Faults) -> Cells:
         if "".join(cells).isdigit() and max(ids := list(map(int, cells))) < 2**63:
             return ids
     return _each(partial(read_id, what=what), cells, faults)
+
+
+def _are_shared(user_ids: Cells, names: Cells) -> bool:
+    """Whether ids have more names than the odd change of name explains."""
+    n_ids = len(set(user_ids))
+    return len(set(zip(user_ids, names, strict=True))) > n_ids + max(2, n_ids / 50)
 
 
 def _names(cells: Cells) -> Cells:

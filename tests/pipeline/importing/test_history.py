@@ -29,6 +29,14 @@ from tests.pipeline.importing.samples import (
 from tests.support import rows
 
 
+@pytest.fixture
+def notes(caplog, monkeypatch):
+    # The command line, once it has run in this process, keeps notes to itself.
+    monkeypatch.setattr(logging.getLogger("pipeline"), "propagate", True)
+    caplog.set_level(logging.INFO, "pipeline")
+    return caplog
+
+
 def many(n, body="$XYZ up"):
     return [[k, k % 7, f"sim{k % 7}", "2024-03-01T10:00:00Z", body, ""] for k in range(n)]
 
@@ -81,11 +89,17 @@ def test_bad_rows_are_counted_by_reason_and_cost_no_other(store):
     assert stored(store) == STORED
 
 
-def test_labels_of_zero_and_one_are_not_guessed(sqlite_store, caplog, monkeypatch):
-    monkeypatch.setattr(logging.getLogger("pipeline"), "propagate", True)
+def test_labels_of_zero_and_one_are_not_guessed(sqlite_store, notes):
     load(sqlite_store, with_column("sentiment", 1, 0, 1))
     assert [row[5] for row in stored(sqlite_store)] == [None] * 3
-    assert "3 of its labels, such as '1', are neither" in caplog.text
+    assert "3 of its labels, such as '1', are neither" in notes.text
+
+
+def test_user_ids_with_many_names_are_pointed_out(sqlite_store, notes):
+    load(sqlite_store, with_column("username", "old_name", "sim_b", "new_name"))
+    assert "several names" not in notes.text
+    load(sqlite_store, as_csv([NAMES, *([row[0], 99, *row[2:]] for row in many(9))]))
+    assert "many user ids come with several names" in notes.text
 
 
 def test_a_purged_user_stays_out(store):
@@ -191,15 +205,11 @@ def readers():
     return [p for p in psutil.Process().children() if "second_process" in " ".join(p.cmdline())]
 
 
-def test_a_second_process_passes_on_messages_notes_and_progress(
-    sqlite_store, large_file, caplog, monkeypatch
-):
-    monkeypatch.setattr(logging.getLogger("pipeline"), "propagate", True)
-    caplog.set_level(logging.INFO, "pipeline")
+def test_a_second_process_passes_on_messages_notes_and_progress(sqlite_store, large_file, notes):
     done = []
     counts = import_file(sqlite_store, large_file, progress=lambda n, _: done.append(n))
     assert counts.new == len(stored(sqlite_store)) == 1200
-    assert "no symbol was found for 1,200 of its messages" in caplog.text
+    assert "no symbol was found for 1,200 of its messages" in notes.text
     assert done == sorted(done)
     assert 0 < done[1] < done[-1] == large_file.stat().st_size
 

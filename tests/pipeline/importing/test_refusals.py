@@ -37,6 +37,7 @@ REFUSALS = {
     "swapped with 'tag'.*--column username=tag --column label=username": lambda: as_csv(
         [[*NAMES[:2], "tag", *NAMES[3:5], "username"], *ROWS]
     ),
+    "Use sonic import-panel": lambda: "user_id,7/3/2017,7/4/2017\n7,0.5,0\n",
     "repeats the message id": lambda: with_column("user_id", *(row[0] for row in ROWS)),
     "two columns that could be the text": lambda: with_column("Body", "a", "b", "c"),
     "rounded by a spreadsheet.*--column id=": lambda: with_column("message_id", *["4E+08"] * 3),
