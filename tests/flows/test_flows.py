@@ -14,8 +14,6 @@ from tests.flows.prefect_setup import prefect_environment  # noqa: F401
 from tests.support import rows
 from tests.system.processes import PrefectApi, wait_until
 
-pytestmark = pytest.mark.xdist_group("prefect")
-
 
 @pytest.fixture(scope="module")
 def server_url(prefect_environment):  # noqa: F811
@@ -135,7 +133,7 @@ def test_ctrl_c_behind_a_drivers_error_is_neither_retried_nor_passed_over(cli, m
 
 
 def test_neither_a_failing_symbol_nor_failing_profiles_cost_a_fit(
-    server_url, sqlite_store, monkeypatch, tmp_path
+    server_url, store, monkeypatch, tmp_path
 ):
     from flows import stages
     from flows.analyses import analyse_symbols
@@ -149,29 +147,27 @@ def test_neither_a_failing_symbol_nor_failing_profiles_cost_a_fit(
     monkeypatch.setattr(stages, "choose_source", choose_source)
     monkeypatch.setattr(stages, "refresh_profiles", fail)
     history = market.write_messages(tmp_path / "all.jsonl", market.crowd().messages)
-    stages.import_file(sqlite_store, history)
+    stages.import_file(store, history)
     with connection.using_api(server_url):
         state = analyse_symbols(["bad, young", SYMBOL], return_state=True)
     assert state.is_failed()
     labels = [line.partition(":")[0] for line in state.message.splitlines()]
     assert labels == ["BAD failed", "YOUNG is waiting", SYMBOL]
-    assert rows(sqlite_store, "SELECT symbol FROM latest_runs") == [(SYMBOL,)]
+    assert rows(store, "SELECT symbol FROM latest_runs") == [(SYMBOL,)]
 
 
-def test_the_import_flow_takes_the_inbox_and_goes_on_past_a_bad_file(
-    server_url, home, sqlite_store
-):
+def test_the_import_flow_takes_the_inbox_and_goes_on_past_a_bad_file(server_url, home, store):
     from flows.gathering import import_files
 
     with connection.using_api(server_url):
         assert import_files(return_state=True).message.startswith("Nothing to import")
-        (home / "inbox").mkdir()
+        (home / "inbox").mkdir(parents=True)
         (home / "inbox/a.csv").write_text("no,such\ncolumns,here\n")
         market.write_messages(home / "inbox/b.jsonl", market.crowd().messages[:50])
         state = import_files(return_state=True)
     assert state.is_failed()
     assert "a.csv failed" in state.message
-    assert rows(sqlite_store, "SELECT count(*) FROM messages") == [(50,)]
+    assert rows(store, "SELECT count(*) FROM messages") == [(50,)]
 
 
 def test_a_new_runner_tidies_up_after_a_killed_one(server_url, prefect):

@@ -16,6 +16,7 @@ import pytest
 
 CHECKOUT = Path(__file__).parents[2]
 PATIENCE = 480
+DIRECTLY = {"timeout": PATIENCE, "trust_env": False}
 
 
 def needed(found, remedy):
@@ -129,7 +130,7 @@ def is_alive(process):
 class PrefectApi:
     def __init__(self, address, auth=None):
         self.address = address
-        self._options = {"auth": auth, "timeout": PATIENCE, "trust_env": False}
+        self._options = {"auth": auth, **DIRECTLY}
 
     def call(self, method, path, body=None):
         def answer():

@@ -18,7 +18,7 @@ from tests.flows import market
 from tests.support import rows
 from tests.system.compose import DOCKERFILE, LocalStack, compose_config, read_config
 from tests.system.postgres import Postgres, holding_up_writes
-from tests.system.processes import CHECKOUT, PATIENCE, PrefectApi, wait_until
+from tests.system.processes import CHECKOUT, DIRECTLY, PATIENCE, PrefectApi, wait_until
 
 pytestmark = pytest.mark.system
 
@@ -100,7 +100,7 @@ def stack(tmp_path_factory):
 
 def test_the_ui_asks_for_the_password(stack, browser):  # noqa: F811
     address = stack.prefect.address
-    assert httpx.post(f"{address}/api/flows/filter", timeout=PATIENCE).status_code == 401
+    assert httpx.post(f"{address}/api/flows/filter", **DIRECTLY).status_code == 401
     page = browser.new_page()
     page.route(lambda url: not url.startswith(address), lambda route: route.abort())
     page.set_default_timeout(1000 * PATIENCE)

@@ -16,6 +16,7 @@ from tests.flows import market
 from tests.support import rows
 from tests.system.postgres import Postgres, holding_up_writes
 from tests.system.processes import (
+    DIRECTLY,
     PATIENCE,
     PrefectApi,
     Process,
@@ -85,13 +86,13 @@ def test_it_prints_its_address_and_serves_five_described_forms(served):
 
 def test_other_web_pages_may_not_read_the_api(served):
     headers = {"Origin": "http://elsewhere.test"}
-    answer = httpx.get(f"{served.prefect.address}/api/health", headers=headers, timeout=PATIENCE)
+    answer = httpx.get(f"{served.prefect.address}/api/health", headers=headers, **DIRECTLY)
     assert "access-control-allow-origin" not in answer.headers
 
 
 def test_the_schedule_fires_and_a_failing_symbol_does_not_stop_the_other(served):
     def started():
-        return [run for run in served.prefect.runs("collect") if run["state_type"] != "SCHEDULED"]
+        return [run for run in served.prefect.runs("collect") if run["start_time"]]
 
     run = wait_until(started, "a scheduled run")[0]
     pause_collection(served.prefect)
