@@ -1,6 +1,8 @@
 """Time and peak memory of `sonic` as simulated panels grow, each in a process of its own."""
 
+import os
 import warnings
+from unittest import mock
 
 import numpy as np
 
@@ -24,6 +26,13 @@ def time_analysis(n_users, n_periods):
     return best_seconds(lambda: analyse(Y), 1)
 
 
+def analysis_row(*size):
+    run = in_fresh_process(time_analysis, *size)
+    with mock.patch.dict(os.environ, NUMBA_NUM_THREADS="1"):
+        alone = in_fresh_process(time_analysis, *size)
+    return [*size, f"{run.result:.1f}", f"{alone.result:.1f}", f"{run.peak_mib:.0f}"]
+
+
 def main():
     rows = []
     for rate in (1.0, 0.8):
@@ -34,9 +43,8 @@ def main():
     print_table(
         ["p", "fit, N = 200", "fit, N = 2,000", "growth of time", "misplaced of 2,000"], rows
     )
-    runs = {size: in_fresh_process(time_analysis, *size) for size in ((150, 104), (500, 400))}
-    rows = [[*size, f"{run.result:.1f}", f"{run.peak_mib:.0f}"] for size, run in runs.items()]
-    print_table(["users", "periods", "analyse, s", "peak MiB"], rows)
+    header = ["users", "periods", "analyse, s", "on one thread, s", "peak MiB"]
+    print_table(header, [analysis_row(*size) for size in ((150, 104), (500, 104), (2000, 104))])
 
 
 if __name__ == "__main__":
