@@ -63,9 +63,10 @@ def analyse(
     with serial_blas():
         moments = Moments.of(panel)
         check_solvable(moments, penalty, n_periods // 2)  # a window of the training periods
+        # First, so that its windows are freed before the whole panel's are made.
+        errors, losses = compare_forecasts(panel, n_communities, penalty, N_SHUFFLES, seed)
         paper, paper_windows = fit_paper(panel, moments, n_communities, penalty, seed)
         adjusted = fit_adjusted(panel, n_communities, N_SHUFFLES, seed)
-        errors, losses = compare_forecasts(panel, n_communities, penalty, N_SHUFFLES, seed)
         paper_next = paper_forecasts(paper.effects[paper.labels], panel, n_periods)[-1]
         adjusted_next = adjusted_forecasts(adjusted, panel, n_periods)[-1]
         effect = detectable_effect(panel, adjusted.evidence, seed)

@@ -29,16 +29,16 @@ class Problem:
         """Âᵀ, laid out so that adding a user to a community reads one row."""
         return np.ascontiguousarray(self.lagged.T)
 
-    @cached_property
-    def pulls(self) -> Floats:
-        """(2P, N): how far each candidate moves each user, upward and then downward."""
-        upward = ratio(self.lagged, np.sqrt(np.diag(self.gram))[:, None])
-        return np.vstack([upward, -upward])
+    def pulls(self, which: Ints) -> Floats:
+        """How far candidates move each user. Of the 2P pulls, the first P are upward."""
+        downward, rows = np.divmod(which, len(self.gram))
+        sizes = np.sqrt(np.diag(self.gram)[rows])
+        return ratio(self.lagged[rows], np.where(downward, -sizes, sizes)[:, None])
 
     @cached_property
     def reach(self) -> Floats:
         """(2P,): each pull on the community that it would move most, among all sets of users."""
-        ordered = np.sort(self.pulls[: len(self.gram)], axis=1)
+        ordered = np.sort(self.pulls(np.arange(len(self.gram))), axis=1)
         roots = np.sqrt(np.arange(1, ordered.shape[1] + 1))
         upward = (np.cumsum(ordered[:, ::-1], axis=1) / roots).max(axis=1)
         downward = -(np.cumsum(ordered, axis=1) / roots).min(axis=1)

@@ -48,7 +48,7 @@ def draw_starts(
     blur = np.linspace(0, 2 * reach.std(), (n_starts + 1) // 2)[:, None]
     rankings = np.argsort(blur * rng.standard_normal((len(blur), len(reach))) - reach, axis=1)
     for start, ranking in zip(starts, rankings, strict=False):
-        start[:] = problem.pulls[ranking[:n_communities]].argmax(axis=0)
+        start[:] = problem.pulls(ranking[:n_communities]).argmax(axis=0)
     return starts
 
 
