@@ -1,11 +1,13 @@
 """A file of messages in parts that are ready for the store. Needs no database."""
 
 import gc
+import marshal
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 from pipeline.importing.counts import ImportCounts
 from pipeline.importing.hints import Hints
@@ -17,7 +19,8 @@ from pipeline.importing.table import TableReader
 from pipeline.messages import MessageColumns
 
 # Small batches parse faster, and large ones load faster.
-_BATCHES_IN_A_PART = 4
+_PART_CHARACTERS = 3_000_000
+_PART_MESSAGES = 25_000
 
 
 @dataclass
@@ -29,6 +32,15 @@ class Part:
     """The rows that were skipped."""
     covered: list[tuple[str, str]] = field(default_factory=list)
     """Symbols and days."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        # For plain values, marshal is four times as fast as pickle.
+        *plain, profiles = self.messages
+        return vars(self) | {"messages": (marshal.dumps(plain), profiles)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        plain, profiles = state["messages"]
+        vars(self).update(state, messages=MessageColumns(*[*marshal.loads(plain), profiles]))
 
 
 def read_parts(path: Path, symbol: str | None, choices: Choices, hints: Hints) -> Generator[Part]:
@@ -47,12 +59,14 @@ def read_parts(path: Path, symbol: str | None, choices: Choices, hints: Hints) -
         for source, table in groupby(batches, lambda batch: batch.source):
             subjects = Subjects(symbol)
             reader = TableReader(choices, hints, subjects, reread(source))
-            part = Part(bytes_read)
-            for number, batch in enumerate(table, 1):
-                part.messages.extend(reader.messages(batch, part.counts))
-                if number % _BATCHES_IN_A_PART == 0:
+            part, size = Part(bytes_read), 0
+            for batch in table:
+                messages = reader.messages(batch, part.counts)
+                part.messages.extend(messages)
+                size += sum(map(len, messages.bodies))
+                if size > _PART_CHARACTERS or len(part.messages.ids) > _PART_MESSAGES:
                     yield part
-                    part = Part(bytes_read)
+                    part, size = Part(bytes_read), 0
             yield part
             for days in in_lists(subjects.covered(), 50_000):
                 yield Part(bytes_read, covered=days)

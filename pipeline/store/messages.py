@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from operator import itemgetter
 
-from sqlalchemy import Connection, func
+from sqlalchemy import Connection, func, select
 
 from pipeline.messages import Message, MessageColumns, Profile
 from pipeline.store.purged import purged_among
+from pipeline.store.tables.collection import purged_users
 from pipeline.store.tables.messages import message_symbols, messages, users
 from pipeline.store.writes import hold_lock, insert_new, upsert
 
@@ -21,6 +22,8 @@ def save_messages(connection: Connection, batch: Sequence[Message]) -> int:
 
 
 def without_purged(connection: Connection, batch: MessageColumns) -> MessageColumns:
+    if connection.scalar(select(purged_users).limit(1)) is None:
+        return batch
     gone = purged_among(connection, batch.authors())
     return batch.where([user_id not in gone for user_id in batch.user_ids]) if gone else batch
 
@@ -38,9 +41,10 @@ def save_permitted(connection: Connection, batch: MessageColumns) -> int:
         [(key, symbol, time[:10]) for key, symbols, time in filed for symbol in symbols],
     )
     save_users(connection, batch.authors())
-    authors = zip(batch.user_ids, batch.usernames, batch.profiles, strict=True)
-    seen = [(key, (name, profile)) for key, name, profile in authors if profile]
-    save_profiles(connection, dict(sorted(seen, key=lambda entry: entry[1][1].seen_at)))
+    if any(batch.profiles):
+        authors = zip(batch.user_ids, batch.usernames, batch.profiles, strict=True)
+        seen = [(key, (name, profile)) for key, name, profile in authors if profile]
+        save_profiles(connection, dict(sorted(seen, key=lambda entry: entry[1][1].seen_at)))
     return new
 
 

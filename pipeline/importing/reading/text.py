@@ -11,6 +11,9 @@ from pipeline.importing.reading.batch import MAX_VALUE, MIB, Unreadable
 
 logger = logging.getLogger(__name__)
 
+PIECE_BYTES = MIB // 4
+"""Small enough for a piece's text and rows to stay in the processor's cache."""
+
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -26,7 +29,7 @@ _BINARY = re.compile(rb"[\x00-\x08\x0e-\x1a]")
 
 def decode(stream: IO[bytes], name: str, encoding: str | None) -> Iterator[str]:
     """A byte-order mark settles the encoding, then `encoding`; else it is UTF-8."""
-    data = stream.read(MIB)
+    data = stream.read(PIECE_BYTES)
     encoding = _marked_encoding(data) or encoding
     if not encoding and len(_BINARY.findall(data[:4096])) > max(4, len(data[:4096]) // 20):
         raise Unreadable("is not a kind of file that can be read. Save it as CSV or JSON.")
@@ -56,7 +59,7 @@ def decode(stream: IO[bytes], name: str, encoding: str | None) -> Iterator[str]:
         if not data:
             return
         line += data.count(b"\n")
-        data = stream.read(MIB)
+        data = stream.read(PIECE_BYTES)
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -167,7 +167,7 @@ def test_another_shape_reads_like_a_clean_file(sqlite_store, shape):
 )
 def test_it_does_not_matter_where_a_file_is_cut_into_pieces(sqlite_store, monkeypatch, shape):
     for size in range(90, 130):
-        monkeypatch.setattr(reading.text, "MIB", size)
+        monkeypatch.setattr(reading.text, "PIECE_BYTES", size)
         counts = load(sqlite_store, OTHER_SHAPES[shape])
         assert (counts.new + counts.repeated, counts.skipped) == (3, {})
     assert stored(sqlite_store) == STORED

@@ -65,7 +65,8 @@ def test_a_name_serves_as_the_user_and_finds_a_known_id(store):
     assert new == new_again < 0
 
 
-def test_the_latest_profile_is_kept(store):
+def test_the_latest_profile_is_kept(store, monkeypatch):
+    monkeypatch.setattr(history, "SECOND_PROCESS_FROM", 0)
     load(store, as_lines(reversed(API)))
     load(store, as_lines(API[:1]))
     assert rows(store, "SELECT id, followers FROM users ORDER BY id") == [(71, 3), (72, 2)]
@@ -261,7 +262,7 @@ def test_random_overlapping_files_store_exactly_their_messages(store, monkeypatc
     spellings = [datetime.isoformat, datetime.timestamp, lambda t: f"{t:%d %b %Y %H:%M:%S}"]
     seen = set()
     for _ in range(25):
-        monkeypatch.setattr(reading.text, "MIB", rng.choice([2**9, 2**13, 2**20]))
+        monkeypatch.setattr(reading.text, "PIECE_BYTES", rng.choice([2**9, 2**13, 2**20]))
         some, spell = rng.choices(truth, k=rng.randrange(1, 350)), rng.choice(spellings)
         order = rng.sample(range(6), 6)
         table = [NAMES, *([*row[:3], spell(row[3]), *row[4:]] for row in some)]

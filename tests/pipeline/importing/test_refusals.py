@@ -66,7 +66,7 @@ def test_a_refusal_names_the_file_and_the_cause(sqlite_store, complaint):
 
 
 def test_a_page_past_the_limit_on_one_value_is_read_message_by_message(sqlite_store, monkeypatch):
-    monkeypatch.setattr("pipeline.importing.reading.text.MIB", 100)
+    monkeypatch.setattr("pipeline.importing.reading.text.PIECE_BYTES", 100)
     monkeypatch.setattr(import_module("pipeline.importing.reading.json_values"), "MAX_VALUE", 1000)
     assert load(sqlite_store, json.dumps(page(API * 20, "QQQ"))).repeated == 57
     assert stored(sqlite_store) == STORED

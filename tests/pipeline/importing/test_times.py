@@ -78,7 +78,7 @@ def test_dates_that_read_both_ways_need_the_option(sqlite_store):
     ("last", "first"), [("13/02/2024", "2024-02-01"), ("02/13/2024", "2024-01-02")]
 )
 def test_one_date_far_down_settles_the_order(sqlite_store, monkeypatch, last, first):
-    monkeypatch.setattr(reading.text, "MIB", 1000)
+    monkeypatch.setattr(reading.text, "PIECE_BYTES", 1000)
     times = ["01/02/2024"] * 200 + [last]
     load(sqlite_store, as_csv([NAMES, *([n, 7, "a", t, "up", ""] for n, t in enumerate(times))]))
     assert days(sqlite_store) == [first] * 200 + ["2024-02-13"]
