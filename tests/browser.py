@@ -24,7 +24,7 @@ def launch_chromium(playwright):
     return playwright.chromium.launch(executable_path=path, args=_QUIET)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def browser():
     from playwright.sync_api import sync_playwright
 
