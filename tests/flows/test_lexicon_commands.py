@@ -23,7 +23,7 @@ def mine(tmp_path):
 
 @pytest.fixture
 def history(sqlite_store):
-    """Zig is bullish and zag bearish, until they swap in the latest fifth, which has the low ids."""
+    """Zig is bullish and zag bearish, until they swap in the latest fifth (the low ids)."""
     messages = []
     for n in range(200):
         bullish, late = n % 2 == 0, n < 40
