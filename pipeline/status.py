@@ -65,9 +65,11 @@ def followed_symbols(connection: Connection) -> list[str]:
     return sorted(connection.scalars(followed))
 
 
-def read_status(engine: Engine, settings: Settings) -> list[SymbolStatus]:
+def read_status(engine: Engine, settings: Settings, symbols: Sequence[str]) -> list[SymbolStatus]:
+    """With no symbols given, of all that are followed."""
     with engine.connect() as connection:
-        return [_symbol_status(connection, settings, each) for each in followed_symbols(connection)]
+        symbols = symbols or followed_symbols(connection)
+        return [_symbol_status(connection, settings, symbol) for symbol in symbols]
 
 
 def _symbol_status(connection: Connection, settings: Settings, symbol: str) -> SymbolStatus:

@@ -86,11 +86,17 @@ def collect(
 
 
 @app.command()
-def status() -> None:
+def status(
+    symbols: Annotated[
+        list[str] | None,
+        typer.Argument(help="The symbols to show. Default: those stored, the main 20 at most."),
+    ] = None,
+) -> None:
     """Show what is stored, and what a fit still needs."""
     settings = load_settings()
     engine = open_store(settings.store_url)
-    show_status(read_status(engine, settings))
+    asked = [normalize_symbol(symbol) for symbol in symbols or []]
+    show_status(read_status(engine, settings, asked), in_full=bool(asked))
     say(f"Database: {describe_store(engine)}")
 
 

@@ -8,21 +8,30 @@ from pipeline.status import History, Span, SymbolStatus
 from pipeline.wording import count
 
 _GAPS_SHOWN = 5
+_SYMBOLS_SHOWN = 20
 
 Lines = Iterator[tuple[str, str]]
 
 
-def show_status(statuses: Sequence[SymbolStatus]) -> None:
+def show_status(statuses: Sequence[SymbolStatus], in_full: bool) -> None:
     if not statuses:
         say(
             "No symbol's history is stored yet. Start with `sonic collect SYMBOL` or "
             "`sonic import FILE --symbol SYMBOL`."
         )
-    for status in statuses:
+    # One file of trending messages can bring in hundreds of symbols.
+    shown = statuses if in_full else sorted(statuses, key=_importance)[-_SYMBOLS_SHOWN:]
+    for status in sorted(shown, key=lambda status: status.symbol):
         say(status.symbol, "bold")
         for label, text in _lines(status):
             say(f"  {label:<14}{text}")
         say()
+    if hidden := len(statuses) - len(shown):
+        say(f"Not shown: {count(hidden, 'smaller symbol')}. Ask for one: `sonic status SYMBOL`.")
+
+
+def _importance(status: SymbolStatus) -> tuple[bool, int]:
+    return bool(status.latest_run or status.collected or status.ready_scores), status.n_messages
 
 
 def _lines(status: SymbolStatus) -> Lines:

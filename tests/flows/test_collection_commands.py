@@ -11,7 +11,7 @@ from pipeline.status import time_to_collect
 from tests.pipeline.collecting.api import FaultyApi, post
 from tests.pipeline.markets import history
 from tests.pipeline.markets import post as post_on_day
-from tests.support import rows, save_history
+from tests.support import message, rows, save_history
 
 
 @pytest.fixture
@@ -97,6 +97,15 @@ def test_status_of_an_empty_store_says_how_to_start(cli, home):
     assert code == 0
     assert "sonic collect SYMBOL" in out
     assert f"Database: {home / 'sonic.db'}" in out
+
+
+def test_status_of_many_symbols_shows_the_largest_or_those_asked_for(cli, sqlite_store):
+    symbols = [f"S{n:02}" for n in range(25)]
+    save_history(sqlite_store, [message(n, symbols=tuple(symbols[: n + 1])) for n in range(25)])
+    out = cli("status").out
+    assert [symbol for symbol in symbols if f"{symbol}\n" in out] == symbols[:20]
+    assert "Not shown: 5 smaller symbols" in out
+    assert cli("status", "$s24").out.startswith("S24\n  messages      1\n")
 
 
 def test_status_counts_the_weeks_as_a_fit_does(cli, store):
