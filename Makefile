@@ -10,7 +10,7 @@ demo: install
 install: .venv/installed
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -rfEs -n auto --maxprocesses 4
 
 test-system: .venv/installed-dev
 	$(BIN)/pytest -m system

@@ -14,6 +14,7 @@ from pydantic import SecretStr
 from flows.cli.terminal import waiting
 from pipeline.errors import SonicError
 from pipeline.settings import Settings
+from pipeline.wording import install_extra
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -104,10 +105,7 @@ def check_scheduler(settings: Settings) -> None:
 @contextmanager
 def _explaining_no_scheduler(settings: Settings) -> Iterator[None]:
     if importlib.util.find_spec("prefect_dask") is None:
-        raise SonicError(
-            "SONIC_DASK_ADDRESS needs prefect-dask. Install this package's `dask` extra "
-            "(pip install '.[dask]' in its checkout), or unset it."
-        )
+        raise SonicError(f"SONIC_DASK_ADDRESS needs prefect-dask. {install_extra('dask')}")
     import distributed  # noqa: F401 (it sets its loggers' levels on import)
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)

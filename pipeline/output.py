@@ -23,7 +23,7 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
     try:
         for path, content in contents.items():
             if path.exists() and not path.is_file():
-                raise SonicError(f"{path} is not a file, so it cannot be replaced. Choose another.")
+                raise SonicError(f"{path} is not a file. Give the name of a file to write.")
             path.parent.mkdir(parents=True, exist_ok=True)
             with (path.parent / f".{uuid.uuid4().hex}.part").open("xb") as draft:
                 drafts[path] = Path(draft.name)

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, Engine, Table, func, select
 from pipeline.coverage import PERIOD_LENGTH, period_start
 from pipeline.errors import SonicError
 from pipeline.options import FitOptions, Period
+from pipeline.simulated.crowd import SYMBOL as SIMULATED
 from pipeline.store.tables import results
 from pipeline.store.tables.messages import users
 
@@ -60,6 +61,11 @@ def latest_run_id(engine: Engine, symbol: str) -> int:
     with engine.connect() as connection:
         latest = select(results.runs.c.symbol, func.max(results.runs.c.id)).group_by("symbol")
         run_ids: dict[str, int] = dict(connection.execute(latest).all())
+    if symbol not in run_ids and symbol == SIMULATED:
+        raise SonicError(
+            f"{symbol} is the demo's symbol, and `sonic demo` keeps a database of its own. "
+            "Set SONIC_HOME to the folder `demo` in the home to use that."
+        )
     if symbol not in run_ids:
         others = f" There are runs of {', '.join(sorted(run_ids))}." if run_ids else ""
         raise SonicError(

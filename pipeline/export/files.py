@@ -14,6 +14,7 @@ from pipeline.export.graphml import as_graphml
 from pipeline.output import printable, write_files
 from pipeline.runs import METHODS, Run, load_run
 from pipeline.store.tables.results import runs
+from pipeline.wording import install_extra
 
 # A spreadsheet runs a cell that starts like this. One that splits on semicolons, as in much of
 # Europe, also starts a cell after each of those, quoted or not.
@@ -34,10 +35,7 @@ def export_runs(
 ) -> list[Path]:
     """Write all the files or none, and say which they are."""
     if "parquet" in formats and importlib.util.find_spec("pyarrow") is None:
-        raise SonicError(
-            "Parquet needs pyarrow. Install this package's `files` extra: "
-            "pip install '.[files]' in its checkout."
-        )
+        raise SonicError(f"Parquet needs pyarrow. {install_extra('files')}")
     contents = {
         folder / f"{run.symbol}-run-{run.id}-{name}": content
         for run in (load_run(engine, run_id) for run_id in run_ids)

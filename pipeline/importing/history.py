@@ -58,11 +58,11 @@ def import_file(
     parts = in_second_process(read) if size >= SECOND_PROCESS_FROM else read()
     counts = ImportCounts()
     with seldom_collecting_garbage(), writing(engine, MESSAGES_LOCK) as connection, closing(parts):
-        user_ids = UserIds(connection)
+        user_ids, named = UserIds(connection), set[int]()
         for part in parts:
             counts.add(part.counts)
             if part.messages.ids:
-                _save(connection, user_ids.fill_in(part.messages), counts)
+                _save(connection, user_ids.fill_in(part.messages), counts, named)
             insert_new(connection, imported_days, ("symbol", "day"), part.covered)
             progress(part.bytes_read, size)
         _check_outcome(path, counts)
@@ -70,12 +70,14 @@ def import_file(
     return counts
 
 
-def _save(connection: Connection, batch: MessageColumns, counts: ImportCounts) -> None:
+def _save(
+    connection: Connection, batch: MessageColumns, counts: ImportCounts, named: set[int]
+) -> None:
     permitted = without_purged(connection, batch)
     for _ in range(len(batch.ids) - len(permitted.ids)):
         counts.skip(_PURGED)
     kept = _without_clashes(connection, permitted, counts)
-    new = save_permitted(connection, kept)
+    new = save_permitted(connection, kept, named)
     counts.new += new
     counts.repeated += len(kept.ids) - new
 

@@ -1,4 +1,4 @@
-"""Running a generator on another core, one item ahead of its consumer.
+"""Running a generator on another core, a few items ahead of its consumer.
 
 Threads would not do: parsing holds the GIL, and the database driver needs it back too often.
 A plain pipe, unlike multiprocessing, works from any script or worker, and the other process ends
@@ -6,17 +6,22 @@ by itself when nobody reads.
 """
 
 import logging
+import os
 import pickle
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
 from logging.handlers import QueueHandler
+from queue import Queue
 from typing import IO, Any, TypeVar, cast
 
 from pipeline.errors import PassingError, SonicError
 
 Item = TypeVar("Item")
 
+_ITEMS_AHEAD = 4
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _produce; _produce()"
 
 
@@ -50,12 +55,25 @@ def in_second_process(items: Callable[[], Iterator[Item]]) -> Generator[Item]:
 
 class _Sender(QueueHandler):
     def enqueue(self, record: Any) -> None:
-        sys.stdout.buffer.write(pickle.dumps(record, pickle.HIGHEST_PROTOCOL))
-        sys.stdout.buffer.flush()
+        cast(Queue[bytes], self.queue).put(pickle.dumps(record, pickle.HIGHEST_PROTOCOL))
+
+
+def _write(outbox: Queue[bytes]) -> None:
+    with suppress(BrokenPipeError):
+        for content in iter(outbox.get, b""):
+            sys.stdout.buffer.write(content)
+            sys.stdout.buffer.flush()
+        return
+    # Nobody reads any more, and the main thread may be waiting for room.
+    os._exit(0)
 
 
 def _produce() -> None:
-    sender = _Sender(cast(Any, None))
+    # With room for a few items, neither side waits whenever the other is briefly slower.
+    outbox: Queue[bytes] = Queue(_ITEMS_AHEAD)
+    writer = threading.Thread(target=_write, args=[outbox], daemon=True)
+    writer.start()
+    sender = _Sender(outbox)
     logging.basicConfig(level=logging.INFO, format="%(message)s", handlers=[sender])
     try:
         for item in pickle.load(sys.stdin.buffer)():
@@ -63,5 +81,6 @@ def _produce() -> None:
         sender.enqueue(None)
     except SonicError as error:
         sender.enqueue(error)
-    except BrokenPipeError:
-        pass
+    finally:
+        outbox.put(b"")
+        writer.join()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 
 import pandas as pd
-from sqlalchemy import Connection, Engine
+from sqlalchemy import Connection, Engine, func, select
 
 from pipeline.coverage import DAY, PERIOD_LENGTH, covered_days, period_start, ready_score_days
 from pipeline.errors import SonicError
@@ -17,8 +17,11 @@ from pipeline.panels.feeds import feed_mark, sample_posts
 from pipeline.panels.filters import regular_users
 from pipeline.panels.source import Source
 from pipeline.settings import Settings
+from pipeline.store.tables.days import summed_days
 
 logger = logging.getLogger(__name__)
+
+_THIN_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ def plan_panel(
     with engine.connect() as connection:
         stretch, days = _find_history(connection, settings, source, options, unreadable)
         periods = stretch if options.start else stretch[-choice.MAX_PERIODS :]
+        _warn_of_a_thin_lexicon(connection, source)
         posted = _attendance(connection, source, options, periods)
         marks = _feed_marks(connection, source, options, posted) if options.exclude_feeds else {}
         chosen = choice.choose_users(posted.drop(columns=list(marks)), source.symbol, options)
@@ -98,6 +102,19 @@ def _day_span(periods: Sequence[date], options: FitOptions) -> tuple[date, date]
     return max(periods[0], options.start or date.min), min(last, options.end or date.max)
 
 
+def _warn_of_a_thin_lexicon(connection: Connection, source: Source) -> None:
+    """Without this, a lexicon that matches little passes for a crowd that posts little."""
+    totals = select(func.sum(summed_days.c.n_scored), func.sum(summed_days.c.n_messages))
+    scored, read = connection.execute(
+        totals.filter_by(symbol=source.symbol, lexicon=source.lexicon)
+    ).one()
+    if source.needs_scoring and read and scored < _THIN_SHARE * read:
+        logger.warning(
+            f"The lexicon {source.lexicon} finds a term in only {scored / read:.0%} of the "
+            "messages, and the others count as no post. Consider a larger one."
+        )
+
+
 def _attendance(
     connection: Connection, source: Source, options: FitOptions, periods: list[date]
 ) -> pd.DataFrame:
@@ -132,7 +149,7 @@ def _describe(chosen: choice.Choice, symbol: str, periods: list[date], options: 
     if chosen.n_periods < len(periods):
         eased.append(f"shortened from {len(periods)} {options.period}s")
     if eased:
-        text += f" That was {' and '.join(eased)}, which left under {choice.ENOUGH_USERS} users."
+        text += f" In search of {choice.ENOUGH_USERS} users, that was {' and '.join(eased)}."
     return text
 
 

@@ -10,6 +10,7 @@ from sqlalchemy.engine import ExceptionContext
 from pipeline.errors import SonicError
 from pipeline.store.faults import describe_url, explain_fault
 from pipeline.store.migrate import migrate
+from pipeline.wording import install_extra
 
 LOCK_WAIT_SECONDS = 120
 
@@ -81,10 +82,7 @@ def _begin_sqlite(connection: Connection) -> None:
 
 def _postgres_engine(url: URL) -> Engine:
     if importlib.util.find_spec("psycopg") is None:
-        raise SonicError(
-            "PostgreSQL needs the psycopg driver. Install this package's `postgres` extra: "
-            "pip install '.[postgres]' in its checkout."
-        )
+        raise SonicError(f"PostgreSQL needs the psycopg driver. {install_extra('postgres')}")
     return create_engine(
         url.set(drivername="postgresql+psycopg"),
         poolclass=NullPool,

@@ -13,12 +13,13 @@ from pipeline.store.writes import hold_lock, insert_new, upsert
 
 MESSAGES_LOCK = "messages"
 """Writers of messages and users take turns: meeting rows in another order, they would deadlock."""
+_MOST_REMEMBERED = 500_000
 
 
 def save_messages(connection: Connection, batch: Sequence[Message]) -> int:
     """Count the new messages. A known one stays as it is, but gains any new symbols."""
     hold_lock(connection, MESSAGES_LOCK)
-    return save_permitted(connection, without_purged(connection, MessageColumns.of(batch)))
+    return save_permitted(connection, without_purged(connection, MessageColumns.of(batch)), set())
 
 
 def without_purged(connection: Connection, batch: MessageColumns) -> MessageColumns:
@@ -28,8 +29,11 @@ def without_purged(connection: Connection, batch: MessageColumns) -> MessageColu
     return batch.where([user_id not in gone for user_id in batch.user_ids]) if gone else batch
 
 
-def save_permitted(connection: Connection, batch: MessageColumns) -> int:
-    """`save_messages` for a caller that holds the lock and has left out purged people."""
+def save_permitted(connection: Connection, batch: MessageColumns, named: set[int]) -> int:
+    """`save_messages` for a caller that holds the lock and has left out purged people.
+
+    `named` remembers, from batch to batch, users who are stored with a name and need no more.
+    """
     # Histories come newest first. Loaded in that order, they would leave every page half empty.
     rows = sorted(zip(*batch[:5], strict=True), key=itemgetter(0))
     new = insert_new(connection, messages, ("id", "user_id", "created_at", "body", "label"), rows)
@@ -40,7 +44,10 @@ def save_permitted(connection: Connection, batch: MessageColumns) -> int:
         ("message_id", "symbol", "day"),
         [(key, symbol, time[:10]) for key, symbols, time in filed for symbol in symbols],
     )
-    save_users(connection, batch.authors())
+    fresh = {key: name for key, name in batch.authors().items() if key not in named}
+    save_users(connection, fresh)
+    if len(named) < _MOST_REMEMBERED:
+        named.update(key for key, name in fresh.items() if name)
     if any(batch.profiles):
         authors = zip(batch.user_ids, batch.usernames, batch.profiles, strict=True)
         seen = [(key, (name, profile)) for key, name, profile in authors if profile]

@@ -62,6 +62,8 @@ def _use_write_ahead_log(engine: Engine) -> None:
     for tries_left in reversed(range(100)):
         try:
             with closing(sqlite3.connect(str(engine.url.database))) as connection:
+                # Larger pages load faster. This takes effect only while the file is empty.
+                connection.execute("PRAGMA page_size = 16384")
                 connection.execute("PRAGMA journal_mode = WAL")
             return
         except sqlite3.Error as error:

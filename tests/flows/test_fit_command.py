@@ -113,3 +113,11 @@ def test_a_real_history_on_the_built_in_lexicon(cli, reference_data, database_ur
     )
     assert 18 <= users <= 26
     assert (weeks, lexicon) == (80, "builtin-stocks")
+
+
+def test_a_lexicon_that_matches_little_is_named_as_the_cause(cli, sqlite_store):
+    save_history(sqlite_store, history([1] * 10))
+    code, _, err = cli("fit", "XYZ", "--lexicon", lexicon_file({"absent": 1}))
+    assert code == 1
+    assert "finds a term in only 0% of the messages" in err
+    assert "finds a term" not in cli("fit", "XYZ", "--k", "2", "--lexicon", lexicon_file()).err

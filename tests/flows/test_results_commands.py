@@ -49,3 +49,7 @@ def test_bad_requests_get_one_message_and_write_nothing(two_runs, cli, monkeypat
     assert "`files` extra" in refusal(cli("export", "--output", "out", "--format", "parquet"))
     assert Path("file").read_text() == "mine"
     assert [path.name for path in Path("out").iterdir()] == ["XYZ-run-2-panel.csv"]
+
+
+def test_the_demos_symbol_points_to_the_demos_database(cli):
+    assert "Set SONIC_HOME" in refusal(cli("report", "SIMULATED"))

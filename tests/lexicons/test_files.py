@@ -81,7 +81,7 @@ def test_a_line_above_the_table_chooses_other_rules(tmp_path):
         ("up,1\nthe,0.1\n", "line 2: 'the' could never match"),
         ("# rules: french\nup,1\n", "no text rules called 'french'"),
         (CLEAN.encode("cp1252"), "line 5: this is not UTF-8"),
-        (gzip.compress(CLEAN.encode()), "Save it as CSV"),
+        (gzip.compress(CLEAN.encode(), mtime=0), "Save it as CSV"),
         (CLEAN.encode("utf-16-le").replace(b"\xe9", b"e"), "not a text file"),
         ("up,1\n" + "x" * 200_000 + ",1\n", "line 2 is too long"),
         (b"\n" * (MAX_BYTES + 1), "larger than a lexicon may be"),

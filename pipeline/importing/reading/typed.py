@@ -18,6 +18,7 @@ from pipeline.importing.reading.batch import (
     in_lists,
 )
 from pipeline.importing.reading.grid import HEAD_ROWS, find_header, grid_batches
+from pipeline.wording import install_extra
 
 logger = logging.getLogger(__name__)
 
@@ -74,8 +75,7 @@ def parquet_batches(stream: IO[bytes]) -> Iterator[Batch]:
 def _require(module: str, kind: str) -> None:
     if importlib.util.find_spec(module) is None:
         raise Unreadable(
-            f"is {kind} file, which needs this package's `files` extra: "
-            "pip install '.[files]' in its checkout. Or save it as CSV."
+            f"is {kind} file, which needs {module}. {install_extra('files')} Or save it as CSV."
         )
 
 

@@ -23,7 +23,9 @@ def read(tmp_path, content, columns=None):
     [
         "Bullish,it&#39;s going up\nBearish,it is going down\n",
         "it's going up\t1\nit is going down\t-1\nnothing to say\t0\n",
-        gzip.compress(b",message,sentiment\n0,it's going up,bullish\n1,it is going down,bearish\n"),
+        gzip.compress(
+            b",message,sentiment\n0,it's going up,bullish\n1,it is going down,bearish\n", mtime=0
+        ),
         "Text;Label\nit's going up;pos\nhm;NIL\nit is going down;NEGATIVE\n".encode("utf-16"),
         json.dumps(
             [
