@@ -73,6 +73,7 @@ def expected_answers(posts):
         ],
         "What is the paper's Table 1 for my data?": [
             (
+                "file:words.csv",
                 *(960, 11, (5 * 54 + 420) / 960, 54 / 960, 960 / 420),
                 *(mean(daily), stdev(daily), "2022-01-03", "2023-02-26"),
             )
