@@ -3,12 +3,15 @@
 import codecs
 import csv
 import io
+import logging
 import re
 from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
 from lexicons.errors import LexiconError
+
+logger = logging.getLogger(__name__)
 
 MAX_BYTES = 16 * 2**20
 
@@ -18,6 +21,8 @@ _TERM_COLUMNS = ("term", "keyword", "word", "token", "phrase", "ngram")
 _WEIGHT_COLUMNS = ("weight", "sw", "score", "sentiment", "polarity", "value")
 _WORD_WEIGHTS = {"positive": 1.0, "bullish": 1.0, "negative": -1.0, "bearish": -1.0, "neutral": 0.0}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
+# Excel's plain CSV has an accent or a curly quote here and there. Other scripts fill whole words.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{2}|[\0\x81\x8d\x8f\x90\x9d]")
 _SHAPE = "A lexicon is a CSV file with the columns term and weight, such as: breakout,0.6"
 
 
@@ -65,8 +70,11 @@ def _decode(content: bytes, origin: str) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise LexiconError(f"{origin}, line {line}: this is not UTF-8 text. {remedy}") from None
+        if encoding != "utf-8-sig" or _NOT_WESTERN.search(content):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise LexiconError(f"{origin}, line {line}: this is not UTF-8 text. {remedy}") from None
+        text = content.decode("cp1252")
+        logger.warning("%s is not UTF-8, and was read as Windows-1252.", origin)
     if "\0" in text:
         raise LexiconError(f"{origin} is not a text file. {remedy}")
     return text.rstrip("\x1a")  # DOS ends a file with Ctrl-Z

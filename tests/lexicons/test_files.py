@@ -46,6 +46,12 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, content):
     assert (lexicon.name, lexicon.rules, lexicon.weights) == ("mine", "standard", WEIGHTS)
 
 
+def test_excels_western_code_page_is_read_with_a_warning(tmp_path, caplog):
+    lexicon = load(tmp_path, (CLEAN + "don’t buy,-1\n").encode("cp1252"))
+    assert lexicon.weights == WEIGHTS | {"do negtag_buy": -1}
+    assert "read as Windows-1252" in caplog.text
+
+
 def test_own_terms_may_be_written_as_people_write(tmp_path):
     lexicon = load(tmp_path, "Not selling,1\nto the MOON,0.5\ndon’t buy,-1\nnegtag_good,-1\n🚀🚀,1")
     assert [*lexicon.weights] == [
@@ -80,7 +86,7 @@ def test_a_line_above_the_table_chooses_other_rules(tmp_path):
         ("buy low sell high,1\n", "line 1: .* has 4 tokens"),
         ("up,1\nthe,0.1\n", "line 2: 'the' could never match"),
         ("# rules: french\nup,1\n", "no text rules called 'french'"),
-        (CLEAN.encode("cp1252"), "line 5: this is not UTF-8"),
+        (CLEAN.replace("café", "рост").encode("cp1251"), "line 5: this is not UTF-8"),
         (gzip.compress(CLEAN.encode(), mtime=0), "Save it as CSV"),
         (CLEAN.encode("utf-16-le").replace(b"\xe9", b"e"), "not a text file"),
         ("up,1\n" + "x" * 200_000 + ",1\n", "line 2 is too long"),
