@@ -25,12 +25,9 @@ def papers_panel(symbol):
     with tempfile.TemporaryDirectory() as home:
         settings = Settings(home=Path(home), database_url=None)
         engine = open_store(settings.store_url)
-        try:
-            import_panel(engine, reference_data() / "panels" / FILES[symbol], symbol)
-            source = choose_source(engine, symbol, options)
-            return read_panel(engine, plan_panel(engine, settings, source, options))
-        finally:
-            engine.dispose()
+        import_panel(engine, reference_data() / "panels" / FILES[symbol], symbol)
+        source = choose_source(engine, symbol, options)
+        return read_panel(engine, plan_panel(engine, settings, source, options))
 
 
 def stays_on_top(panel, penalty, user, n_orders=100):

@@ -18,6 +18,9 @@ from pipeline.store.tables.messages import imported_days
 MIN_PERIODS = 50
 DAY = timedelta(days=1)
 PERIOD_LENGTH = {"week": 7 * DAY, "day": DAY}
+
+Span = tuple[date, date]
+"""A first and a last day, both included."""
 _DAYS_TO_COUNT = {"week": 4, "day": 1}
 # A file cannot tell a quiet day from a lost one. Up to a long weekend passes for quiet.
 _QUIET_DAYS = 3
@@ -45,7 +48,7 @@ def ready_score_days(connection: Connection, symbol: str) -> list[date]:
     return list(connection.scalars(days))
 
 
-def gaps(days: Sequence[date]) -> list[tuple[date, date]]:
+def gaps(days: Sequence[date]) -> list[Span]:
     """The first and last missing day of each hole in sorted days."""
     return [(before + DAY, after - DAY) for before, after in pairwise(days) if after - before > DAY]
 

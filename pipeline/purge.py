@@ -12,6 +12,7 @@ from sqlalchemy import ColumnElement, Connection, Engine, Table, delete, func, o
 from pipeline.errors import SonicError
 from pipeline.progress import Progress, no_progress
 from pipeline.scoring import choose_lexicon, score_messages
+from pipeline.scoring.choice import default_lexicon, ensure_stored
 from pipeline.status import followed_symbols
 from pipeline.store import writing
 from pipeline.store.engine import LOCK_WAIT_SECONDS
@@ -75,10 +76,10 @@ def _score_first(engine: Engine, before: datetime, progress: Progress) -> None:
     for symbol in followed:
         score_messages(engine, symbol, choose_lexicon(engine, symbol, None).name, progress)
     # That leaves few of the symbols that were only mentioned, and they may be collected one day.
-    for of_its_kind in ("AAPL", "BTC.X"):
-        name = choose_lexicon(engine, of_its_kind, None).name
+    for crypto in (False, True):
+        name = ensure_stored(engine, default_lexicon(engine, crypto)[0]).name
         for symbol in _unscored_symbols(engine, name, before):
-            if is_crypto(symbol) == is_crypto(of_its_kind):
+            if is_crypto(symbol) == crypto:
                 score_messages(engine, symbol, name, progress)
 
 

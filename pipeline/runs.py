@@ -61,17 +61,15 @@ def latest_run_id(engine: Engine, symbol: str) -> int:
     with engine.connect() as connection:
         latest = select(results.runs.c.symbol, func.max(results.runs.c.id)).group_by("symbol")
         run_ids: dict[str, int] = dict(connection.execute(latest).all())
-    if symbol not in run_ids and symbol == SIMULATED:
+    if symbol in run_ids:
+        return run_ids[symbol]
+    if symbol == SIMULATED:
         raise SonicError(
             f"{symbol} is the demo's symbol, and `sonic demo` keeps a database of its own. "
             "Set SONIC_HOME to the folder `demo` in the home to use that."
         )
-    if symbol not in run_ids:
-        others = f" There are runs of {', '.join(sorted(run_ids))}." if run_ids else ""
-        raise SonicError(
-            f"There is no run of {symbol} yet. Make one: `sonic run {symbol}`.{others}"
-        )
-    return run_ids[symbol]
+    others = f" There are runs of {', '.join(sorted(run_ids))}." if run_ids else ""
+    raise SonicError(f"There is no run of {symbol} yet. Make one: `sonic run {symbol}`.{others}")
 
 
 def load_run(engine: Engine, run_id: int) -> Run:

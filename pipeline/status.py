@@ -6,17 +6,13 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, Engine, func, select, union
 
-from pipeline.coverage import MIN_PERIODS, covered_days, gaps, ready_score_days, stretches
+from pipeline.coverage import MIN_PERIODS, Span, covered_days, gaps, ready_score_days, stretches
 from pipeline.pace import time_to_collect
 from pipeline.settings import Settings
 from pipeline.store.tables.collection import covered_ranges, set_aside_messages
 from pipeline.store.tables.days import IMPORTED, summed_days
 from pipeline.store.tables.messages import imported_days, message_symbols
 from pipeline.store.tables.results import runs
-
-__all__ = ["History", "Span", "SymbolStatus", "followed_symbols", "read_status", "time_to_collect"]
-
-Span = tuple[date, date]
 
 
 class History(NamedTuple):

@@ -1,3 +1,4 @@
+import logging
 import os
 import socket
 import uuid
@@ -82,6 +83,15 @@ def store(database_url):
 def sqlite_store(home):
     """The default store, for tests in which the kind of database does not matter."""
     return open_store(f"sqlite:///{home}/sonic.db")
+
+
+@pytest.fixture
+def notes(caplog, monkeypatch):
+    """What the stages tell the user, even after a command has taken over the logger."""
+    monkeypatch.setattr(logging.getLogger("pipeline"), "propagate", True)
+    caplog.set_level(logging.DEBUG)
+    caplog.set_level(logging.DEBUG, "pipeline")
+    return caplog
 
 
 class Outcome(NamedTuple):

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 from sqlalchemy import Engine
 
+from flows.cli.analysis import Symbol
 from flows.cli.status import show_status
 from flows.cli.terminal import err, progress_bar, say, waiting
 from pipeline.errors import SonicError
@@ -48,7 +49,7 @@ def _cutoff(typed: str) -> datetime:
 
 @app.command()
 def collect(
-    symbol: Annotated[str, typer.Argument(help="A StockTwits symbol, such as AAPL or BTC.X.")],
+    symbol: Symbol,
     back_to: Annotated[
         date | None,
         typer.Option(

@@ -58,7 +58,7 @@ def import_messages(
     from pipeline.importing.names import Choices
 
     symbol = None if symbol is None else normalize_symbol(symbol)
-    columns = Choices(_pairs(column or [])).columns
+    columns = Choices(column_pairs(column or [])).columns
     hints = Hints(encoding, date_order, timezone)
     files = find_files(paths)
     engine = open_store(load_settings().store_url)
@@ -111,7 +111,7 @@ def import_ready_scores(
     say(f"Next: sonic fit {symbol}")
 
 
-def _pairs(typed: list[str]) -> dict[str, str]:
+def column_pairs(typed: list[str]) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for each in typed:
         field, equals, name = each.partition("=")

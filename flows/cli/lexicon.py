@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from sqlalchemy import Engine
 
-from flows.cli.imports import Encoding, _pairs
+from flows.cli.imports import Encoding, column_pairs
 from flows.cli.terminal import progress_bar, say, show_table
 from pipeline.errors import SonicError
 from pipeline.settings import load_settings
@@ -203,7 +203,7 @@ def _labelled(
         raise SonicError("--column names a column of a file. Add --from, or leave it out.")
     with progress_bar("Reading"):
         if files:
-            return labelled_in_files(files, _pairs(columns or []), encoding)
+            return labelled_in_files(files, column_pairs(columns or []), encoding)
         return labelled_in_store(engine, [normalize_symbol(symbol) for symbol in symbols or ()])
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from flows.cli.terminal import say
-from pipeline.coverage import MIN_PERIODS
-from pipeline.status import History, Span, SymbolStatus
+from pipeline.coverage import MIN_PERIODS, Span
+from pipeline.status import History, SymbolStatus
 from pipeline.wording import count
 
 _GAPS_SHOWN = 5

@@ -11,6 +11,13 @@ from pipeline.importing.reading.json_values import literal
 from pipeline.messages import MalformedMessage, clean_text
 
 MAX_TEXT = 20_000
+SIGNED_LABELS = {
+    "1": "bullish",
+    "1.0": "bullish",
+    "+1": "bullish",
+    "-1": "bearish",
+    "-1.0": "bearish",
+}
 _MAX_NAME = 100
 
 _MISSING = {"", "-", "na", "n/a", "#n/a", "<na>", "nan", "nat", "nil", "none", "null", "\\n"}

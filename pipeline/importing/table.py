@@ -12,6 +12,7 @@ from pipeline.errors import SonicError
 from pipeline.importing import stand_ins
 from pipeline.importing.cells import (
     MAX_TEXT,
+    SIGNED_LABELS,
     are_plain_names,
     is_missing,
     read_id,
@@ -35,8 +36,6 @@ Cells = Sequence[Any]
 Faults = dict[int, tuple[str, Any]]
 """By row, the first reason why it cannot be a message, and the cell at fault."""
 Read = TypeVar("Read")
-
-_SIGNS = {"1": "bullish", "1.0": "bullish", "+1": "bullish", "-1": "bearish", "-1.0": "bearish"}
 
 
 class TableReader:
@@ -187,9 +186,13 @@ class TableReader:
             return labels
         texts = [str(cell).strip() for cell in cells]
         # Beside -1, a 0 can only mean no label. Beside 1 alone, it could also mean Bearish.
-        if unknown <= {*_SIGNS, "0", "0.0"} and (self._signed_labels or unknown & {"-1", "-1.0"}):
+        if unknown <= {*SIGNED_LABELS, "0", "0.0"} and (
+            self._signed_labels or unknown & {"-1", "-1.0"}
+        ):
             self._signed_labels = True
-            return [label or _SIGNS.get(text) for label, text in zip(labels, texts, strict=True)]
+            return [
+                label or SIGNED_LABELS.get(text) for label, text in zip(labels, texts, strict=True)
+            ]
         odd = [text for text in texts if text in unknown]
         self._odd_labels[next(iter(self._odd_labels), odd[0][:40])] += len(odd)
         return labels

@@ -9,12 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from sqlalchemy import Connection, Text, cast, func, select
 
-from pipeline.coverage import period_start
+from pipeline.coverage import Span, period_start
 from pipeline.options import Period
 from pipeline.store.tables.days import user_days
 
 Ids = NDArray[np.int64]
-Span = tuple[date, date]
 
 
 def posters_by_day(

@@ -7,9 +7,9 @@ from sqlalchemy import Connection, func, select
 from pipeline.coverage import MIN_PERIODS, PERIOD_LENGTH, gaps, stretches
 from pipeline.errors import SonicError, TooLittleHistory
 from pipeline.options import FitOptions, Period
+from pipeline.pace import time_to_collect
 from pipeline.panels.source import Source
 from pipeline.settings import Settings
-from pipeline.status import time_to_collect
 from pipeline.store.tables.messages import message_symbols
 from pipeline.wording import count
 

@@ -8,7 +8,7 @@ from datetime import date
 import pandas as pd
 from sqlalchemy import Connection, Engine, func, select
 
-from pipeline.coverage import DAY, PERIOD_LENGTH, covered_days, period_start, ready_score_days
+from pipeline.coverage import DAY, PERIOD_LENGTH, Span, covered_days, period_start, ready_score_days
 from pipeline.errors import SonicError
 from pipeline.options import FitOptions
 from pipeline.panels import cells, choice, history
@@ -37,7 +37,7 @@ class PanelPlan:
     notes: list[str]
 
     @property
-    def days(self) -> tuple[date, date]:
+    def days(self) -> Span:
         """The first and last day whose scores count."""
         return _day_span(self.periods, self.options)
 
@@ -49,7 +49,8 @@ def plan_panel(
     with engine.connect() as connection:
         stretch, days = _find_history(connection, settings, source, options, unreadable)
         periods = stretch if options.start else stretch[-choice.MAX_PERIODS :]
-        _warn_of_a_thin_lexicon(connection, source)
+        if source.needs_scoring:
+            _warn_of_a_thin_lexicon(connection, source)
         posted = _attendance(connection, source, options, periods)
         marks = _feed_marks(connection, source, options, posted) if options.exclude_feeds else {}
         chosen = choice.choose_users(posted.drop(columns=list(marks)), source.symbol, options)
@@ -97,7 +98,7 @@ def _find_history(
     raise history.explain_shortage(connection, settings, source, days, options)
 
 
-def _day_span(periods: Sequence[date], options: FitOptions) -> tuple[date, date]:
+def _day_span(periods: Sequence[date], options: FitOptions) -> Span:
     last = periods[-1] + PERIOD_LENGTH[options.period] - DAY
     return max(periods[0], options.start or date.min), min(last, options.end or date.max)
 
@@ -108,7 +109,7 @@ def _warn_of_a_thin_lexicon(connection: Connection, source: Source) -> None:
     scored, read = connection.execute(
         totals.filter_by(symbol=source.symbol, lexicon=source.lexicon)
     ).one()
-    if source.needs_scoring and read and scored < _THIN_SHARE * read:
+    if read and scored < _THIN_SHARE * read:
         logger.warning(
             f"The lexicon {source.lexicon} finds a term in only {scored / read:.0%} of the "
             "messages, and the others count as no post. Consider a larger one."

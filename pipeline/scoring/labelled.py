@@ -12,7 +12,7 @@ from sqlalchemy import Engine, Text, cast, select
 from lexicons import Example
 from pipeline.errors import SonicError
 from pipeline.importing import Hints, find_files
-from pipeline.importing.cells import read_label, read_name, read_text
+from pipeline.importing.cells import SIGNED_LABELS, read_label, read_name, read_text
 from pipeline.importing.layout import find_layout, with_nested_columns
 from pipeline.importing.names import Choices
 from pipeline.importing.reading import Batch, read_batches
@@ -24,8 +24,6 @@ logger = logging.getLogger(__name__)
 
 # Training holds every distinct pair of tokens in memory.
 MAX_LABELLED = 250_000
-
-_SIGNS = {"1": "bullish", "1.0": "bullish", "+1": "bullish", "-1": "bearish", "-1.0": "bearish"}
 
 
 class Labelled(NamedTuple):
@@ -131,7 +129,7 @@ def _in_rows(
     rows = zip(cells.get("text", blank), cells.get("label", blank), authors, times, strict=True)
     for text, label, author, time in rows:
         try:
-            if side := _SIGNS.get(str(label).strip()) or read_label(label):
+            if side := SIGNED_LABELS.get(str(label).strip()) or read_label(label):
                 yield Labelled(Example(read_text(text), side == "bullish", read_name(author)), time)
         except MalformedMessage as fault:
             skipped[str(fault)] += 1

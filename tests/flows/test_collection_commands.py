@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from pipeline.pace import time_to_collect
 from pipeline.settings import Settings
-from pipeline.status import time_to_collect
 from tests.pipeline.collecting.api import FaultyApi, post
 from tests.pipeline.markets import history
 from tests.pipeline.markets import post as post_on_day

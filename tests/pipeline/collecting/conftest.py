@@ -1,4 +1,3 @@
-import logging
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -24,12 +23,3 @@ def clock(monkeypatch):
     monkeypatch.setattr(real_clock, "now", lambda: fake.moment)
     monkeypatch.setattr(real_clock, "sleep", fake.sleep)
     return fake
-
-
-@pytest.fixture
-def notes(caplog, monkeypatch):
-    """What the collector tells the user, even after a command has taken over the logger."""
-    monkeypatch.setattr(logging.getLogger("pipeline"), "propagate", True)
-    caplog.set_level(logging.DEBUG)
-    caplog.set_level(logging.DEBUG, "pipeline")
-    return caplog

@@ -1,7 +1,6 @@
 """What becomes of rows: ids, authors, symbols, counts, and all or nothing."""
 
 import json
-import logging
 import random
 from datetime import UTC, datetime, timedelta
 
@@ -27,14 +26,6 @@ from tests.pipeline.importing.samples import (
     with_column,
 )
 from tests.support import rows
-
-
-@pytest.fixture
-def notes(caplog, monkeypatch):
-    # The command line, once it has run in this process, keeps notes to itself.
-    monkeypatch.setattr(logging.getLogger("pipeline"), "propagate", True)
-    caplog.set_level(logging.INFO, "pipeline")
-    return caplog
 
 
 def many(n, body="$XYZ up"):
