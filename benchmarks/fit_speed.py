@@ -18,7 +18,7 @@ from benchmarks.harness import best_seconds, print_table
 from benchmarks.plain_sonic import plain_fit
 from benchmarks.real_panels import FILES, papers_panel
 from sonic import Sonic, _analysis, analyse, clustering_distance
-from sonic._lasso import lasso
+from sonic._model.lasso import lasso
 
 ACCURACY = 1e-8  # the largest breach of the optimality conditions, relative to the largest |b|
 STAGES = {

@@ -7,14 +7,13 @@ import numpy as np
 from benchmarks.crowds import CROWDS
 from benchmarks.harness import print_table
 from benchmarks.plain_sonic import plain_shuffle_test
-from sonic import Sonic, lead_test
+from sonic import SIGNIFICANCE, Sonic, lead_test
 
 EFFECTS = (0.2, 0.3, 0.4)
-LEVEL = 0.05
 
 
 def lead_test_names(crowd, seed):
-    return np.flatnonzero(lead_test(crowd.Y, random_state=seed).p_values <= LEVEL)
+    return np.flatnonzero(lead_test(crowd.Y, random_state=seed).p_values <= SIGNIFICANCE)
 
 
 def paper_names(crowd, seed):
@@ -26,7 +25,7 @@ def paper_names(crowd, seed):
 
 def refit_names(crowd, seed):
     """This peer is told the true K."""
-    return np.flatnonzero(plain_shuffle_test(crowd.Y, len(crowd.leaders), seed) <= LEVEL)
+    return np.flatnonzero(plain_shuffle_test(crowd.Y, len(crowd.leaders), seed) <= SIGNIFICANCE)
 
 
 # Each with its number of panels without a leader, and at each effect.

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from benchmarks.crowds import paper_network
 from benchmarks.harness import OUTPUT, print_table
 from sonic import Sonic, clustering_distance
-from sonic._alternating import alternate
-from sonic._moments import Moments
-from sonic._paper import paper_windows
-from sonic._problem import Problem
+from sonic._model.alternating import alternate
+from sonic._model.moments import Moments
+from sonic._model.paper import paper_windows
+from sonic._model.problem import Problem
 from sonic._runtime import serial_blas
 
 N_USERS = 100

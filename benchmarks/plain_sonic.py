@@ -65,10 +65,10 @@ def plain_shuffle_test(Y, n_communities, seed, n_shuffles=39):
     deviations /= deviations.std()
     last = deviations.shift().fillna(0)
     slopes = (deviations * last).sum() / (last**2 * deviations.notna()).sum()
-    surprises = (deviations - slopes * last).to_numpy()[3:]
+    residuals = (deviations - slopes * last).to_numpy()[3:]
     rng = np.random.default_rng(seed)
     with warnings.catch_warnings(action="ignore"):
-        real = Sonic(n_communities, n_starts=3).fit(surprises)
+        real = Sonic(n_communities, n_starts=3).fit(residuals)
         refit = Sonic(n_communities, real.penalty_, n_starts=3).fit
-        largest = [refit(rng.permutation(surprises)).strength_.max() for _ in range(n_shuffles)]
+        largest = [refit(rng.permutation(residuals)).strength_.max() for _ in range(n_shuffles)]
     return (1 + (np.array(largest)[:, None] >= real.strength_).sum(axis=0)) / (1 + n_shuffles)

@@ -14,7 +14,7 @@ from pipeline.panels import choose_source, plan_panel, read_panel
 from pipeline.settings import Settings
 from pipeline.store import open_store
 from sonic import Sonic, analyse
-from sonic._moments import Moments
+from sonic._model.moments import Moments
 
 FILES = {"AAPL": "users_daily_timeseries_AAPL.csv", "BTC.X": "users_BTC_timeseries_Daily.csv"}
 PAPER_PENALTIES = {"AAPL": 0.08, "BTC.X": 0.21}

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from lexicons.examples import Example
 from lexicons.lexicon import Lexicon
 from lexicons.tokenizer import NEGATED
-from lexicons.training import Source, learn_weights, prepared_counts
+from lexicons.training import TrainingSet, learn_weights, prepared_counts
 
 # However often one source uses a term, it counts for at most this many messages.
 MOST_EVIDENCE = 30
@@ -17,7 +17,7 @@ _MIN_SOURCES = 2
 _STRETCH = 2
 _MID_SENTENCE_WORD = re.compile(r"(?<=[a-z]{2} )[A-Za-z]+\b")
 _MARKED_WORD = re.compile(r"[$#@]([A-Za-z]+)")
-# Subjects whose lean belongs to the news of one season or to one trade.
+# SymbolFiler whose lean belongs to the news of one season or to one trade.
 _TOPICAL_WORDS = """
     airline airlines alts bigly biotech bios border cancer clinical commerce corona coronavirus
     covid cpi cpu crude cyber dem democrat democrats dems disease elected election elections
@@ -47,7 +47,9 @@ class Corpus:
 
     def train(self, name: str, most_evidence: Mapping[str, float]) -> Lexicon:
         """Learn from the sources that `most_evidence` names, and from nothing of the others."""
-        sources = [Source(self._counts[source], most) for source, most in most_evidence.items()]
+        sources = [
+            TrainingSet(self._counts[source], most) for source, most in most_evidence.items()
+        ]
         spellings = sum((self._spellings[source] for source in most_evidence), Counter())
         barred = _names(spellings) | {*_PLAIN_NAMES.split(), *_TOPICAL_WORDS.split()}
 

@@ -29,7 +29,7 @@ _PAIR_DAMPING = 0.8
 _MIN_PAIR_GAIN = 0.05
 
 
-class Source(NamedTuple):
+class TrainingSet(NamedTuple):
     counts: Counts
     most_evidence: float = math.inf
     """The most messages' worth that this source may say about one term."""
@@ -42,7 +42,7 @@ def train(examples: Iterable[Example], name: str, base: Lexicon | None = None) -
         LexiconError: A class is missing, or the messages are too few to learn any term.
     """
     base = base or Lexicon(name, {})
-    weights = learn_weights([Source(prepared_counts(examples, base))], base.weights)
+    weights = learn_weights([TrainingSet(prepared_counts(examples, base))], base.weights)
     if weights == base.weights:
         raise LexiconError(
             f"No term could be learnt: a term must lean one way in {_MIN_MESSAGES} different "
@@ -64,7 +64,7 @@ def prepared_counts(examples: Iterable[Example], rules_of: Lexicon) -> Counts:
 
 
 def learn_weights(
-    sources: Sequence[Source], base: Mapping[str, float], allowed: Callable[[str], bool] = bool
+    sources: Sequence[TrainingSet], base: Mapping[str, float], allowed: Callable[[str], bool] = bool
 ) -> dict[str, float]:
     """The weights of `base`, updated, and those of the new terms that `allowed` accepts."""
     common = _common_terms([source.counts for source in sources])
@@ -93,7 +93,7 @@ def _common_terms(sources: Sequence[Counts]) -> set[str]:
     return {t for t, n in messages.items() if n >= _MIN_MESSAGES and authors[t] >= min_authors}
 
 
-def _evidence(term: str, sources: Sequence[Source]) -> tuple[float, float]:
+def _evidence(term: str, sources: Sequence[TrainingSet]) -> tuple[float, float]:
     """p - n and p + n, summed over the sources."""
     margin = evidence = 0.0
     for counts, most_evidence in sources:

@@ -5,7 +5,7 @@ class SonicError(Exception):
     """Trying again will not help until the user changes something."""
 
 
-class PassingError(SonicError):
+class TransientError(SonicError):
     """A fault that may clear by itself, such as a busy database: worth a retry."""
 
 

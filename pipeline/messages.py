@@ -4,12 +4,17 @@ import html
 import re
 import unicodedata
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from functools import lru_cache
 from itertools import compress
 from typing import Any, NamedTuple, Self
 
 from pipeline.symbols import cashtags
+
+FIRST_DAY = date(2008, 1, 1)
+"""StockTwits began in 2008."""
+PAGE_SIZE = 30
+"""Messages in one answer of the API."""
 
 # html.unescape alone would also turn the `&reg` of a link's `&region=` into ®.
 _ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,31});")

@@ -4,6 +4,8 @@ import re
 
 from pipeline.errors import SonicError
 
+DEMO_SYMBOL = "SIMULATED"
+
 _SYMBOL = re.compile(r"[A-Z0-9][A-Z0-9._\-]{0,31}")
 # With the $ before the look back, the search can skip from one $ to the next.
 _CASHTAG = re.compile(r"\$(?<![\w$]\$)([A-Za-z][A-Za-z0-9_]{0,15}(?:\.[A-Za-z]{1,3}\b)?)(?!\w)")

@@ -5,11 +5,13 @@ and Communities". docs/method.md describes it, the test for leaders, and these n
 """
 
 from sonic._analysis import analyse, lead_test
-from sonic._clusterings import clustering_distance
 from sonic._estimator import Sonic
+from sonic._leaders.evidence import SIGNIFICANCE
+from sonic._model.clusterings import clustering_distance
 from sonic._results import Analysis, LeadTest, Network
 
 __all__ = [
+    "SIGNIFICANCE",
     "Analysis",
     "LeadTest",
     "Network",

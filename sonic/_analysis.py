@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from sonic import _checks as checks
-from sonic._adjusted import fit_adjusted
 from sonic._arrays import Floats
 from sonic._forecasts import adjusted_forecasts, compare_forecasts, paper_forecasts
-from sonic._moments import Moments
+from sonic._leaders.adjusted import fit_adjusted
+from sonic._leaders.power import detectable_effect
+from sonic._model.moments import Moments
+from sonic._model.paper import check_solvable, fit_paper
+from sonic._model.problem import Solution
+from sonic._model.stability import WindowFits
 from sonic._notes import adjusted_notes, fit_notes, panel_notes, stability_notes
-from sonic._paper import check_solvable, fit_paper
-from sonic._power import detectable_effect
-from sonic._problem import Solution
 from sonic._results import Analysis, LeadTest, Network
 from sonic._runtime import serial_blas
-from sonic._stability import WindowFits
 
 MIN_PERIODS = 30
 MIN_USERS = 4
@@ -30,7 +30,7 @@ def lead_test(
     *,
     n_shuffles: int = N_SHUFFLES,
 ) -> LeadTest:
-    """Test whether each user's surprise predicts the other users' surprises one period later.
+    """Test whether each user's residual predicts the other users' residuals one period later.
 
     Y is periods x users, with NaN where a user did not post. If nobody leads, the chance that
     any p-value is at most 0.05 is 5%. `n_communities` shapes the communities that come with the

@@ -7,13 +7,13 @@ import numpy as np
 
 from sonic import _checks as checks
 from sonic._arrays import Floats, user_means
-from sonic._moments import Moments
+from sonic._model.moments import Moments
+from sonic._model.paper import check_solvable, paper_windows
+from sonic._model.problem import Problem
+from sonic._model.search import N_STARTS, SEARCHES, solve
+from sonic._model.stability import MIN_PERIODS, smallest_stable
 from sonic._notes import fit_notes, panel_notes, stability_notes
-from sonic._paper import check_solvable, paper_windows
-from sonic._problem import Problem
 from sonic._runtime import serial_blas
-from sonic._search import N_STARTS, SEARCHES, solve
-from sonic._stability import MIN_PERIODS, smallest_stable
 
 PARAMETERS = ("n_communities", "penalty", "random_state", "n_starts", "search")
 MIN_PERIODS_WITH_K = 5

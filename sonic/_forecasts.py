@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sonic._adjusted import AdjustedFit, fit_adjusted
 from sonic._arrays import Floats, ratio, user_means, zero_filled
-from sonic._lasso import lasso
-from sonic._moments import Moments
-from sonic._paper import fit_paper, stretch_moments
-from sonic._surprises import can_be_tested, running_means
+from sonic._leaders.adjusted import AdjustedFit, fit_adjusted
+from sonic._leaders.residuals import can_be_tested, running_means
+from sonic._model.lasso import lasso
+from sonic._model.moments import Moments
+from sonic._model.paper import fit_paper, stretch_moments
 
 TRAINING_PERCENT = 70  # rounded up to whole periods
 LARGEST_DEVIATION = 5.0  # standard deviations

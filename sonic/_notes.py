@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from sonic._adjusted import AdjustedFit
 from sonic._arrays import Floats, varies
 from sonic._checks import name_users
-from sonic._problem import Solution
-from sonic._stability import WindowFits
-from sonic._surprises import MIN_POSTS, can_be_tested
+from sonic._leaders.adjusted import AdjustedFit
+from sonic._leaders.residuals import MIN_POSTS, can_be_tested
+from sonic._model.problem import Solution
+from sonic._model.stability import WindowFits
 
 
 def panel_notes(Y: Floats, names: Sequence[Any] | None) -> Iterator[str]:

@@ -5,16 +5,15 @@ from typing import Annotated
 
 import typer
 
+from flows.cli.arguments import Symbol
 from flows.cli.fit_options import with_fit_options
-from flows.cli.terminal import progress_bar, waiting
+from flows.terminal import progress_bar, waiting
 from pipeline.options import FitOptions
 from pipeline.settings import load_settings
 from pipeline.store import open_store
 from pipeline.symbols import normalize_symbol
 
 app = typer.Typer()
-
-Symbol = Annotated[str, typer.Argument(help="A StockTwits symbol, such as AAPL or BTC.X.")]
 
 
 @app.command()
@@ -45,10 +44,10 @@ def run(
     options: FitOptions,
 ) -> None:
     """Import, collect, score, fit and report, as one Prefect flow."""
+    from flows.cli.local_run import run_flow
     from flows.cli.summary import show_places, show_summary
-    from flows.local import run_flow
-    from pipeline.importing import find_files
-    from pipeline.runs import load_run
+    from pipeline.analysis.runs import load_run
+    from pipeline.files import find_files
 
     # Whatever can be refused at once is, before the wait for Prefect.
     symbol = normalize_symbol(symbol)
@@ -66,9 +65,9 @@ def fit(symbol: Symbol, *, options: FitOptions) -> None:
     """Score, fit and report what is stored, without Prefect."""
     from flows.cli.summary import show_places, show_summary
     from pipeline.analysis import fit_panel
+    from pipeline.analysis.runs import load_run
     from pipeline.panels import choose_source, plan_panel
     from pipeline.report import write_report
-    from pipeline.runs import load_run
     from pipeline.scoring import score_messages
 
     symbol = normalize_symbol(symbol)

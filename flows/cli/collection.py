@@ -1,50 +1,19 @@
-"""`sonic collect`, `sonic status` and `sonic purge`."""
+"""`sonic collect` and `sonic status`."""
 
-import re
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date
 from typing import Annotated
 
 import typer
-from sqlalchemy import Engine
 
-from flows.cli.analysis import Symbol
+from flows.cli.arguments import Symbol, parse_day
 from flows.cli.status import show_status
-from flows.cli.terminal import err, progress_bar, say, waiting
-from pipeline.errors import SonicError
-from pipeline.settings import Settings, load_settings
-from pipeline.status import read_status
+from flows.terminal import err, progress_bar, say
+from pipeline.history.status import read_status
+from pipeline.settings import load_settings
 from pipeline.store import describe_store, open_store
 from pipeline.symbols import normalize_symbol
-from pipeline.wording import count
 
 app = typer.Typer()
-
-# Four bare digits might be a year.
-_AGE = re.compile(r"(?![0-9]{4}$)([0-9]{1,4}) ?(d|days?|w|weeks?)?")
-
-
-def _day(typed: str) -> date:
-    try:
-        return date.fromisoformat(typed.strip())
-    except ValueError:
-        raise typer.BadParameter(
-            f"{typed[:40]!r} is not a day. Write it like 2024-01-31."
-        ) from None
-
-
-def _cutoff(typed: str) -> datetime:
-    now = datetime.now(UTC)
-    if age := _AGE.fullmatch(typed.strip().lower()):
-        return now - timedelta(days=int(age[1]) * (7 if "w" in age[0] else 1))
-    try:
-        cutoff = datetime.combine(date.fromisoformat(typed.strip()), time.min, UTC)
-    except ValueError:
-        raise typer.BadParameter(
-            f"{typed[:40]!r} is not an age or a day. Write it like 30d, 12w or 2024-01-31."
-        ) from None
-    if cutoff > now:
-        raise typer.BadParameter(f"{typed} is in the future. To purge all text, give 0d.")
-    return cutoff
 
 
 @app.command()
@@ -53,7 +22,7 @@ def collect(
     back_to: Annotated[
         date | None,
         typer.Option(
-            parser=_day,
+            parser=parse_day,
             metavar="DATE",
             help="First day to collect (UTC), like 2024-01-31. Default: 60 weeks of history.",
         ),
@@ -99,75 +68,3 @@ def status(
     asked = [normalize_symbol(symbol) for symbol in symbols or []]
     show_status(read_status(engine, settings, asked), in_full=bool(asked))
     say(f"Database: {describe_store(engine)}")
-
-
-@app.command()
-def purge(
-    older_than: Annotated[
-        datetime | None,
-        typer.Option(
-            parser=_cutoff,
-            metavar="AGE",
-            help="Remove the text of messages older than this (30d, 12w, or a day like "
-            "2024-01-31). Scores and results stay.",
-        ),
-    ] = None,
-    user: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="ID_OR_NAME",
-            help="Remove this person's messages, profile and results, and store none again. "
-            "Write a name made of digits as @123. May be repeated.",
-        ),
-    ] = None,
-) -> None:
-    """Remove old message text, or a person, for good."""
-    if older_than is None and not user:
-        raise SonicError("Say what to remove: --older-than 30d, or --user ID_OR_NAME.")
-    if older_than and user:
-        raise SonicError(
-            "--older-than acts on everyone's text and --user on all of one person's data. "
-            "Give one at a time."
-        )
-    settings = load_settings()
-    engine = open_store(settings.store_url)
-    if older_than:
-        _purge_text(engine, older_than)
-    for typed in user or []:
-        _purge_user(engine, typed)
-    _say_what_remains(engine, settings, of_person=bool(user))
-
-
-def _purge_text(engine: Engine, before: datetime) -> None:
-    from pipeline.purge import purge_text
-
-    with progress_bar("Scoring, then purging") as progress:
-        purged = purge_text(engine, before, progress)
-    say(
-        f"Removed the text of {count(purged, 'message')} from before {before:%Y-%m-%d %H:%M} UTC. "
-        "Scores and results are kept; a new or changed lexicon cannot score these messages."
-    )
-
-
-def _purge_user(engine: Engine, typed: str) -> None:
-    from pipeline.purge import purge_user
-
-    with waiting("Purging"):
-        removed = purge_user(engine, typed)
-    say(
-        f"Removed {typed}, with {count(removed.n_messages, 'message')} and their rows in "
-        f"{count(len(removed.run_ids), 'run')}. Collecting and importing will leave them out."
-    )
-    if removed.run_ids:
-        say(
-            "Those runs' other figures were fitted with them in the panel: fit again to renew them."
-        )
-
-
-def _say_what_remains(engine: Engine, settings: Settings, of_person: bool) -> None:
-    places = [f"reports in {settings.home / 'reports'}", "exports", "backups", "your own files"]
-    if of_person:
-        places += ["artifacts in the Prefect UI", "mentions in other people's messages"]
-    say(f"Not touched: {', '.join(places)}.")
-    if engine.dialect.name == "postgresql":
-        say("PostgreSQL keeps removed rows on its disk until you run VACUUM FULL.")

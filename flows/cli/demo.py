@@ -5,18 +5,18 @@ import shutil
 from datetime import UTC, datetime
 from pathlib import Path
 
+from flows.cli.local_run import run_flow
 from flows.cli.summary import show_places, show_summary
-from flows.cli.terminal import err, say, show_table
-from flows.environment import prepare_prefect
-from flows.local import run_flow
+from flows.service.environment import prepare_prefect
+from flows.terminal import err, say, show_table
+from pipeline.analysis.runs import Run, load_run
+from pipeline.display.wording import format_p
 from pipeline.options import FitOptions
-from pipeline.runs import Run, load_run
 from pipeline.settings import Settings, load_settings
 from pipeline.simulated.crowd import N_WEEKS, SYMBOL, Crowd, simulate_crowd
 from pipeline.simulated.recovery import compare_with_planted
 from pipeline.simulated.server import SimulatedApi
 from pipeline.store import open_store
-from pipeline.verdict import format_p
 
 
 def run_demo() -> None:

@@ -1,26 +1,18 @@
 """`sonic import` and `sonic import-panel`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
-from flows.cli.terminal import err, progress_bar, say
-from pipeline.errors import PassingError, SonicError
+from flows.cli.arguments import DateOrder, Encoding, column_pairs
+from flows.terminal import err, progress_bar, say
+from pipeline.errors import SonicError, TransientError
 from pipeline.settings import load_settings
 from pipeline.store import open_store
 from pipeline.symbols import normalize_symbol
 
 app = typer.Typer()
-
-Encoding = Annotated[
-    str | None,
-    typer.Option(metavar="NAME", help="The code page of text that is not Unicode, such as gbk."),
-]
-DateOrder = Annotated[
-    Literal["day-first", "month-first"] | None,
-    typer.Option(help="How to read 01/02/2024, where the file's other dates do not settle it."),
-]
 
 
 @app.command("import")
@@ -54,21 +46,22 @@ def import_messages(
     ] = None,
 ) -> None:
     """Store saved messages. Each file goes in whole or not at all."""
-    from pipeline.importing import Hints, ImportCounts, find_files, import_file
-    from pipeline.importing.names import Choices
+    from pipeline.files import ReadOptions, find_files
+    from pipeline.files.names import ColumnOverrides
+    from pipeline.importing import ImportCounts, import_file
 
     symbol = None if symbol is None else normalize_symbol(symbol)
-    columns = Choices(column_pairs(column or [])).columns
-    hints = Hints(encoding, date_order, timezone)
+    columns = ColumnOverrides(column_pairs(column or [])).columns
+    read_options = ReadOptions(encoding, date_order, timezone)
     files = find_files(paths)
     engine = open_store(load_settings().store_url)
     total, n_refused = ImportCounts(), 0
     for path in files:
         try:
             with progress_bar(f"Importing {path.name}") as progress:
-                counts = import_file(engine, path, symbol, columns, progress, hints)
+                counts = import_file(engine, path, symbol, columns, progress, read_options)
         except SonicError as error:
-            if len(files) == 1 or isinstance(error, PassingError):
+            if len(files) == 1 or isinstance(error, TransientError):
                 raise
             say(str(error), "yellow", err)
             n_refused += 1
@@ -97,26 +90,16 @@ def import_ready_scores(
     date_order: DateOrder = None,
 ) -> None:
     """Store ready daily scores, to be fitted in place of messages."""
-    from pipeline.importing import Hints, find_files, import_panel
+    from pipeline.files import ReadOptions, find_files
+    from pipeline.importing import import_panel
 
     symbol = normalize_symbol(symbol)
-    hints = Hints(encoding, date_order)
+    read_options = ReadOptions(encoding, date_order)
     if file.is_dir():
         raise SonicError(f"{file} is a folder. Name the panel's file.")
     [file] = find_files([file])
     engine = open_store(load_settings().store_url)
     with progress_bar(f"Importing {file.name}") as progress:
-        counts = import_panel(engine, file, symbol, progress, hints)
+        counts = import_panel(engine, file, symbol, progress, read_options)
     say(f"{file}: {counts}")
     say(f"Next: sonic fit {symbol}")
-
-
-def column_pairs(typed: list[str]) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for each in typed:
-        field, equals, name = each.partition("=")
-        if not equals:
-            raise SonicError(f"--column {each} lacks an =. Write it like --column text=Comment.")
-        if pairs.setdefault(field, name) != name:
-            raise SonicError(f"--column gives two columns for {field}. Keep one.")
-    return pairs

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from sqlalchemy import Engine
 
-from flows.cli.imports import Encoding, column_pairs
-from flows.cli.terminal import progress_bar, say, show_table
+from flows.cli.arguments import Encoding, column_pairs
+from flows.terminal import progress_bar, say, show_table
 from pipeline.errors import SonicError
 from pipeline.settings import load_settings
 from pipeline.store import open_store

@@ -6,8 +6,8 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from flows.cli import analysis, collection, imports, lexicon, results, serve
-from flows.cli.terminal import err, say, show_notes
+from flows.cli import analysis, collection, imports, lexicon, purge, results, serve
+from flows.terminal import err, say, show_notes
 from pipeline.errors import SonicError
 
 app = typer.Typer(
@@ -17,7 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (analysis, serve, collection, imports, results):
+for commands in (analysis, serve, collection, purge, imports, results):
     app.add_typer(commands.app)
 app.add_typer(lexicon.app, name="lexicon")
 

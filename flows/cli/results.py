@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.terminal import say
+from flows.terminal import say
 from pipeline.errors import SonicError
 from pipeline.settings import load_settings
 from pipeline.store import open_store

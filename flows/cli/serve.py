@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from flows.environment import prepare_prefect
+from flows.service.environment import prepare_prefect
 from pipeline.settings import load_settings
 
 app = typer.Typer()
@@ -23,6 +23,6 @@ def serve(
     """
     settings = load_settings()
     prepare_prefect(settings, quiet=True)
-    from flows.serving import serve
+    from flows.service.serving import serve
 
     serve(settings, port)

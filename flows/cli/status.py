@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from flows.cli.terminal import say
-from pipeline.coverage import MIN_PERIODS, Span
-from pipeline.status import History, SymbolStatus
-from pipeline.wording import count
+from flows.terminal import say
+from pipeline.display.wording import count
+from pipeline.history.coverage import MIN_PERIODS, Span
+from pipeline.history.status import History, SymbolStatus
 
 _GAPS_SHOWN = 5
 _SYMBOLS_SHOWN = 20

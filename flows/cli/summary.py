@@ -5,10 +5,12 @@ from pathlib import Path
 import pandas as pd
 from sqlalchemy import Engine
 
-from flows.cli.terminal import say, show_table
-from pipeline.runs import Run
+from flows.terminal import say, show_table
+from pipeline.analysis.runs import Run
+from pipeline.analysis.verdict import leaders, verdict
+from pipeline.display.wording import format_p, listed
 from pipeline.store import describe_store
-from pipeline.verdict import format_p, leaders, listed, verdict
+from sonic import SIGNIFICANCE
 
 _MOST_INFLUENCERS = 6
 _MOST_NAMES = 2
@@ -37,7 +39,10 @@ def _show_method(run: Run, method: str, influencers: pd.DataFrame, title: str) -
         say("It names no influencer, so its communities mean nothing.")
         return
     if method == "paper":
-        say("It also names users who are merely always bullish: trust a name only if p <= 0.05.")
+        say(
+            "It also names users who are merely always bullish: trust a name only if "
+            f"p <= {SIGNIFICANCE}."
+        )
     _show_influencers(influencers)
     say()
     _show_communities(run, method)

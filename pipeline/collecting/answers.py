@@ -1,4 +1,4 @@
-"""What an answer from StockTwits means: a page, a passing fault or a refusal."""
+"""What an answer from StockTwits means: a page, a transient fault or a refusal."""
 
 import json
 import math
@@ -20,11 +20,11 @@ class Answer(NamedTuple):
     content: bytes
 
 
-class Fault(Exception):
+class TransientFault(Exception):
     """Worth another try. The text says what happened, as part of a sentence."""
 
 
-class RateLimited(Fault):
+class RateLimited(TransientFault):
     """StockTwits counts more requests than it allows."""
 
 
@@ -36,7 +36,7 @@ class Forbidden(SonicError):
     """This stream is closed to us; others may not be."""
 
 
-class ShutOut(SonicError):
+class AccessBlocked(SonicError):
     """Every other request would be refused too, so none should be sent."""
 
 
@@ -44,7 +44,7 @@ def read_page(answer: Answer, token: str | None) -> dict[str, Any]:
     """The body, if it holds a list of messages. An error may also come with HTTP status 200."""
     body = _json_object(answer.content)
     if body is None and _is_challenge(answer):
-        raise ShutOut(
+        raise AccessBlocked(
             "StockTwits answered with a Cloudflare challenge, which is meant to keep programs "
             f"out, so collecting has stopped. Ask StockTwits for API access, or {_USE_FILES}."
         )
@@ -55,9 +55,9 @@ def read_page(answer: Answer, token: str | None) -> dict[str, Any]:
     if status != 200:
         raise _failure(status, body, token)
     if body is None:
-        raise Fault("an answer that is cut off or is not JSON")
+        raise TransientFault("an answer that is cut off or is not JSON")
     if body.get("errors") or not isinstance(body.get("messages"), list):
-        raise Fault(f"an answer with no list of messages{_quote(body, token)}")
+        raise TransientFault(f"an answer with no list of messages{_quote(body, token)}")
     return body
 
 
@@ -79,12 +79,12 @@ def _failure(status: int, body: dict[str, Any] | None, token: str | None) -> Exc
     if status == 429:
         return RateLimited(f"{said}, too many requests")
     if status >= 500 or status == 408:
-        return Fault(said)
+        return TransientFault(said)
     if status == 401:
         remedy = "Correct or unset" if token else "Put a token in"
-        return ShutOut(f"StockTwits refused access: {said}. {remedy} SONIC_API_TOKEN.")
+        return AccessBlocked(f"StockTwits refused access: {said}. {remedy} SONIC_API_TOKEN.")
     if status == 403:
-        return (Forbidden if body else ShutOut)(
+        return (Forbidden if body else AccessBlocked)(
             f"StockTwits forbids this request: {said}. Ask StockTwits for API access, "
             f"or {_USE_FILES}."
         )

@@ -7,9 +7,9 @@ from datetime import datetime, timedelta
 from sqlalchemy import Connection, Engine, bindparam, delete, func, select
 
 from pipeline.collecting import clock
+from pipeline.display.wording import count
 from pipeline.store import upsert, writing
 from pipeline.store.tables.collection import api_pauses, api_requests
-from pipeline.wording import count
 
 logger = logging.getLogger(__name__)
 
@@ -17,7 +17,7 @@ HOUR = timedelta(hours=1)
 PROFILES = ""
 """Stands in place of a symbol for requests that fetch a profile."""
 
-_SECOND = timedelta(seconds=1)
+SECOND = timedelta(seconds=1)
 # Even a run that must not wait sits out this much, as it would a retry.
 _SHORT_WAIT = timedelta(seconds=10)
 
@@ -61,7 +61,7 @@ class Budget:
             raise OutOfRequests(f"this run's cap of {count(self._cap, 'request')} was reached")
         while refusal := self._book(symbol):
             reason, until = refusal
-            delay = min(until - clock.now(), HOUR + _SECOND)
+            delay = min(until - clock.now(), HOUR + SECOND)
             if delay > _SHORT_WAIT and not self._wait:
                 raise OutOfRequests(f"{reason} until {until:%H:%M} UTC")
             if delay > _SHORT_WAIT:
@@ -76,7 +76,7 @@ class Budget:
 
     def pause(self, seconds: float) -> None:
         """Hold back every process. StockTwits counts by the hour, so longer is a mistake."""
-        until = clock.now() + timedelta(seconds=min(seconds, HOUR.total_seconds())) + _SECOND
+        until = clock.now() + timedelta(seconds=min(seconds, HOUR.total_seconds())) + SECOND
         with writing(self._engine, lock="budget") as connection:
             connection.execute(delete(api_pauses).where(api_pauses.c.ends_at <= until))
             connection.execute(api_pauses.insert().values(ends_at=until))
@@ -86,7 +86,7 @@ class Budget:
         with writing(self._engine, lock="budget") as connection:
             moment = clock.now()
             # Entries from over an hour ahead were made before the clock was put back.
-            ahead = moment + HOUR + _SECOND
+            ahead = moment + HOUR + SECOND
             if until := connection.scalar(_PAUSED_UNTIL, {"after": moment, "by": ahead}):
                 return "StockTwits' rate limit asks for a pause", until
             connection.execute(_FORGET_OUTSIDE, {"first": moment - HOUR, "last": ahead})
@@ -97,7 +97,7 @@ class Budget:
                 _note(connection, symbol, moment, 0)
             oldest = connection.execute(select(func.min(_SPENT.sent_at))).scalar_one()
         reason = f"the budget of {count(self._limit, 'request')} an hour is spent"
-        return reason, oldest + HOUR + _SECOND
+        return reason, oldest + HOUR + SECOND
 
 
 def _has_room(connection: Connection, symbol: str, limit: int) -> bool:

@@ -15,16 +15,16 @@ import urllib3
 from pipeline.collecting import clock
 from pipeline.collecting.answers import (
     Answer,
-    Fault,
     NoSuchStream,
     RateLimited,
+    TransientFault,
     pause_asked,
     read_page,
 )
 from pipeline.collecting.budget import PROFILES, Budget, OutOfRequests
-from pipeline.errors import PassingError, SonicError
+from pipeline.display.wording import count
+from pipeline.errors import SonicError, TransientError
 from pipeline.settings import Settings
-from pipeline.wording import count
 
 logger = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ class Fetched(NamedTuple):
     asked_at: datetime
 
 
-class _Unanswered(Fault):
+class _Unanswered(TransientFault):
     pass
 
 
@@ -97,16 +97,16 @@ class Client:
 
     def _fetch(self, path: str, symbol: str) -> Fetched:
         self._budget.spend(symbol)
-        faults: list[Fault] = []
+        faults: list[TransientFault] = []
         while True:
             self.requests[symbol] += 1
             try:
                 return self._try(path)
-            except Fault as fault:
+            except TransientFault as fault:
                 faults.append(fault)
             self._prepare_retry(faults, symbol)
 
-    def _prepare_retry(self, faults: list[Fault], symbol: str) -> None:
+    def _prepare_retry(self, faults: list[TransientFault], symbol: str) -> None:
         fault = faults[-1]
         unanswered = sum(isinstance(each, _Unanswered) for each in faults)
         if len(faults) <= len(BACKOFF_SECONDS) and unanswered < _TRIES_UNANSWERED:
@@ -125,8 +125,8 @@ class Client:
                 raise
             raise self._give_up(faults) from None
 
-    def _give_up(self, faults: list[Fault]) -> PassingError:
-        return PassingError(
+    def _give_up(self, faults: list[TransientFault]) -> TransientError:
+        return TransientError(
             f"The StockTwits API at {self._host} cannot be reached or is failing: "
             f"{count(len(faults), 'attempt')} ended in {faults[-1]}. Check the network and "
             "SONIC_API_URL, then run the command again; what was collected is kept."
@@ -154,7 +154,7 @@ class Client:
         return request
 
 
-def _back_off(fault: Fault, seconds: float) -> None:
+def _back_off(fault: TransientFault, seconds: float) -> None:
     if seconds >= 2:
         logger.info("The last request ended in %s; trying again in %g seconds.", fault, seconds)
     clock.sleep(seconds)
@@ -167,7 +167,7 @@ def _content(response: requests.Response) -> bytes:
     while part := response.raw.read1(2**16, decode_content=True):
         content += part
         if len(content) > MAX_ANSWER_BYTES:
-            raise Fault(f"an answer of over {MAX_ANSWER_BYTES // 2**20} MiB")
+            raise TransientFault(f"an answer of over {MAX_ANSWER_BYTES // 2**20} MiB")
         if time.monotonic() > deadline:
             raise _Unanswered("a timeout")
     return bytes(content)
@@ -183,7 +183,7 @@ def _explain(error: Exception) -> Exception:
         return _Unanswered("a failed TLS handshake or an untrusted certificate")
     if error.args and isinstance(error.args[0], urllib3.exceptions.MaxRetryError):
         return _Unanswered("no connection")
-    return Fault("a dropped connection")
+    return TransientFault("a dropped connection")
 
 
 def _token(settings: Settings) -> str | None:

@@ -7,14 +7,14 @@ from datetime import date, timedelta
 from sqlalchemy import Engine
 
 from pipeline.collecting import clock
-from pipeline.collecting.answers import ShutOut
+from pipeline.collecting.answers import AccessBlocked
 from pipeline.collecting.budget import HOUR, Budget, OutOfRequests
 from pipeline.collecting.client import Client
 from pipeline.collecting.outcome import Collected, sum_up
 from pipeline.collecting.walk import Walk
+from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import SonicError
-from pipeline.pace import hourly_limit
-from pipeline.progress import Progress, no_progress
+from pipeline.history.pace import hourly_limit
 from pipeline.settings import Settings
 from pipeline.symbols import normalize_symbol
 
@@ -96,7 +96,7 @@ def _take_turns(walks: list[Walk]) -> dict[str, str | SonicError]:
             pass
         except OutOfRequests as reason:
             endings[symbol] = str(reason)
-        except ShutOut as error:
+        except AccessBlocked as error:
             return endings | dict.fromkeys([symbol, *(other for other, _ in queue)], error)
         except SonicError as error:
             endings[symbol] = error

@@ -6,18 +6,18 @@ from typing import NamedTuple
 from sqlalchemy import Connection, Engine, func, select
 
 from pipeline.collecting.ranges import Range
-from pipeline.coverage import DAY
+from pipeline.history.coverage import DAY
 from pipeline.store.tables.messages import imported_days, message_symbols
 
 
-class FarSide(NamedTuple):
+class ResumePoint(NamedTuple):
     """Where to carry on, at the old end of an imported stretch."""
 
     message_id: int
     starts_at: datetime
 
 
-def far_side(engine: Engine, symbol: str, reached: Range) -> FarSide | None:
+def resume_point(engine: Engine, symbol: str, reached: Range) -> ResumePoint | None:
     """None unless the range has run into an import and found a whole day of it complete.
 
     That test keeps a sample, or a file whose ids are not StockTwits', from hiding messages.
@@ -29,7 +29,7 @@ def far_side(engine: Engine, symbol: str, reached: Range) -> FarSide | None:
         return _end_of_stretch(connection, symbol, reached)
 
 
-def _end_of_stretch(connection: Connection, symbol: str, reached: Range) -> FarSide | None:
+def _end_of_stretch(connection: Connection, symbol: str, reached: Range) -> ResumePoint | None:
     days = set(connection.scalars(select(imported_days.c.day).filter_by(symbol=symbol)))
     day = reached.starts_at.date()
     if not {day - DAY, day, day + DAY} <= days:
@@ -40,4 +40,4 @@ def _end_of_stretch(connection: Connection, symbol: str, reached: Range) -> FarS
     message_id = connection.scalar(first)
     if message_id is None or not 0 < message_id < reached.low_id:
         return None
-    return FarSide(message_id, datetime.combine(day, time.min, UTC))
+    return ResumePoint(message_id, datetime.combine(day, time.min, UTC))

@@ -9,10 +9,10 @@ from sqlalchemy import Connection
 
 from pipeline.collecting import clock
 from pipeline.collecting.walk import Walk
-from pipeline.coverage import DAY, covered_days
-from pipeline.pace import time_to_collect
+from pipeline.display.wording import count
+from pipeline.history.coverage import DAY, covered_days
+from pipeline.history.pace import time_to_collect
 from pipeline.settings import Settings
-from pipeline.wording import count
 
 
 @dataclass(frozen=True)

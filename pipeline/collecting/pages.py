@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection
 
 from pipeline.collecting.client import Fetched
-from pipeline.messages import MalformedMessage, Message, parse_api_message, utc_text
+from pipeline.messages import FIRST_DAY, MalformedMessage, Message, parse_api_message, utc_text
 from pipeline.store import insert_new
 from pipeline.store.purged import purged_among
 from pipeline.store.tables.collection import set_aside_messages
 
 # One time from before StockTwits began would make all the years since look collected.
-_EARLIEST = "2008"
+_EARLIEST = str(FIRST_DAY)
 
 
 class Unreadable(NamedTuple):

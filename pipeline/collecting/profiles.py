@@ -10,15 +10,15 @@ from pipeline.collecting import clock
 from pipeline.collecting.answers import Forbidden, NoSuchStream
 from pipeline.collecting.budget import Budget, OutOfRequests
 from pipeline.collecting.client import Client
+from pipeline.display.wording import count
 from pipeline.errors import SonicError
+from pipeline.history.pace import hourly_limit
 from pipeline.messages import Profile, clean_text, parse_profile
-from pipeline.pace import hourly_limit
 from pipeline.settings import Settings
 from pipeline.store import writing
 from pipeline.store.messages import save_profiles
 from pipeline.store.purged import purged_among
 from pipeline.store.tables.messages import users
-from pipeline.wording import count
 
 logger = logging.getLogger(__name__)
 

@@ -11,8 +11,9 @@ from typing import NamedTuple
 from sqlalchemy import Engine
 
 from pipeline.collecting import clock
+from pipeline.collecting.budget import SECOND
 from pipeline.collecting.client import Client
-from pipeline.collecting.imported import far_side
+from pipeline.collecting.imported import resume_point
 from pipeline.collecting.pages import Page, parse_page, posted_at, set_aside
 from pipeline.collecting.ranges import Range, cover, mark_dead_end, read_ranges
 from pipeline.errors import SonicError
@@ -22,7 +23,6 @@ from pipeline.store.messages import save_messages
 DEFAULT_HISTORY = timedelta(weeks=60)
 # An empty page may be a hiccup, so it is asked for again after each of these.
 _EMPTY_RETRY_SECONDS = (0.25, 0.5)
-_SECOND = timedelta(seconds=1)
 
 
 class _Step(NamedTuple):
@@ -96,7 +96,7 @@ class Walk:
                 self.dead_ends.add(each.low_id)
             if each.low_id in self.dead_ends:
                 continue
-            beyond = far_side(self._engine, self.symbol, each) if pass_imports else None
+            beyond = resume_point(self._engine, self.symbol, each) if pass_imports else None
             if beyond is None:
                 return _Step(each, each.low_id)
             if beyond.starts_at <= self.target:
@@ -144,4 +144,4 @@ class Walk:
 
 def _start(page: Page) -> datetime:
     # Messages with lower ids may share the oldest one's second.
-    return min(posted_at(page.messages[0]), page.asked_at) + _SECOND
+    return min(posted_at(page.messages[0]), page.asked_at) + SECOND

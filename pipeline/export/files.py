@@ -8,13 +8,13 @@ from pathlib import Path
 import pandas as pd
 from sqlalchemy import Engine, func, select
 
+from pipeline.analysis.runs import METHODS, Run, load_run
+from pipeline.display.output import printable, write_files
+from pipeline.display.wording import install_extra
 from pipeline.errors import SonicError
 from pipeline.export.frames import result_frames
 from pipeline.export.graphml import as_graphml
-from pipeline.output import printable, write_files
-from pipeline.runs import METHODS, Run, load_run
 from pipeline.store.tables.results import runs
-from pipeline.wording import install_extra
 
 # A spreadsheet runs a cell that starts like this. One that splits on semicolons, as in much of
 # Europe, also starts a cell after each of those, quoted or not.

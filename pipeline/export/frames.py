@@ -3,13 +3,15 @@
 import pandas as pd
 from sqlalchemy import Engine, select
 
+from pipeline.analysis.runs import Run, latest_run_id, load_run
+from pipeline.analysis.verdict import verdict
+from pipeline.display.wording import listed
 from pipeline.errors import SonicError
-from pipeline.runs import Run, latest_run_id, load_run
 from pipeline.settings import load_settings
 from pipeline.store import open_store
 from pipeline.store.tables.results import runs
 from pipeline.symbols import normalize_symbol
-from pipeline.verdict import SIGNIFICANCE, listed, verdict
+from sonic import SIGNIFICANCE
 
 # Stated, because a column that is all NULL or has no rows would have no type.
 _TYPES = {

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import pandas as pd
 
-from pipeline.output import printable
+from pipeline.display.output import printable
 
 _NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
 _ATTRIBUTES = {

@@ -9,18 +9,18 @@ from pathlib import Path
 
 from sqlalchemy import Connection, Engine, Text, cast, select
 
+from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import SonicError
+from pipeline.files.formats.batch import MIB, in_lists
+from pipeline.files.formats.json_records import API_ERROR, DELETION
+from pipeline.files.formats.json_values import NOT_JSON
+from pipeline.files.names import ColumnOverrides
+from pipeline.files.options import DEFAULT_READ_OPTIONS, ReadOptions
 from pipeline.importing.counts import ImportCounts
-from pipeline.importing.hints import NO_HINTS, Hints
-from pipeline.importing.names import Choices
 from pipeline.importing.parts import read_parts, seldom_collecting_garbage
-from pipeline.importing.reading.batch import MIB, in_lists
-from pipeline.importing.reading.json_records import API_ERROR, DELETION
-from pipeline.importing.reading.json_values import NOT_JSON
 from pipeline.importing.second_process import in_second_process
-from pipeline.importing.stand_ins import UserIds
+from pipeline.importing.surrogate_ids import UserIds
 from pipeline.messages import MessageColumns
-from pipeline.progress import Progress, no_progress
 from pipeline.store import insert_new, writing
 from pipeline.store.messages import MESSAGES_LOCK, save_permitted, without_purged
 from pipeline.store.tables.messages import imported_days, messages
@@ -49,11 +49,11 @@ def import_file(
     symbol: str | None = None,
     columns: Mapping[str, str] | None = None,
     progress: Progress = no_progress,
-    hints: Hints = NO_HINTS,
+    read_options: ReadOptions = DEFAULT_READ_OPTIONS,
 ) -> ImportCounts:
     """Store a file's messages in one transaction. `columns` maps fields to the file's columns."""
     symbol = None if symbol is None else normalize_symbol(symbol)
-    read = partial(read_parts, path, symbol, Choices(columns), hints)
+    read = partial(read_parts, path, symbol, ColumnOverrides(columns), read_options)
     size = path.stat().st_size if os.access(path, os.R_OK) else 0
     parts = in_second_process(read) if size >= SECOND_PROCESS_FROM else read()
     counts = ImportCounts()

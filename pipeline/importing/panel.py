@@ -14,21 +14,21 @@ from typing import Any, get_args
 
 from sqlalchemy import Connection, Engine, delete
 
+from pipeline.display.progress import Progress, no_progress
+from pipeline.display.wording import count
 from pipeline.errors import SonicError
-from pipeline.importing.cells import is_id, is_missing, read_id, read_name
-from pipeline.importing.hints import NO_HINTS, Hints
-from pipeline.importing.names import usual_field
-from pipeline.importing.reading import Batch, read_batches
-from pipeline.importing.stand_ins import UserIds
-from pipeline.importing.times import DateOrder, orders_shown, read_moment
+from pipeline.files.cells import is_id, is_missing, read_id, read_name
+from pipeline.files.formats import Batch, read_batches
+from pipeline.files.names import usual_field
+from pipeline.files.options import DEFAULT_READ_OPTIONS, ReadOptions
+from pipeline.files.times import DateOrder, orders_shown, read_moment
+from pipeline.importing.surrogate_ids import UserIds
 from pipeline.messages import MalformedMessage
-from pipeline.progress import Progress, no_progress
 from pipeline.store import insert_new, writing
 from pipeline.store.messages import MESSAGES_LOCK, save_users
 from pipeline.store.purged import purged_among
 from pipeline.store.tables.days import IMPORTED, summed_days, user_days
 from pipeline.symbols import normalize_symbol
-from pipeline.wording import count
 
 logger = logging.getLogger(__name__)
 
@@ -58,19 +58,19 @@ def import_panel(
     path: Path,
     symbol: str,
     progress: Progress = no_progress,
-    hints: Hints = NO_HINTS,
+    read_options: ReadOptions = DEFAULT_READ_OPTIONS,
 ) -> PanelCounts:
     """Store a panel in one transaction, in place of any ready scores for its days."""
     symbol = normalize_symbol(symbol)
     with writing(engine, MESSAGES_LOCK) as connection:
         loader = None
-        for batch in read_batches(path, _field_of, hints.encoding, progress):
+        for batch in read_batches(path, _field_of, read_options.encoding, progress):
             if batch.unread:
                 reason, example = batch.unread[0]
                 raise SonicError(
                     f"{batch.source} has a row with {reason}: {example[:40]!r}. Mend or remove it."
                 )
-            loader = loader or _Loader(connection, symbol, batch, hints)
+            loader = loader or _Loader(connection, symbol, batch, read_options)
             loader.load(batch)
         if loader is None or not loader.n_scores.total():
             raise SonicError(f"{path} holds no scores. {_SHAPE}")
@@ -78,9 +78,11 @@ def import_panel(
 
 
 class _Loader:
-    def __init__(self, connection: Connection, symbol: str, first: Batch, hints: Hints) -> None:
+    def __init__(
+        self, connection: Connection, symbol: str, first: Batch, read_options: ReadOptions
+    ) -> None:
         self._connection, self._symbol, self._names = connection, symbol, first.names
-        self._days = _day_columns(first, hints.date_order)
+        self._days = _day_columns(first, read_options.date_order)
         self._user_column, self._name_column = _user_columns(first, self._days)
         self._user_ids = UserIds(connection)
         self._seen: set[int] = set()

@@ -9,12 +9,12 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from pipeline.files.formats import Batch, read_batches
+from pipeline.files.formats.batch import in_lists
+from pipeline.files.names import ColumnOverrides
+from pipeline.files.options import ReadOptions
 from pipeline.importing.counts import ImportCounts
-from pipeline.importing.hints import Hints
-from pipeline.importing.names import Choices
-from pipeline.importing.reading import Batch, read_batches
-from pipeline.importing.reading.batch import in_lists
-from pipeline.importing.subjects import Subjects
+from pipeline.importing.symbol_filing import SymbolFiler
 from pipeline.importing.table import TableReader
 from pipeline.messages import MessageColumns
 
@@ -43,7 +43,9 @@ class Part:
         vars(self).update(state, messages=MessageColumns(*[*marshal.loads(plain), profiles]))
 
 
-def read_parts(path: Path, symbol: str | None, choices: Choices, hints: Hints) -> Generator[Part]:
+def read_parts(
+    path: Path, symbol: str | None, overrides: ColumnOverrides, read_options: ReadOptions
+) -> Generator[Part]:
     bytes_read = 0
 
     def note(done: int, _total: int | None) -> None:
@@ -51,14 +53,14 @@ def read_parts(path: Path, symbol: str | None, choices: Choices, hints: Hints) -
         bytes_read = done
 
     def reread(source: str) -> Callable[[], Iterator[Batch]]:
-        batches = read_batches(path, choices.field_of, hints.encoding)
+        batches = read_batches(path, overrides.field_of, read_options.encoding)
         return lambda: (batch for batch in batches if batch.source == source)
 
     with seldom_collecting_garbage():
-        batches = read_batches(path, choices.field_of, hints.encoding, note)
+        batches = read_batches(path, overrides.field_of, read_options.encoding, note)
         for source, table in groupby(batches, lambda batch: batch.source):
-            subjects = Subjects(symbol)
-            reader = TableReader(choices, hints, subjects, reread(source))
+            filer = SymbolFiler(symbol)
+            reader = TableReader(overrides, read_options, filer, reread(source))
             part, size = Part(bytes_read), 0
             for batch in table:
                 messages = reader.messages(batch, part.counts)
@@ -68,10 +70,10 @@ def read_parts(path: Path, symbol: str | None, choices: Choices, hints: Hints) -
                     yield part
                     part, size = Part(bytes_read), 0
             yield part
-            for days in in_lists(subjects.covered(), 50_000):
+            for days in in_lists(filer.covered(), 50_000):
                 yield Part(bytes_read, covered=days)
-            reader.tell(source)
-            subjects.tell(source)
+            reader.log_assumptions(source)
+            filer.log_assumptions(source)
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from logging.handlers import QueueHandler
 from queue import Queue
 from typing import IO, Any, TypeVar, cast
 
-from pipeline.errors import PassingError, SonicError
+from pipeline.errors import SonicError, TransientError
 
 Item = TypeVar("Item")
 
@@ -45,7 +45,7 @@ def in_second_process(items: Callable[[], Iterator[Item]]) -> Generator[Item]:
                 else:
                     yield sent
         except (EOFError, pickle.UnpicklingError, BrokenPipeError):
-            raise PassingError(
+            raise TransientError(
                 f"The process that read the file ended early (status {process.wait()}), perhaps "
                 "for lack of memory. Nothing of the file was stored. Try again."
             ) from None

@@ -9,8 +9,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from pipeline.errors import SonicError
-from pipeline.importing import stand_ins
-from pipeline.importing.cells import (
+from pipeline.files.cells import (
     MAX_TEXT,
     SIGNED_LABELS,
     are_plain_names,
@@ -21,13 +20,14 @@ from pipeline.importing.cells import (
     read_symbols,
     read_text,
 )
+from pipeline.files.formats import Batch
+from pipeline.files.layout import Layout, check_layout, find_layout, with_nested_columns
+from pipeline.files.names import ColumnOverrides
+from pipeline.files.options import ReadOptions
+from pipeline.files.times import DateOrder, TimeParser, orders_shown, with_date
+from pipeline.importing import surrogate_ids
 from pipeline.importing.counts import ImportCounts
-from pipeline.importing.hints import Hints
-from pipeline.importing.layout import Layout, check_layout, find_layout, with_nested_columns
-from pipeline.importing.names import Choices
-from pipeline.importing.reading import Batch
-from pipeline.importing.subjects import Subjects, Symbols
-from pipeline.importing.times import Clock, DateOrder, orders_shown, with_date
+from pipeline.importing.symbol_filing import SymbolFiler, Symbols
 from pipeline.messages import MalformedMessage, MessageColumns, Profile, clean_text
 
 logger = logging.getLogger(__name__)
@@ -43,14 +43,14 @@ class TableReader:
 
     def __init__(
         self,
-        choices: Choices,
-        hints: Hints,
-        subjects: Subjects,
+        overrides: ColumnOverrides,
+        read_options: ReadOptions,
+        filer: SymbolFiler,
         again: Callable[[], Iterator[Batch]],
     ) -> None:
-        self._choices, self._subjects, self._again = choices, subjects, again
-        self._clock = Clock(hints.zone(), hints.date_order)
-        self._order_given = hints.date_order is not None
+        self._overrides, self._filer, self._again = overrides, filer, again
+        self._time_parser = TimeParser(read_options.zone(), read_options.date_order)
+        self._order_given = read_options.date_order is not None
         self._layouts: dict[tuple[str, ...], Layout] = {}
         self._odd_labels: Counter[str] = Counter()
         self._signed_labels = False
@@ -85,9 +85,9 @@ class TableReader:
             columns = [[column[row] for row in kept] for column in columns]
         return self._assemble(*columns)
 
-    def tell(self, source: str) -> None:
+    def log_assumptions(self, source: str) -> None:
         """Say what was assumed."""
-        if self._clock.assumed_utc:
+        if self._time_parser.assumed_utc:
             logger.info("%s: times with no zone were taken as UTC (see --timezone).", source)
         if self._shared_user_ids:
             logger.warning(
@@ -111,20 +111,20 @@ class TableReader:
             self._shared_user_ids = _are_shared(user_ids, names)
         if None in ids:
             rows = zip(ids, authors, times, bodies, strict=True)
-            ids = [stand_ins.message_id(*rest) if own is None else own for own, *rest in rows]
-        symbols = self._subjects.file_under(bodies, times, authors, listed, stated)
+            ids = [surrogate_ids.message_id(*rest) if own is None else own for own, *rest in rows]
+        symbols = self._filer.file_under(bodies, times, authors, listed, stated)
         return MessageColumns._make(
             map(list, (ids, user_ids, times, bodies, labels, symbols, names, profiles))
         )
 
     def _fields(self, batch: Batch) -> dict[str, Cells]:
-        batch = with_nested_columns(batch, self._choices)
+        batch = with_nested_columns(batch, self._overrides)
         names = tuple(batch.names)
         if names not in self._layouts:
-            layout = find_layout(batch, self._choices)
+            layout = find_layout(batch, self._overrides)
             # JSON keys come and go. Further on, a missing one costs its rows and not the file.
             if not self._layouts:
-                check_layout(batch, layout, self._choices)
+                check_layout(batch, layout, self._overrides)
             self._layouts[names] = layout
         return {field: batch.columns[index] for field, index in self._layouts[names].items()}
 
@@ -132,22 +132,22 @@ class TableReader:
         main = (
             cells.get("time") or cells.get("date") or [None] * len(next(iter(cells.values()), ()))
         )
-        if plain := self._clock.read_plain(main):
+        if plain := self._time_parser.read_plain(main):
             return plain
         if "time" in cells and "date" in cells:
             pairs = list(zip(main, cells["date"], strict=True))
             main = _each(lambda pair: with_date(*pair), pairs, faults)
         self._settle_order(main, source)
-        return _each(self._clock.read, main, faults)
+        return _each(self._time_parser.read, main, faults)
 
     def _settle_order(self, times: Cells, source: str) -> None:
         shown = orders_shown(times)
         if self._order_given or not shown:
             return
         unclear = shown.pop(None, None)
-        if not shown and not self._clock.order:
+        if not shown and not self._time_parser.order:
             shown = self._first_proof()
-        orders = {*shown, self._clock.order} - {None}
+        orders = {*shown, self._time_parser.order} - {None}
         remedy = "Say which with sonic import --date-order day-first or --date-order month-first."
         if not orders:
             raise SonicError(
@@ -160,7 +160,7 @@ class TableReader:
                 f"{source} mixes dates with the day first and the month first, such as "
                 f"{examples}. Write them all one way, best as 2024-01-31."
             )
-        self._clock.order = orders.pop()
+        self._time_parser.order = orders.pop()
 
     def _first_proof(self) -> dict[DateOrder | None, str]:
         for batch in self._again():

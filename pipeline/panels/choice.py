@@ -18,7 +18,7 @@ THRESHOLDS = (0.8, 0.7, 0.6, 0.5, 0.4, 0.3)
 _LOWEST_AUTOMATIC = 0.5
 
 
-class Choice(NamedTuple):
+class UserSelection(NamedTuple):
     min_p: float
     n_periods: int
     user_ids: list[int]
@@ -28,7 +28,7 @@ def papers_threshold(symbol: str) -> float:
     return 0.6 if is_crypto(symbol) else 0.8
 
 
-def choose_users(posted: pd.DataFrame, symbol: str, options: FitOptions) -> Choice:
+def choose_users(posted: pd.DataFrame, symbol: str, options: FitOptions) -> UserSelection:
     """The first choice that reaches 20 users, or else the first with the most."""
     tried = [_select(posted, *step, options) for step in _steps(len(posted), symbol, options)]
     best = max(tried, key=lambda choice: min(len(choice.user_ids), ENOUGH_USERS))
@@ -48,13 +48,15 @@ def _steps(n_periods: int, symbol: str, options: FitOptions) -> list[tuple[float
     return steps
 
 
-def _select(posted: pd.DataFrame, min_p: float, n_periods: int, options: FitOptions) -> Choice:
+def _select(
+    posted: pd.DataFrame, min_p: float, n_periods: int, options: FitOptions
+) -> UserSelection:
     keep = regular_users(posted.tail(n_periods).to_numpy(bool), min_p, options.steadiness)
-    return Choice(min_p, n_periods, list(map(int, posted.columns[keep])))
+    return UserSelection(min_p, n_periods, list(map(int, posted.columns[keep])))
 
 
 def _too_few_users(
-    posted: pd.DataFrame, symbol: str, options: FitOptions, best: Choice
+    posted: pd.DataFrame, symbol: str, options: FitOptions, best: UserSelection
 ) -> SonicError:
     counts = {p: len(_select(posted, p, len(posted), options).user_ids) for p in THRESHOLDS}
     enough = [p for p, count in counts.items() if count >= MIN_USERS]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Engine, and_, delete, func, literal, select
 
-from pipeline.panels.source import Source
+from pipeline.panels.source import ScoreSource
 from pipeline.store import writing
 from pipeline.store.statistics import refresh_statistics
 from pipeline.store.tables.days import summed_days, user_days
@@ -25,7 +25,7 @@ class _DayState(NamedTuple):
     lexicon_checksum: str | None
 
 
-def update_daily_means(engine: Engine, source: Source) -> set[date]:
+def update_daily_means(engine: Engine, source: ScoreSource) -> set[date]:
     """Bring `user_days` up to date, and return the days that the lexicon could not read.
 
     Those are days most of whose text was purged before this lexicon had scored it.
@@ -47,7 +47,7 @@ def update_daily_means(engine: Engine, source: Source) -> set[date]:
     return {day for day, state in wanted.items() if 2 * read.get(day, 0) < state.n_messages}
 
 
-def _stored_messages(connection: Connection, source: Source) -> dict[date, _DayState]:
+def _stored_messages(connection: Connection, source: ScoreSource) -> dict[date, _DayState]:
     query = (
         select(message_symbols.c.day, func.count(), _ID_DIGEST)
         .where(message_symbols.c.symbol == source.symbol)
@@ -59,14 +59,14 @@ def _stored_messages(connection: Connection, source: Source) -> dict[date, _DayS
     }
 
 
-def _summed_messages(connection: Connection, source: Source) -> dict[date, _DayState]:
+def _summed_messages(connection: Connection, source: ScoreSource) -> dict[date, _DayState]:
     query = select(*summed_days.c["day", *_DayState._fields]).filter_by(
         symbol=source.symbol, lexicon=source.lexicon
     )
     return {day: _DayState(*state) for day, *state in connection.execute(query)}
 
 
-def _sum_days(connection: Connection, source: Source, days: Sequence[date]) -> None:
+def _sum_days(connection: Connection, source: ScoreSource, days: Sequence[date]) -> None:
     for table in (summed_days, user_days):
         connection.execute(
             delete(table)

@@ -4,14 +4,14 @@ from datetime import date
 
 from sqlalchemy import Connection, func, select
 
-from pipeline.coverage import MIN_PERIODS, PERIOD_LENGTH, gaps, stretches
+from pipeline.display.wording import count
 from pipeline.errors import SonicError, TooLittleHistory
+from pipeline.history.coverage import MIN_PERIODS, PERIOD_LENGTH, gaps, stretches
+from pipeline.history.pace import time_to_collect
 from pipeline.options import FitOptions, Period
-from pipeline.pace import time_to_collect
-from pipeline.panels.source import Source
+from pipeline.panels.source import ScoreSource
 from pipeline.settings import Settings
 from pipeline.store.tables.messages import message_symbols
-from pipeline.wording import count
 
 
 def latest_stretch(days: list[date], options: FitOptions) -> list[date] | None:
@@ -46,7 +46,7 @@ def coverage_notes(
 def explain_shortage(
     connection: Connection,
     settings: Settings,
-    source: Source,
+    source: ScoreSource,
     days: list[date],
     options: FitOptions,
 ) -> SonicError:
@@ -71,7 +71,7 @@ def explain_shortage(
 
 
 def _how_to_get_more(
-    connection: Connection, settings: Settings, source: Source, periods: int, period: Period
+    connection: Connection, settings: Settings, source: ScoreSource, periods: int, period: Period
 ) -> str:
     if not source.needs_scoring:
         return "Load a longer table with `sonic import-panel`."

@@ -8,14 +8,21 @@ from datetime import date
 import pandas as pd
 from sqlalchemy import Connection, Engine, func, select
 
-from pipeline.coverage import DAY, PERIOD_LENGTH, Span, covered_days, period_start, ready_score_days
 from pipeline.errors import SonicError
+from pipeline.history.coverage import (
+    DAY,
+    PERIOD_LENGTH,
+    Span,
+    covered_days,
+    period_start,
+    ready_score_days,
+)
 from pipeline.options import FitOptions
 from pipeline.panels import cells, choice, history
 from pipeline.panels.daily import update_daily_means
 from pipeline.panels.feeds import feed_mark, sample_posts
 from pipeline.panels.filters import regular_users
-from pipeline.panels.source import Source
+from pipeline.panels.source import ScoreSource
 from pipeline.settings import Settings
 from pipeline.store.tables.days import summed_days
 
@@ -28,7 +35,7 @@ _THIN_SHARE = 0.25
 class PanelPlan:
     """All that defines a panel, without its scores: small enough to hand from task to task."""
 
-    source: Source
+    source: ScoreSource
     options: FitOptions
     periods: list[date]
     user_ids: list[int]
@@ -43,7 +50,7 @@ class PanelPlan:
 
 
 def plan_panel(
-    engine: Engine, settings: Settings, source: Source, options: FitOptions
+    engine: Engine, settings: Settings, source: ScoreSource, options: FitOptions
 ) -> PanelPlan:
     unreadable = update_daily_means(engine, source) if source.needs_scoring else set()
     with engine.connect() as connection:
@@ -79,7 +86,7 @@ def read_panel(engine: Engine, plan: PanelPlan) -> pd.DataFrame:
 def _find_history(
     connection: Connection,
     settings: Settings,
-    source: Source,
+    source: ScoreSource,
     options: FitOptions,
     unreadable: set[date],
 ) -> tuple[list[date], list[date]]:
@@ -103,7 +110,7 @@ def _day_span(periods: Sequence[date], options: FitOptions) -> Span:
     return max(periods[0], options.start or date.min), min(last, options.end or date.max)
 
 
-def _warn_of_a_thin_lexicon(connection: Connection, source: Source) -> None:
+def _warn_of_a_thin_lexicon(connection: Connection, source: ScoreSource) -> None:
     """Without this, a lexicon that matches little passes for a crowd that posts little."""
     totals = select(func.sum(summed_days.c.n_scored), func.sum(summed_days.c.n_messages))
     scored, read = connection.execute(
@@ -117,7 +124,7 @@ def _warn_of_a_thin_lexicon(connection: Connection, source: Source) -> None:
 
 
 def _attendance(
-    connection: Connection, source: Source, options: FitOptions, periods: list[date]
+    connection: Connection, source: ScoreSource, options: FitOptions, periods: list[date]
 ) -> pd.DataFrame:
     """Who posted in which period, among those who could pass any threshold."""
     span = _day_span(periods, options)
@@ -128,7 +135,7 @@ def _attendance(
 
 
 def _feed_marks(
-    connection: Connection, source: Source, options: FitOptions, posted: pd.DataFrame
+    connection: Connection, source: ScoreSource, options: FitOptions, posted: pd.DataFrame
 ) -> dict[int, str]:
     span = _day_span(posted.index.tolist(), options)
     posts = sample_posts(
@@ -137,7 +144,9 @@ def _feed_marks(
     return {user_id: mark for user_id, texts in posts.items() if (mark := feed_mark(texts))}
 
 
-def _describe(chosen: choice.Choice, symbol: str, periods: list[date], options: FitOptions) -> str:
+def _describe(
+    chosen: choice.UserSelection, symbol: str, periods: list[date], options: FitOptions
+) -> str:
     first, last = _day_span(periods[-chosen.n_periods :], options)
     text = (
         f"Panel: {len(chosen.user_ids)} users x {chosen.n_periods} {options.period}s, {first} to "
@@ -155,10 +164,10 @@ def _describe(chosen: choice.Choice, symbol: str, periods: list[date], options: 
 
 
 def _describe_exclusion(
-    source: Source,
+    source: ScoreSource,
     posted: pd.DataFrame,
     marks: dict[int, str],
-    chosen: choice.Choice,
+    chosen: choice.UserSelection,
     options: FitOptions,
 ) -> str:
     if not source.needs_scoring:

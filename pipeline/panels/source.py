@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from sqlalchemy import Engine
 
-from pipeline.coverage import MIN_PERIODS, covered_days, ready_score_days, stretches
 from pipeline.errors import SonicError
+from pipeline.history.coverage import MIN_PERIODS, covered_days, ready_score_days, stretches
 from pipeline.options import FitOptions
 from pipeline.scoring import choose_lexicon
 from pipeline.store.tables.days import IMPORTED
@@ -15,7 +15,7 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Source:
+class ScoreSource:
     symbol: str
     lexicon: str
     checksum: str | None
@@ -27,14 +27,14 @@ class Source:
         return self.lexicon != IMPORTED
 
 
-def choose_source(engine: Engine, symbol: str, options: FitOptions) -> Source:
+def choose_source(engine: Engine, symbol: str, options: FitOptions) -> ScoreSource:
     """Messages, unless ready scores were asked for or only they are enough for a fit."""
     source = _choose(engine, symbol, options)
     logger.info(source.note)
     return source
 
 
-def _choose(engine: Engine, symbol: str, options: FitOptions) -> Source:
+def _choose(engine: Engine, symbol: str, options: FitOptions) -> ScoreSource:
     with engine.connect() as connection:
         has_ready_scores = bool(ready_score_days(connection, symbol))
         message_stretches = stretches(covered_days(connection, symbol), options.period)
@@ -47,9 +47,11 @@ def _choose(engine: Engine, symbol: str, options: FitOptions) -> Source:
     if options.lexicon == IMPORTED or (
         options.lexicon is None and has_ready_scores and not enough_messages
     ):
-        return Source(symbol, IMPORTED, None, "Using the ready scores that import-panel loaded.")
+        return ScoreSource(
+            symbol, IMPORTED, None, "Using the ready scores that import-panel loaded."
+        )
     chosen = choose_lexicon(engine, symbol, options.lexicon)
     note = chosen.note
     if has_ready_scores and options.lexicon is None:
         note += f" For the ready scores from import-panel, pass --lexicon {IMPORTED}."
-    return Source(symbol, chosen.name, chosen.checksum, note)
+    return ScoreSource(symbol, chosen.name, chosen.checksum, note)

@@ -1,11 +1,12 @@
 """The words that open the report: what was found, and how far to trust it."""
 
+from pipeline.analysis.runs import Run
+from pipeline.analysis.verdict import leaders
+from pipeline.display.wording import count, listed
 from pipeline.report.communities import named_effects
 from pipeline.report.days import Days
-from pipeline.runs import Run
 from pipeline.store.tables.days import IMPORTED
-from pipeline.verdict import SIGNIFICANCE, leaders, listed
-from pipeline.wording import count
+from sonic import SIGNIFICANCE
 
 _MOST_COMMUNITIES = 6
 _CLEAR_EVIDENCE = 0.01

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import pandas as pd
 from sqlalchemy import Connection, func, select
 
+from pipeline.analysis.runs import Run
+from pipeline.analysis.verdict import leaders
+from pipeline.display.wording import count, listed
 from pipeline.report.reproduce import flag, pinned_options
-from pipeline.runs import Run
 from pipeline.store.tables.results import runs
-from pipeline.verdict import leaders, listed
-from pipeline.wording import count
 
 _MOST_NAMES = 8
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from pipeline.analysis.runs import Run
 from pipeline.report.charts import LineChart, Scale, line_chart
 from pipeline.report.terms import Terms, typical_terms
-from pipeline.runs import Run
 
 
 class Community(NamedTuple):

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pipeline.runs import Run
+from pipeline.analysis.runs import Run
 
 _MODELS = {
     "adjusted": "Adjusted model",

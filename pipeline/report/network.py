@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from pipeline.analysis.runs import Run
 from pipeline.report.communities import named_effects
-from pipeline.runs import Run
 
 _MOST_INFLUENCERS = 8
 _ROW_HEIGHT = 58

@@ -10,8 +10,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from sqlalchemy import Engine
 
+from pipeline.analysis.runs import Run, load_run
+from pipeline.analysis.verdict import leaders, verdict
+from pipeline.display.output import printable, write_files
+from pipeline.display.wording import count, format_p
 from pipeline.errors import SonicError
-from pipeline.output import printable, write_files
 from pipeline.panels.feeds import sample_posts
 from pipeline.report import answer, colours
 from pipeline.report.changes import describe_changes, previous_run_id
@@ -24,11 +27,9 @@ from pipeline.report.reproduce import command_parts
 from pipeline.report.stability import lay_out_stability
 from pipeline.report.terms import count_words
 from pipeline.report.theta import lay_out_theta
-from pipeline.runs import Run, load_run
 from pipeline.settings import Settings
-from pipeline.simulated.crowd import SYMBOL as SIMULATED
-from pipeline.verdict import SIGNIFICANCE, format_p, leaders, verdict
-from pipeline.wording import count
+from pipeline.symbols import DEMO_SYMBOL
+from sonic import SIGNIFICANCE
 
 _TITLES = {"adjusted": "Adjusted model", "paper": "The paper's model"}
 
@@ -56,7 +57,7 @@ def _contents(engine: Engine, run: Run) -> dict[str, Any]:
     methods = ["adjusted", "paper"] if len(leaders(run)) else ["paper"]
     return {
         "run": run,
-        "simulated": run.symbol == SIMULATED,
+        "simulated": run.symbol == DEMO_SYMBOL,
         "has_leader": "adjusted" in methods,
         "verdict": verdict(run),
         "findings": answer.findings(run),

@@ -2,8 +2,8 @@
 
 import shlex
 
+from pipeline.analysis.runs import Run
 from pipeline.options import FitOptions
-from pipeline.runs import Run
 
 
 def pinned_options(run: Run) -> FitOptions:

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from pipeline.analysis.runs import Run
 from pipeline.report.charts import Scale, Tick
-from pipeline.runs import Run
 
 _MIDDLE_WINDOW = 4
 _PIXELS_APART = 9

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from pipeline.analysis.runs import Run
 from pipeline.report.colours import colour
-from pipeline.runs import Run
 
 _MOST_LABELLED_COLUMNS = 12
 _MOST_LABELLED_ROWS = 60

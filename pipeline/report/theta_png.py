@@ -3,9 +3,9 @@
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from pipeline.analysis.runs import Run
 from pipeline.report.colours import ZERO, as_png, colour
 from pipeline.report.theta import Span, Theta, lay_out_theta
-from pipeline.runs import Run
 
 _SIDE = 720
 _MARGIN = 150

@@ -13,10 +13,10 @@ from pipeline.errors import SonicError
 from pipeline.scoring.faults import lexicon_faults
 from pipeline.scoring.published import PUBLISHED
 from pipeline.scoring.stored import StoredEntry, save_lexicon, stored_entries, stored_lexicon
+from pipeline.store.tables.days import IMPORTED
 from pipeline.symbols import is_crypto
 
 BUILT_IN_ORIGIN = "ships with this package"
-READY_SCORES = "imported"
 
 _OWN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 
@@ -70,7 +70,7 @@ def find_lexicon(engine: Engine, name: str) -> tuple[Lexicon, str]:
             f"The lexicon {name} is not installed. Run `sonic lexicon install {name}`, which "
             "downloads it, or add --file with a copy."
         )
-    if name == READY_SCORES:
+    if name == IMPORTED:
         raise SonicError(
             f"{name!r} stands for the ready scores of `sonic import-panel` and cannot score text. "
             f"Name a lexicon, such as {BUILT_IN[0]}."
@@ -90,7 +90,7 @@ def find_lexicon(engine: Engine, name: str) -> tuple[Lexicon, str]:
 
 def check_own_name(name: str) -> None:
     """Refuse a name that a user's own lexicon may not take."""
-    if name.lower() in (*BUILT_IN, *PUBLISHED, READY_SCORES):
+    if name.lower() in (*BUILT_IN, *PUBLISHED, IMPORTED):
         raise SonicError(f"The name {name} is reserved. Choose another, such as my-{name}.")
     if not _OWN_NAME.fullmatch(name):
         raise SonicError(

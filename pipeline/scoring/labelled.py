@@ -1,23 +1,15 @@
 """Messages that their authors labelled, from the store or from files."""
 
 import logging
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sqlalchemy import Engine, Text, cast, select
 
 from lexicons import Example
 from pipeline.errors import SonicError
-from pipeline.importing import Hints, find_files
-from pipeline.importing.cells import SIGNED_LABELS, read_label, read_name, read_text
-from pipeline.importing.layout import find_layout, with_nested_columns
-from pipeline.importing.names import Choices
-from pipeline.importing.reading import Batch, read_batches
-from pipeline.importing.times import Clock, orders_shown
-from pipeline.messages import MalformedMessage
+from pipeline.files import ColumnOverrides, ReadOptions, find_files, read_labelled
 from pipeline.store.tables.messages import message_symbols, messages
 
 logger = logging.getLogger(__name__)
@@ -61,9 +53,10 @@ def labelled_in_files(
     paths: Iterable[Path], columns: Mapping[str, str] | None = None, encoding: str | None = None
 ) -> list[Labelled]:
     """Only a text and a label are needed. Authors and times are used where a file has them."""
-    choices, encoding = Choices(columns), Hints(encoding).encoding
+    overrides, encoding = ColumnOverrides(columns), ReadOptions(encoding).encoding
     files = find_files(paths)
-    found = _latest(row for path in files for row in _in_file(path, choices, encoding))
+    rows = (row for path in files for row in read_labelled(path, overrides, encoding))
+    found = _latest(Labelled(Example(*row[:3]), row.created_at) for row in rows)
     if not found:
         raise SonicError(
             f"No message in {files[0] if len(files) == 1 else 'these files'} is labelled Bullish "
@@ -87,65 +80,3 @@ def _latest(labelled: Iterable[Labelled]) -> list[Labelled]:
 
 def _time_of(message: Labelled) -> str:
     return message.created_at
-
-
-def _in_file(path: Path, choices: Choices, encoding: str | None) -> Iterator[Labelled]:
-    skipped: Counter[str] = Counter()
-    has_columns = False
-    for batch in read_batches(path, choices.field_of, encoding):
-        skipped.update(unread.reason for unread in batch.unread)
-        cells = _fields(batch, choices)
-        has_columns |= cells.keys() >= {"text", "label"}
-        yield from _in_rows(cells, len(batch), skipped)
-    if not has_columns:
-        raise SonicError(
-            f"{path} does not have both a column of texts and one of labels under known names. "
-            "Give their names or numbers: --column text=COLUMN --column label=COLUMN"
-        )
-    if skipped:
-        reasons = ", ".join(f"{reason} ({n:,})" for reason, n in skipped.most_common())
-        logger.warning(f"{path}: some rows were skipped: {reasons}.")
-
-
-def _fields(batch: Batch, choices: Choices) -> dict[str, Sequence[Any]]:
-    if not batch.columns:
-        return {}
-    batch = with_nested_columns(batch, choices)
-    layout = find_layout(batch, choices)
-    if len(batch.columns) == 2 and not layout:
-        # With no header, the labels are the shorter column.
-        layout["label"], layout["text"] = sorted(
-            (0, 1), key=lambda index: sum(len(str(cell)) for cell in batch.columns[index])
-        )
-    return {field: batch.columns[index] for field, index in layout.items()}
-
-
-def _in_rows(
-    cells: dict[str, Sequence[Any]], n_rows: int, skipped: Counter[str]
-) -> Iterator[Labelled]:
-    blank = [None] * n_rows
-    authors = cells.get("user_id") or cells.get("username") or blank
-    times = _times(cells.get("time") or cells.get("date") or blank)
-    rows = zip(cells.get("text", blank), cells.get("label", blank), authors, times, strict=True)
-    for text, label, author, time in rows:
-        try:
-            if side := SIGNED_LABELS.get(str(label).strip()) or read_label(label):
-                yield Labelled(Example(read_text(text), side == "bullish", read_name(author)), time)
-        except MalformedMessage as fault:
-            skipped[str(fault)] += 1
-
-
-def _times(cells: Sequence[Any]) -> list[str]:
-    """Times only order the messages, so one that cannot be read for certain is left empty."""
-    times = [""] * len(cells)
-    shown = orders_shown(cells)
-    proven = [order for order in shown if order]
-    if shown and len(proven) != 1:
-        return times
-    clock = Clock(order=proven[0] if proven else None)
-    if plain := clock.read_plain(cells):
-        return plain
-    for row, cell in enumerate(cells):
-        with suppress(MalformedMessage):
-            times[row] = clock.read(cell)
-    return times

@@ -10,7 +10,7 @@ import lexicons
 from lexicons import Evaluation, Example, Lexicon
 from lexicons.examples import without_duplicates
 from lexicons.files import as_text
-from pipeline.output import write_files
+from pipeline.display.output import write_files
 from pipeline.scoring.faults import lexicon_faults
 from pipeline.scoring.labelled import Labelled
 from pipeline.scoring.stored import save_lexicon

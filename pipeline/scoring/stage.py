@@ -9,8 +9,8 @@ from sqlalchemy import Column, ColumnElement, Engine, ScalarSelect, Select, lite
 
 from lexicons import Lexicon
 from lexicons.parallel import map_in_order, workers_for
-from pipeline.errors import PassingError
-from pipeline.progress import Progress, no_progress
+from pipeline.display.progress import Progress, no_progress
+from pipeline.errors import TransientError
 from pipeline.scoring.choice import ensure_stored
 from pipeline.scoring.stored import lock_name, stored_checksum, stored_lexicon
 from pipeline.store import insert_new, writing
@@ -107,7 +107,7 @@ def _score(lexicon: Lexicon, batch: _Batch) -> list[tuple[int, str, float | None
 def _write(engine: Engine, lexicon: Lexicon, rows: list[tuple[int, str, float | None]]) -> int:
     with writing(engine, lock_name(lexicon.name)) as connection:
         if stored_checksum(connection, lexicon.name) != lexicon.checksum:
-            raise PassingError(
+            raise TransientError(
                 f"The lexicon {lexicon.name} was replaced while messages were being scored, or "
                 "this process runs another version of stocktwits-sonic than the one that stored "
                 "it. Use one version everywhere, and run the command again."

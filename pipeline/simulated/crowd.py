@@ -7,8 +7,9 @@ from statistics import NormalDist
 from typing import Any
 
 from pipeline.simulated import phrases
+from pipeline.symbols import DEMO_SYMBOL
 
-SYMBOL = "SIMULATED"
+SYMBOL = DEMO_SYMBOL
 N_WEEKS = 60
 
 _N_LEADERS = 2

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pipeline.runs import Run
+from pipeline.analysis.runs import Run
+from pipeline.analysis.verdict import leaders
 from pipeline.simulated.crowd import Crowd
-from pipeline.verdict import leaders
 from sonic import clustering_distance
 
 

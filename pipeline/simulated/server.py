@@ -13,9 +13,10 @@ from socketserver import ThreadingTCPServer
 from typing import Any, Self
 from urllib.parse import parse_qsl, urlsplit
 
+from pipeline.messages import PAGE_SIZE
+
 Json = dict[str, Any]
 
-_PAGE_SIZE = 30
 _STREAM = re.compile(r"/api/2/streams/(symbol|user)/([^/]+)\.json")
 _id = itemgetter("id")
 
@@ -65,10 +66,10 @@ class SimulatedApi:
             if stream is None:
                 return _error(404, f"{kind.capitalize()} not found")
             end = bisect_left(stream, int(max_id), key=_id) if max_id else len(stream)
-            page = stream[max(0, end - _PAGE_SIZE) : end][::-1]
+            page = stream[max(0, end - PAGE_SIZE) : end][::-1]
             subject = stream[-1]["user"] if kind == "user" else {"symbol": name}
         cursor = {
-            "more": end > _PAGE_SIZE,
+            "more": end > PAGE_SIZE,
             "since": page[0]["id"] if page else None,
             "max": page[-1]["id"] if page else None,
         }

@@ -7,10 +7,10 @@ from pathlib import Path
 from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, make_url
 from sqlalchemy.engine import ExceptionContext
 
+from pipeline.display.wording import install_extra
 from pipeline.errors import SonicError
 from pipeline.store.faults import describe_url, explain_fault
 from pipeline.store.migrate import migrate
-from pipeline.wording import install_extra
 
 LOCK_WAIT_SECONDS = 120
 

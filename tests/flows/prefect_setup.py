@@ -5,7 +5,7 @@ from unittest import mock
 
 import pytest
 
-from flows.environment import prepare_prefect
+from flows.service.environment import prepare_prefect
 from pipeline.settings import Settings
 
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from benchmarks.crowds import Crowd
 from sonic import Sonic, analyse, lead_test
-from sonic._adjusted import fit_adjusted
 from sonic._forecasts import adjusted_forecasts
-from sonic._surprises import running_means
+from sonic._leaders.adjusted import fit_adjusted
+from sonic._leaders.residuals import running_means
 
 CROWD = Crowd(30, 100).draw(0.6, 0)
 

@@ -8,7 +8,9 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 from benchmarks.crowds import paper_network
 from benchmarks.plain_sonic import plain_moments
-from sonic import Sonic, _alternating, _search, clustering_distance
+from sonic import Sonic, clustering_distance
+from sonic._model import alternating as _alternating
+from sonic._model import search as _search
 
 NETWORK = paper_network(20, 3, 600, weight=1.2)
 Y = NETWORK.Y

@@ -9,13 +9,13 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import sonic
 from benchmarks.crowds import Crowd
-from sonic._lasso import _solve_rows
+from sonic._model.lasso import _solve_rows
 from sonic._runtime import kernel, serial_blas
 
 FINGERPRINT = """
 import hashlib, pickle, sys, sonic
 from benchmarks.crowds import Crowd
-from sonic._lasso import _solve_rows
+from sonic._model.lasso import _solve_rows
 result = sonic.analyse(Crowd(95, 90).draw(0.4, 0).Y, 3)
 print(hashlib.sha256(pickle.dumps(result)).hexdigest(), len(_solve_rows.stats.cache_misses))
 assert "sklearn" not in sys.modules and "pandas" not in sys.modules

@@ -162,7 +162,7 @@ def test_a_runner_killed_in_mid_fit_leaves_no_half_run(with_history, sqlite_stor
         # Runs do not pile up behind a busy one.
         assert prefect.ending(prefect.start("analyse"))[0] == "Cancelled"
         assert (rows(store, "SELECT id FROM runs"), market.results(store)) == before
-        runner = process.member("flows.runner")
+        runner = process.member("flows.service.runner")
         its_runs = runner.children(recursive=True)
         runner.kill()
         process.wait_for("Serving again")
@@ -212,7 +212,7 @@ def test_a_dead_server_is_replaced_and_a_kill_leaves_no_process(tmp_path, home, 
     )
     with Process(["sonic", "serve", "--port", port], tmp_path, env) as process:
         process.wait_for("Ctrl-C stops it")
-        process.member("flows.server").kill()
+        process.member("flows.service.server").kill()
         process.wait_for("Serving again")
         assert PrefectApi(f"http://127.0.0.1:{port}").deployment("collect")["name"] == "collect"
         parent, *children = process.family()

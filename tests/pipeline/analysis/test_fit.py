@@ -9,10 +9,10 @@ from sqlalchemy.exc import DBAPIError
 
 import sonic
 from pipeline.analysis import fit_panel
+from pipeline.analysis.runs import load_run
 from pipeline.errors import SonicError
 from pipeline.messages import Profile
 from pipeline.panels import read_panel
-from pipeline.runs import load_run
 from pipeline.store import open_store, writing
 from pipeline.store.tables import results
 from tests.pipeline.markets import history, plan

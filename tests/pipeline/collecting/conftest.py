@@ -5,7 +5,7 @@ import pytest
 from pipeline.collecting import clock as real_clock
 
 
-class Clock:
+class TimeParser:
     """Stands still, except that sleeping moves it on at once."""
 
     def __init__(self):
@@ -19,7 +19,7 @@ class Clock:
 
 @pytest.fixture(autouse=True)
 def clock(monkeypatch):
-    fake = Clock()
+    fake = TimeParser()
     monkeypatch.setattr(real_clock, "now", lambda: fake.moment)
     monkeypatch.setattr(real_clock, "sleep", fake.sleep)
     return fake

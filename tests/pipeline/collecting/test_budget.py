@@ -5,7 +5,7 @@ import pytest
 
 from pipeline.collecting import Collected, collect, collect_all, refresh_profiles
 from pipeline.errors import SonicError
-from pipeline.pace import hourly_limit
+from pipeline.history.pace import hourly_limit
 from pipeline.settings import Settings
 from tests.pipeline.collecting import api as fake
 from tests.pipeline.collecting.api import FaultyApi, settings_for, stored_ids, stream

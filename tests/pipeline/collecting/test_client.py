@@ -7,7 +7,7 @@ from datetime import date
 import pytest
 
 from pipeline.collecting import client, collect
-from pipeline.errors import PassingError, SonicError
+from pipeline.errors import SonicError, TransientError
 from pipeline.settings import Settings
 from tests.pipeline.collecting import api as fake
 from tests.pipeline.collecting.api import FaultyApi, ids, settings_for, stored_ids, stream
@@ -19,7 +19,7 @@ TOKEN = "s3cret-t0ken"
 def refusal(store, api, symbol="XYZ", **settings):
     with pytest.raises(SonicError) as caught:
         collect(store, settings_for(api, **settings), symbol)
-    assert not isinstance(caught.value, PassingError)
+    assert not isinstance(caught.value, TransientError)
     return caught.value
 
 
@@ -35,7 +35,7 @@ def test_a_passing_fault_does_not_end_the_walk(sqlite_store, fault):
 def test_retries_back_off_then_give_up_and_keep_what_came(sqlite_store, clock):
     with (
         FaultyApi(stream(60), [None, *[fake.error(503)] * 9]) as api,
-        pytest.raises(PassingError, match="6 attempts ended in HTTP 503"),
+        pytest.raises(TransientError, match="6 attempts ended in HTTP 503"),
     ):
         collect(sqlite_store, settings_for(api), "XYZ")
     assert clock.sleeps == [0.5, 1, 2, 4, 8]
@@ -45,7 +45,7 @@ def test_retries_back_off_then_give_up_and_keep_what_came(sqlite_store, clock):
 @pytest.mark.parametrize("cap", [None, 1])
 def test_a_refused_connection_fails_soon_whatever_the_cap(sqlite_store, clock, closed_port, cap):
     settings = Settings(api_url=f"http://me:hunter2@127.0.0.1:{closed_port}/api/2")
-    with pytest.raises(PassingError, match=f"at 127.0.0.1:{closed_port} .* no connection"):
+    with pytest.raises(TransientError, match=f"at 127.0.0.1:{closed_port} .* no connection"):
         collect(sqlite_store, settings, "XYZ", max_requests=cap)
     assert sum(clock.sleeps) <= 1.5
 
@@ -63,7 +63,7 @@ def dripping(api, request):
 @pytest.mark.parametrize("fault", [silent, dripping])
 def test_a_slow_answer_times_out(sqlite_store, monkeypatch, fault):
     monkeypatch.setattr(client, "ANSWER_SECONDS", 0.1)
-    with FaultyApi([], [fault] * 3) as api, pytest.raises(PassingError, match="a timeout"):
+    with FaultyApi([], [fault] * 3) as api, pytest.raises(TransientError, match="a timeout"):
         collect(sqlite_store, settings_for(api), "XYZ")
 
 
@@ -93,7 +93,7 @@ def test_an_answer_is_unpacked_only_up_to_a_limit(sqlite_store):
 def test_a_refusal_stops_at_once_with_its_remedy(sqlite_store, fault, remedy):
     with FaultyApi(stream(5), [fault]) as api, pytest.raises(SonicError, match=remedy) as caught:
         collect(sqlite_store, settings_for(api), "XYZ")
-    assert not isinstance(caught.value, PassingError)
+    assert not isinstance(caught.value, TransientError)
     assert len(api.seen) == 1
 
 

@@ -4,8 +4,8 @@ from datetime import date, timedelta
 import pytest
 
 from pipeline.collecting import collect
-from pipeline.coverage import covered_days, gaps
 from pipeline.errors import SonicError
+from pipeline.history.coverage import covered_days, gaps
 from pipeline.messages import parse_api_message
 from tests.pipeline.collecting import api as fake
 from tests.pipeline.collecting.api import START, FaultyApi, ids, settings_for, stored_ids, stream

@@ -10,8 +10,8 @@ import pytest
 
 from pipeline.collecting import collect, collect_all
 from pipeline.collecting.ranges import read_ranges
-from pipeline.coverage import covered_days
-from pipeline.errors import PassingError
+from pipeline.errors import TransientError
+from pipeline.history.coverage import covered_days
 from tests.pipeline.collecting import api as fake
 from tests.pipeline.collecting.api import FaultyApi, ids, post, settings_for, stored_ids, stream
 from tests.pipeline.collecting.doomed import at_step, start_collector
@@ -86,7 +86,7 @@ def run_through_mishaps(seed, store, clock):
                 collect_all(store, settings_for(api, requests_per_hour=30), SYMBOLS)
             else:
                 api.faults.extend([fake.dropped] * (9 if mishap == "outage" else 0))
-                with suppress(PassingError):
+                with suppress(TransientError):
                     collect(store, settings, symbol, max_requests=1 + step % 9)
             market.check_claims(store)
         api.faults.clear()

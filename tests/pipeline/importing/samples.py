@@ -5,7 +5,8 @@ import io
 import json
 from pathlib import Path
 
-from pipeline.importing import Hints, import_file
+from pipeline.files import ReadOptions
+from pipeline.importing import import_file
 from tests.support import rows
 
 NAMES = ["message_id", "user_id", "username", "created_at", "body", "sentiment"]
@@ -60,8 +61,10 @@ def saved(content):
     return path
 
 
-def load(store, content, symbol=None, columns=None, **hints):
-    return import_file(store, saved(content), symbol, columns, hints=Hints(**hints))
+def load(store, content, symbol=None, columns=None, **read_options):
+    return import_file(
+        store, saved(content), symbol, columns, read_options=ReadOptions(**read_options)
+    )
 
 
 def stored(store):

@@ -7,8 +7,9 @@ from datetime import UTC, datetime, timedelta
 import psutil
 import pytest
 
-from pipeline.errors import PassingError, SonicError
-from pipeline.importing import history, import_file, reading
+from pipeline.errors import SonicError, TransientError
+from pipeline.files import formats as reading
+from pipeline.importing import history, import_file
 from pipeline.store import writing
 from pipeline.store.purged import bar_people
 from tests.pipeline.importing.samples import (
@@ -217,7 +218,7 @@ def test_ctrl_c_stores_nothing_and_ends_the_second_process(sqlite_store, large_f
 
 
 def test_a_killed_second_process_is_not_taken_for_the_end_of_the_file(sqlite_store, large_file):
-    with pytest.raises(PassingError, match="ended early"):
+    with pytest.raises(TransientError, match="ended early"):
         import_file(sqlite_store, large_file, progress=lambda *_: [p.kill() for p in readers()])
     assert stored(sqlite_store) == []
 

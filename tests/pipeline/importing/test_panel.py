@@ -4,7 +4,8 @@ from datetime import date
 import pytest
 
 from pipeline.errors import SonicError
-from pipeline.importing import Hints, import_panel
+from pipeline.files import ReadOptions
+from pipeline.importing import import_panel
 from tests.pipeline.importing.samples import as_csv, everything, saved
 from tests.pipeline.importing.test_formats import workbook
 from tests.support import rows
@@ -20,8 +21,8 @@ STORED = [
 CSV = as_csv([HEADER, *ROWS])
 
 
-def load(store, content, **hints):
-    return import_panel(store, saved(content), "xyz", hints=Hints(**hints))
+def load(store, content, **read_options):
+    return import_panel(store, saved(content), "xyz", read_options=ReadOptions(**read_options))
 
 
 def scores(store):

@@ -9,11 +9,11 @@ from statistics import mean
 import pytest
 from PIL import Image
 
+from pipeline.analysis.runs import load_run
 from pipeline.errors import SonicError
-from pipeline.purge import purge_user
+from pipeline.history.purge import purge_user
 from pipeline.report import colours, theta_png, write_report
 from pipeline.report.terms import typical_terms
-from pipeline.runs import load_run
 from pipeline.settings import load_settings
 from tests.pipeline.markets import WEIGHTS
 from tests.pipeline.stored_runs import (

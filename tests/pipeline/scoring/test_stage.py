@@ -5,7 +5,7 @@ import pytest
 from sqlalchemy import text
 
 from lexicons import Lexicon, tokenizer
-from pipeline.errors import PassingError
+from pipeline.errors import TransientError
 from pipeline.scoring import choose_lexicon, score_chunk, score_messages, stage, unscored_chunks
 from pipeline.scoring.stored import save_lexicon
 from pipeline.store import open_store, writing
@@ -88,13 +88,13 @@ def test_chunks_give_the_same_scores_even_run_twice_at_once(filled):
 
 def test_a_worker_with_another_tokenizer_writes_nothing(filled, monkeypatch):
     monkeypatch.setattr(tokenizer, "VERSION", tokenizer.VERSION + 1)
-    with pytest.raises(PassingError, match="one version everywhere"):
+    with pytest.raises(TransientError, match="one version everywhere"):
         score_chunk(filled, "XYZ", "mine", -9, 9)
     assert scores(filled) == {}
 
 
 def test_no_old_score_is_written_after_the_lexicon_is_replaced(filled):
-    with pytest.raises(PassingError, match="was replaced"):
+    with pytest.raises(TransientError, match="was replaced"):
         score_messages(filled, "XYZ", "mine", lambda done, _: done and install(filled, up=1))
     assert scores(filled) == {}
 

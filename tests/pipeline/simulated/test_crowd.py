@@ -3,11 +3,11 @@ from datetime import UTC, date, datetime
 import pytest
 
 from pipeline.analysis import fit_panel
+from pipeline.analysis.runs import load_run
+from pipeline.analysis.verdict import verdict
 from pipeline.messages import parse_api_message
-from pipeline.runs import load_run
 from pipeline.simulated.crowd import SYMBOL, simulate_crowd
 from pipeline.simulated.recovery import compare_with_planted
-from pipeline.verdict import verdict
 from tests.pipeline.markets import plan
 from tests.support import save_history
 

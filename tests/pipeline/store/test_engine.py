@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import pytest
 from sqlalchemy import make_url, select, text
 
-from pipeline.errors import PassingError, SonicError
+from pipeline.errors import SonicError, TransientError
 from pipeline.messages import Profile
 from pipeline.store import describe_store, engine, open_store, writing
 from pipeline.store.tables.messages import messages
@@ -88,7 +88,7 @@ def test_a_missing_postgres_database_is_final_and_hides_the_password(postgres_ur
     url = url.set(database="absent", password=url.password or "hunter2")
     with pytest.raises(SonicError, match="does not exist") as raised:
         open_store(url)
-    assert not isinstance(raised.value, PassingError)
+    assert not isinstance(raised.value, TransientError)
     assert url.password not in str(raised.value)
 
 
@@ -108,5 +108,5 @@ def test_a_reader_sees_nothing_of_an_open_write(store):
 def test_a_locked_sqlite_file_is_a_passing_fault(home, monkeypatch):
     monkeypatch.setattr(engine, "LOCK_WAIT_SECONDS", 0.05)
     store = open_store(f"sqlite:///{home}/sonic.db")
-    with writing(store), pytest.raises(PassingError, match="locked"):
+    with writing(store), pytest.raises(TransientError, match="locked"):
         save(store, [message(1)])

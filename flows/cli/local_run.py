@@ -1,0 +1,74 @@
+"""Running the flow in this process, for the command line."""
+
+import gc
+import importlib
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flows.deployments.cluster import check_scheduler
+from flows.service import connection
+from flows.service.environment import prepare_prefect
+from flows.terminal import waiting
+from pipeline.errors import SonicError, TooLittleHistory
+from pipeline.options import FitOptions
+from pipeline.settings import Settings
+
+if TYPE_CHECKING:
+    from flows.deployments.analysis_tasks import Finished
+
+
+def run_flow(
+    settings: Settings, symbol: str, files: list[Path], collect: bool, options: FitOptions
+) -> "Finished":
+    prepare_prefect(settings, quiet=True)
+    check_scheduler(settings)
+    with ExitStack() as stack:
+        with waiting("Starting Prefect"):
+            stack.enter_context(connection.using_api(_find_or_start_server(stack)))
+        return _run(settings, symbol, files, collect, options)
+
+
+def _find_or_start_server(stack: ExitStack) -> str:
+    if url := connection.users_api_url() or connection.served_api_url():
+        _load_flows()
+        return url
+    server = stack.enter_context(connection.own_server(port=None))
+    # Loading the stages takes seconds too, so do it while the server starts.
+    _load_flows()
+    return connection.wait_for_api_url(server)
+
+
+def _load_flows() -> None:
+    """What is loaded stays to the end, so spare the seconds of searching it for garbage."""
+    gc.disable()
+    try:
+        importlib.import_module("flows.deployments.analyses")
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _run(
+    settings: Settings, symbol: str, files: list[Path], collect: bool, options: FitOptions
+) -> "Finished":
+    import httpx
+
+    from flows.deployments.analyses import run_symbol
+    from flows.deployments.outcome import WAITING, given_settings
+
+    names = [str(path) for path in files]
+    try:
+        with given_settings(settings):
+            state = run_symbol(symbol, names, collect, options, return_state=True)
+    except httpx.HTTPError:
+        raise SonicError(
+            "The Prefect server stopped answering during the run. What was stored is kept: "
+            "run the command again."
+        ) from None
+    if state.name == WAITING:
+        raise TooLittleHistory(state.message)
+    if not state.is_completed():
+        raise SonicError(state.message)
+    finished: dict[str, Finished] = state.result()  # type: ignore[assignment]
+    return finished[symbol]

@@ -1,0 +1,82 @@
+"""The tasks that lead from stored messages to a report."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from flows.deployments import artifacts
+from flows.deployments.notes import logger
+from flows.deployments.stages import api_stage, stage
+from flows.terminal import progress_bar, waiting
+from pipeline import scoring
+from pipeline.analysis import fit_panel
+from pipeline.analysis.runs import load_run
+from pipeline.collecting import refresh_profiles
+from pipeline.errors import SonicError, TooLittleHistory
+from pipeline.options import FitOptions
+from pipeline.panels import PanelPlan, ScoreSource, choose_source, plan_panel
+from pipeline.report import write_report
+from pipeline.settings import Settings
+from pipeline.store import open_store
+
+
+class Finished(NamedTuple):
+    run_id: int
+    report: Path
+
+
+class Shortage(NamedTuple):
+    """Too little history. It is returned, because a task that raises is shown as failed."""
+
+    reason: str
+
+
+@stage
+def choose_lexicon(settings: Settings, symbol: str, options: FitOptions) -> ScoreSource:
+    return choose_source(open_store(settings.store_url), symbol, options)
+
+
+@stage
+def score(settings: Settings, source: ScoreSource) -> int:
+    with progress_bar("Scoring") as progress:
+        engine = open_store(settings.store_url)
+        return scoring.score_messages(engine, source.symbol, source.lexicon, progress)
+
+
+@stage
+def score_chunk(settings: Settings, source: ScoreSource, ids: tuple[int, int]) -> int:
+    return scoring.score_chunk(open_store(settings.store_url), source.symbol, source.lexicon, *ids)
+
+
+@stage
+def build_panel(
+    settings: Settings, source: ScoreSource, options: FitOptions
+) -> PanelPlan | Shortage:
+    try:
+        with waiting("Building the panel"):
+            return plan_panel(open_store(settings.store_url), settings, source, options)
+    except TooLittleHistory as shortage:
+        return Shortage(str(shortage))
+
+
+@api_stage
+def fetch_profiles(settings: Settings, plan: PanelPlan) -> None:
+    try:
+        with waiting("Refreshing profiles"):
+            refresh_profiles(open_store(settings.store_url), settings, plan.user_ids)
+    except SonicError as error:
+        logger.warning("Profiles were not refreshed, so the run uses those stored. %s", error)
+
+
+@stage
+def fit_and_store(settings: Settings, plan: PanelPlan) -> int:
+    with waiting("Fitting (the first fit also compiles the solver)"):
+        return fit_panel(open_store(settings.store_url), plan)
+
+
+@stage
+def report(settings: Settings, run_id: int) -> Finished:
+    with waiting("Writing the report"):
+        engine = open_store(settings.store_url)
+        path = write_report(engine, settings, run_id)
+        artifacts.publish(load_run(engine, run_id), path)
+    return Finished(run_id, path)

@@ -1,0 +1,185 @@
+"""Running stages on a Dask cluster if the settings name one, and otherwise here."""
+
+import functools
+import importlib.util
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+
+from pydantic import SecretStr
+
+from flows.terminal import waiting
+from pipeline.display.output import without_login
+from pipeline.display.wording import install_extra
+from pipeline.errors import SonicError
+from pipeline.settings import Settings
+
+if TYPE_CHECKING:
+    from distributed import Client
+    from prefect import Task
+    from prefect_dask.task_runners import DaskTaskRunner
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+CONNECT_SECONDS = 10
+WORKER_WAIT_SECONDS = 120
+
+
+class Workers:
+    """This process, unless given a task runner."""
+
+    def __init__(self, settings: Settings, runner: "DaskTaskRunner | None" = None) -> None:
+        self._runner = runner
+        self.are_remote = runner is not None
+        self.settings = _for_workers(settings) if runner else settings
+
+    def start(self, stage: "Task[P, R]", *args: P.args, **kwargs: P.kwargs) -> Callable[[], R]:
+        """The function that gives the stage's result. A cluster works on it in the meantime."""
+        if self._runner is None:
+            return functools.partial(stage, *args, **kwargs)
+        from flows.deployments.stages import on_worker
+
+        task = on_worker.with_options(name=stage.name)
+        future = self._runner.submit(task, {"work": functools.partial(stage.fn, *args, **kwargs)})
+        return functools.partial(self._result, future)
+
+    def _result(self, future: Any) -> Any:
+        from distributed import KilledWorker
+        from distributed.client import FutureCancelledError
+
+        from flows.deployments.notes import logger
+
+        assert self._runner
+        try:
+            # Dask gives a lost worker's tasks to another, and would wait for one for ever.
+            with waiting("Waiting for the Dask cluster"):
+                while not future.wrapped_future.done():
+                    _wait_for_a_worker(self._runner.client)
+                    future.wait(timeout=5)
+            result, notes = future.result()
+        except KilledWorker:
+            raise SonicError(
+                "A task ended every Dask worker that tried it, most likely for lack of memory. "
+                "Give the workers more."
+            ) from None
+        except (FutureCancelledError, ConnectionError):
+            raise SonicError(
+                "The Dask scheduler went away during the run. Start it, and run again."
+            ) from None
+        for level, text in notes:
+            logger.log(level, "%s", text)
+        return result
+
+
+@contextmanager
+def find_workers(settings: Settings) -> Iterator[Workers]:
+    if settings.dask_address is None:
+        yield Workers(settings)
+        return
+    with _explaining_no_scheduler(settings):
+        from prefect_dask.task_runners import DaskTaskRunner
+
+        runner = DaskTaskRunner(
+            address=settings.dask_address, client_kwargs={"timeout": CONNECT_SECONDS}
+        )
+        client = runner.client
+    with runner:
+        workers = Workers(settings, runner)
+        _wait_for_a_worker(client)
+        _check_workers(client, workers.settings)
+        yield workers
+
+
+def check_scheduler(settings: Settings) -> None:
+    """Refuse a cluster that cannot be reached before any long work is begun."""
+    if settings.dask_address is not None:
+        with _explaining_no_scheduler(settings):
+            from distributed import Client
+
+            Client(settings.dask_address, timeout=CONNECT_SECONDS, set_as_default=False).close()
+
+
+@contextmanager
+def _explaining_no_scheduler(settings: Settings) -> Iterator[None]:
+    if importlib.util.find_spec("prefect_dask") is None:
+        raise SonicError(f"SONIC_DASK_ADDRESS needs prefect-dask. {install_extra('dask')}")
+    import distributed  # noqa: F401 (it sets its loggers' levels on import)
+
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    try:
+        yield
+    except (OSError, ValueError, TypeError):
+        raise SonicError(
+            f"No Dask scheduler answers at {settings.dask_address}. Start it, write "
+            "SONIC_DASK_ADDRESS like tcp://HOST:8786, or unset it to work on this machine."
+        ) from None
+
+
+def _for_workers(settings: Settings) -> Settings:
+    """They need no API token, and have another working folder."""
+    url = settings.store_url
+    if url.get_backend_name() == "sqlite":
+        url = url.set(database=str(Path(url.database or "").expanduser().absolute()))
+    database_url = SecretStr(url.render_as_string(hide_password=False))
+    return settings.model_copy(update={"api_token": None, "database_url": database_url})
+
+
+def _wait_for_a_worker(client: "Client") -> None:
+    if client.status != "running":
+        raise ConnectionError
+    try:
+        client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
+    except TimeoutError:
+        raise SonicError(
+            f"The Dask cluster has had no worker for {WORKER_WAIT_SECONDS} seconds. Start one "
+            "with `dask worker ADDRESS`, or unset SONIC_DASK_ADDRESS."
+        ) from None
+
+
+def _check_workers(client: "Client", settings: Settings) -> None:
+    from prefect.settings import get_current_settings
+
+    expected = version("stocktwits-sonic")
+    check = functools.partial(
+        _check_worker, settings, str(get_current_settings().api.url), expected
+    )
+    try:
+        answers = client.run(check, on_error="return")
+    except ImportError as error:
+        answers = {"of this cluster": error}
+    for worker, answer in answers.items():
+        if isinstance(answer, SonicError):
+            raise SonicError(f"The Dask worker {worker} cannot be used. {answer}")
+        if isinstance(answer, ImportError):
+            raise SonicError(
+                f"The Dask worker {worker} lacks {answer.name}. Install stocktwits-sonic "
+                f"{expected} with its `dask` extra on every worker."
+            )
+
+
+def _check_worker(settings: Settings, api_url: str, expected_version: str) -> None:
+    import httpx
+
+    from pipeline.store import open_store
+
+    if (found := version("stocktwits-sonic")) != expected_version:
+        raise SonicError(f"It has stocktwits-sonic {found}. Install {expected_version} there.")
+    url = settings.store_url
+    if url.get_backend_name() == "sqlite" and not Path(str(url.database)).exists():
+        raise SonicError(
+            f"It cannot see the SQLite file {url.database}. Workers on other machines need "
+            "PostgreSQL in SONIC_DATABASE_URL."
+        )
+    open_store(url)
+    try:
+        httpx.get(f"{api_url}/health", timeout=CONNECT_SECONDS)
+    except httpx.ConnectError:
+        raise SonicError(
+            f"It cannot reach Prefect at {without_login(api_url)}. Set PREFECT_API_URL to a server "
+            "that all workers can reach."
+        ) from None

@@ -1,0 +1,123 @@
+"""What every flow begins and ends with: its settings, and a state that tells how each part went."""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, ParamSpec, TypeVar
+
+from prefect import State, get_run_logger
+from prefect.context import FlowRunContext
+from prefect.exceptions import ExternalSignal
+from prefect.states import Completed, Failed
+
+from flows.deployments.notes import forward_notes
+from flows.terminal import say_with_time
+from pipeline.errors import SonicError, TooLittleHistory
+from pipeline.settings import Settings, load_settings
+from pipeline.symbols import normalize_symbol
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+WAITING = "Waiting"
+
+_given: ContextVar[Settings | None] = ContextVar("settings", default=None)
+
+
+@contextmanager
+def given_settings(settings: Settings) -> Iterator[None]:
+    """Settings hold passwords, so they cannot be a flow's parameter, which is stored and shown."""
+    token = _given.set(settings)
+    try:
+        yield
+    finally:
+        _given.reset(token)
+
+
+def flow_settings() -> Settings:
+    return _given.get() or load_settings()
+
+
+def chosen_symbols(settings: Settings, typed: Sequence[str]) -> list[str]:
+    """The symbols of a form, or else those of the settings."""
+    names = " ".join(typed).replace(",", " ").split()
+    return list(dict.fromkeys(map(normalize_symbol, names or settings.symbols)))
+
+
+def reporting_failures(body: Callable[P, State[Any]]) -> Callable[P, State[Any]]:
+    """Log a flow's notes, and let a failure end it with a message, not a traceback."""
+
+    @functools.wraps(body)
+    def flow_body(*args: P.args, **kwargs: P.kwargs) -> State[Any]:
+        forward_notes()
+        try:
+            state = body(*args, **kwargs)
+        except Exception as error:
+            state = Failed(message=_explain(error))
+        _say_if_served(state)
+        return state
+
+    return flow_body
+
+
+class Outcomes:
+    """Carries on past a symbol or file that fails, and sums up at the end."""
+
+    def __init__(self) -> None:
+        self._failed: dict[str, str] = {}
+        self._waiting: dict[str, str] = {}
+
+    def each(self, jobs: Mapping[str, Callable[[], R]]) -> dict[str, R]:
+        """The results of the jobs that succeed."""
+        results = {}
+        for name, job in jobs.items():
+            try:
+                results[name] = job()
+            except TooLittleHistory as error:
+                self._waiting[name] = str(error)
+            except Exception as error:
+                self._failed[name] = _explain(error)
+        return results
+
+    def state(self, done: Mapping[str, str], data: object = None) -> State[Any]:
+        """`done` has a sentence on each name that got through."""
+        labelled = {
+            **{f"{name} failed": text for name, text in self._failed.items()},
+            **{f"{name} is waiting": text for name, text in self._waiting.items()},
+            **done,
+        }
+        lines = [f"{label}: {text}" for label, text in labelled.items()]
+        message = "\n".join(lines if len(lines) > 1 else labelled.values())
+        if self._failed:
+            return Failed(message=message)
+        return Completed(name=WAITING if self._waiting else None, message=message, data=data)
+
+
+def interruption_behind(error: BaseException | None) -> BaseException | None:
+    """Ctrl-C or a cancellation in mid-write surfaces as the database driver's failed clean-up."""
+    while error and not isinstance(error, KeyboardInterrupt | ExternalSignal):
+        error = error.__context__
+    return error
+
+
+def _explain(error: Exception) -> str:
+    if interruption := interruption_behind(error):
+        raise interruption
+    if isinstance(error, SonicError):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename} cannot be used ({error.strerror}). Check the path and its rights."
+    get_run_logger().error("Unexpected error", exc_info=error)
+    first_line = str(error).partition("\n")[0]
+    return (
+        f"Unexpected {type(error).__name__}: {first_line[:300]}. Please report it, with the "
+        "traceback from this run's log in the Prefect UI (`sonic serve`)."
+    )
+
+
+def _say_if_served(state: State[Any]) -> None:
+    context = FlowRunContext.get()
+    if context and context.flow and context.flow_run and context.flow_run.deployment_id:
+        style = "red" if state.is_failed() else "bold"
+        say_with_time(f"{context.flow.name}: {state.name}. {state.message}", style)

@@ -1,0 +1,110 @@
+"""`sonic serve`: keeps a Prefect server and a runner going until it is told to stop."""
+
+import json
+import os
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
+
+from flows.deployments.cluster import check_scheduler
+from flows.service import connection
+from flows.service.children import Child
+from flows.service.schedules import read_schedules
+from flows.terminal import err, say, say_with_time, show_table, waiting
+from pipeline.errors import SonicError
+from pipeline.settings import Settings
+from pipeline.store import describe_store, open_store
+
+RESTART_SECONDS = 5
+_LONGEST_PAUSE_SECONDS = 300
+
+
+class _Service(NamedTuple):
+    api_url: str
+    children: dict[str, Child]
+    timetable: dict[str, str]
+
+
+def serve(settings: Settings, port: int) -> None:
+    # Whatever can be refused at once is, before the wait for Prefect.
+    read_schedules(settings)
+    database = describe_store(open_store(settings.store_url))
+    check_scheduler(settings)
+    (settings.home / "inbox").mkdir(parents=True, exist_ok=True)
+    users_url = connection.users_api_url()
+    try:
+        with _stoppable(), connection.only_serving_process() as publish_url:
+            with _started(users_url, port, publish_url) as service:
+                _introduce(settings, service, database)
+                _wait_for_a_death(service.children)
+            _keep_restarting(users_url, port, publish_url)
+    except KeyboardInterrupt:
+        say("Stopped.", console=err)
+
+
+@contextmanager
+def _stoppable() -> Iterator[None]:
+    """A service manager's SIGTERM stops it as Ctrl-C does."""
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _started(
+    url: str | None, port: int, publish_url: Callable[[str], object]
+) -> Iterator[_Service]:
+    children = {}
+    with ExitStack() as stack:
+        with waiting("Starting Prefect"):
+            if url is None:
+                children["Prefect server"] = stack.enter_context(connection.own_server(port))
+                url = connection.wait_for_api_url(children["Prefect server"])
+            connection.check_api(url)
+            publish_url(url)
+            os.environ["PREFECT_API_URL"] = url
+            children["runner"] = stack.enter_context(Child("flows.service.runner"))
+            if (timetable := children["runner"].wait_until_ready()) is None:
+                raise SonicError("The runner ended as it started. The lines above say why.")
+        try:
+            yield _Service(url, children, json.loads(timetable))
+        except KeyboardInterrupt:
+            say("Stopping. Runs under way are cancelled; what they stored is kept.", console=err)
+            raise
+
+
+def _wait_for_a_death(children: dict[str, Child]) -> None:
+    while not (ended := [name for name, child in children.items() if child.has_ended]):
+        time.sleep(1)
+    say_with_time(f"The {ended[0]} has stopped. Starting again.", "yellow")
+
+
+def _keep_restarting(url: str | None, port: int, publish_url: Callable[[str], object]) -> None:
+    """What worked once will most likely work again, so from here on no fault is final."""
+    pause = RESTART_SECONDS
+    while True:
+        time.sleep(pause)
+        try:
+            with _started(url, port, publish_url) as service:
+                say_with_time(f"Serving again at {connection.ui_url(service.api_url)}")
+                pause = RESTART_SECONDS
+                _wait_for_a_death(service.children)
+        except SonicError as error:
+            pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+            say_with_time(f"{error} Trying again in {pause} seconds.", "yellow")
+
+
+def _introduce(settings: Settings, service: _Service, database: str) -> None:
+    say(f"Prefect UI: {connection.ui_url(service.api_url)}", "bold")
+    say(f"Database:   {database}")
+    say(f"Symbols:    {', '.join(settings.symbols)}")
+    say()
+    show_table(("deployment", "runs"), service.timetable.items())
+    say()
+    say("Serving. Ctrl-C stops it.")

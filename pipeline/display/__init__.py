@@ -1,0 +1,1 @@
+"""What reaches the user: wording, safe output and progress."""

@@ -1,0 +1,67 @@
+"""A file's rows, whatever its format, encoding and compression. Knows nothing of the store."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+
+from pipeline.display.progress import Progress, no_progress
+from pipeline.errors import SonicError
+from pipeline.files.formats.archives import DAMAGE, Member, Unpacker
+from pipeline.files.formats.batch import Batch, FieldOf, Unreadable
+from pipeline.files.formats.delimited import delimited_batches
+from pipeline.files.formats.json_records import json_batches
+from pipeline.files.formats.json_values import is_json, json_values
+from pipeline.files.formats.text import decode, line_blocks
+from pipeline.files.formats.typed import parquet_batches, xlsx_batches
+
+__all__ = ["Batch", "read_batches"]
+
+_MARKUP = re.compile(r"\s*<(!doctype|html|\?xml)", re.IGNORECASE)
+
+
+def read_batches(
+    path: Path, field_of: FieldOf, encoding: str | None = None, progress: Progress = no_progress
+) -> Iterator[Batch]:
+    """The tables in a file, one after another, in batches. Progress is counted in bytes."""
+    with _explained(str(path)), path.open("rb") as file:
+        size = path.stat().st_size
+        if not size:
+            raise Unreadable("is empty. Save or download it again.")
+        for member in Unpacker(size).members(str(path), file):
+            with _explained(member.name):
+                for batch in _batches(member, field_of, encoding):
+                    batch.source = batch.source or member.name
+                    yield batch
+                    progress(file.tell(), size)
+        progress(size, size)
+
+
+def _batches(member: Member, field_of: FieldOf, encoding: str | None) -> Iterator[Batch]:
+    if member.kind == "xlsx":
+        return xlsx_batches(member.stream, member.name, field_of)
+    if member.kind == "parquet":
+        return parquet_batches(member.stream)
+    chunks = decode(member.stream, member.name, encoding)
+    head = next(chunks)
+    if _MARKUP.match(head):
+        raise Unreadable("is a web page or XML, not data. Download the raw file, or save as CSV.")
+    if is_json(head):
+        return json_batches(json_values(head, chunks, field_of), field_of)
+    return delimited_batches(line_blocks(chain([head], chunks)), field_of)
+
+
+@contextmanager
+def _explained(name: str) -> Iterator[None]:
+    try:
+        yield
+    except Unreadable as error:
+        raise SonicError(f"{name} {error}") from None
+    except (*DAMAGE, OSError) as error:
+        # gzip and bzip2 report damage as an OSError with no number.
+        if isinstance(error, OSError) and error.errno:
+            raise SonicError(
+                f"{name} cannot be read ({error.strerror}). Check the path and its rights."
+            ) from None
+        raise SonicError(f"{name} is damaged or cut off ({error}). Get it again.") from None

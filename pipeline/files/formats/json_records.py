@@ -1,0 +1,131 @@
+"""Finding the messages in JSON values: in API pages, Firestream events and other wrappers."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from typing import Any
+
+from pipeline.files.formats.batch import (
+    MIB,
+    USER_STREAM,
+    Batch,
+    FieldOf,
+    Unread,
+    Unreadable,
+    check_width,
+)
+from pipeline.files.formats.json_values import MAX_NESTING, TOO_DEEP, Value
+
+Record = dict[Any, Any]
+Found = tuple[Record, str | None] | Unread
+
+API_ERROR = "an error from the API"
+DELETION = "a notice of deletion"
+
+_BATCH_CHARACTERS = 2 * MIB
+_BATCH_CELLS = 2_000_000
+_CONTAINERS = (dict, list)
+_OF_A_MESSAGE = {"id", "time", "date", "user", "user_id", "username"}
+
+
+def json_batches(values: Iterable[Value], field_of: FieldOf) -> Iterator[Batch]:
+    found: list[Found] = []
+    size = 0
+    for value in values:
+        found += _records(value.content, _symbol(value.stream), field_of, 0)
+        size += value.size
+        if size > _BATCH_CHARACTERS:
+            yield from _batches(found)
+            found, size = [], 0
+    yield from _batches(found)
+
+
+def _batches(found: list[Found]) -> Iterator[Batch]:
+    if unread := [each for each in found if isinstance(each, Unread)]:
+        yield Batch([], [], unread)
+    pairs = [each for each in found if not isinstance(each, Unread)]
+    keys = list(dict.fromkeys(chain.from_iterable(record for record, _ in pairs)))
+    check_width(len(keys))
+    step = _BATCH_CELLS // (len(keys) or 1)
+    for start in range(0, len(pairs), step):
+        records, streams = zip(*pairs[start : start + step], strict=True)
+        columns: list[Sequence[Any]] = [[record.get(key) for record in records] for key in keys]
+        yield Batch(list(map(str, keys)), columns, streams=streams)
+
+
+def _records(value: Any, stream: str | None, field_of: FieldOf, depth: int) -> Iterator[Found]:
+    if depth > MAX_NESTING:
+        raise Unreadable(TOO_DEEP)
+    if isinstance(value, Unread):
+        yield value
+    elif not isinstance(value, _CONTAINERS) or value == {}:
+        yield Unread("not a message", str(value)[:80])
+    elif isinstance(value, list):
+        for item in value:
+            yield from _records(item, stream, field_of, depth + 1)
+    elif isinstance(value.get("body"), str) or (inside := _unwrap(value, field_of)) is None:
+        yield value, stream
+    else:
+        owner = USER_STREAM if "messages" in value and isinstance(value.get("user"), dict) else None
+        stream = _symbol(value.get("symbol")) or owner or stream
+        yield from _records(inside, stream, field_of, depth + 1)
+
+
+def _unwrap(value: Record, field_of: FieldOf) -> Any:
+    """What a wrapper holds; None if the object is itself a record."""
+    if isinstance(value.get("messages"), list):
+        return value["messages"]
+    if "errors" in value:
+        return Unread(API_ERROR, str(value["errors"])[:80])
+    if "data" in value and ("object" in value or "action" in value):
+        return _event(value)
+    if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
+        names = list(map(str, value["columns"]))
+        rows = value["data"]
+        return [dict(zip(names, r, strict=False)) if isinstance(r, list) else r for r in rows]
+    fields = {field_of(str(key)): item for key, item in value.items()}
+    if "nested" in fields or not isinstance(fields.get("text", []), _CONTAINERS):
+        return None
+    if _is_column(fields.get("text")):
+        return _transposed(value)
+    if len(_OF_A_MESSAGE & fields.keys()) > 1:
+        return None
+    return [item for item in value.values() if _holds_records(item, field_of)] or None
+
+
+def _event(event: Record) -> Any:
+    if str(event.get("object", "Message")).lower() != "message":
+        return Unread("not a message", str(event["object"])[:80])
+    if event.get("action") == "destroy":
+        return Unread(DELETION, "")
+    return event["data"] or {}
+
+
+def _is_column(value: Any) -> bool:
+    """Whether this is a list of texts, or texts by row number as pandas' `to_json` writes."""
+    if isinstance(value, dict):
+        return bool(value) and all(str(key).isdigit() for key in value)
+    return isinstance(value, list) and any(isinstance(item, str) for item in value)
+
+
+def _transposed(columns: Record) -> list[Record]:
+    rows: dict[str, Record] = {}
+    for name, cells in columns.items():
+        if isinstance(cells, _CONTAINERS):
+            for index, cell in cells.items() if isinstance(cells, dict) else enumerate(cells):
+                rows.setdefault(str(index), {})[name] = cell
+    return list(rows.values())
+
+
+def _holds_records(value: Any, field_of: FieldOf, depth: int = 0) -> bool:
+    if depth > MAX_NESTING:
+        raise Unreadable(TOO_DEEP)
+    if isinstance(value, dict):
+        if any(field_of(str(key)) in ("text", "nested") for key in value):
+            return True
+        value = list(value.values())
+    return isinstance(value, list) and any(_holds_records(v, field_of, depth + 1) for v in value)
+
+
+def _symbol(value: Any) -> str | None:
+    name = value.get("symbol") if isinstance(value, dict) else value
+    return name if isinstance(name, str) else None

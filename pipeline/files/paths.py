@@ -1,0 +1,46 @@
+"""The files that paths stand for."""
+
+import logging
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from pipeline.display.wording import count
+from pipeline.errors import SonicError
+from pipeline.files.formats.archives import may_hold_data
+
+logger = logging.getLogger(__name__)
+
+
+def find_files(paths: Iterable[Path]) -> list[Path]:
+    """Each file once, with folders opened to any depth."""
+    found: dict[Path, Path] = {}
+    for path in paths:
+        for file in _files_at(path.expanduser()):
+            found.setdefault(file.resolve(), file)
+    return list(found.values())
+
+
+def _files_at(path: Path) -> list[Path]:
+    if path.is_file():
+        return [path]
+    if not path.exists():
+        raise SonicError(f"{path} does not exist. Check the path.")
+    if not path.is_dir():
+        raise SonicError(f"{path} is a pipe or a device. Save its data to a file first.")
+    files = sorted(file for file in _walk(path) if may_hold_data(file.relative_to(path)))
+    # Crawlers leave an empty file for a day with no messages, or on a failure.
+    if empty := [file for file in files if not file.stat().st_size]:
+        logger.warning("Passed over %s, such as %s.", count(len(empty), "empty file"), empty[0])
+        files = sorted({*files} - {*empty})
+    if not files:
+        raise SonicError(f"The folder {path} holds no data files. Check the path.")
+    return files
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    def refuse(error: OSError) -> None:
+        raise SonicError(f"{error.filename} cannot be read ({error.strerror}). Check its rights.")
+
+    for parent, _, names in os.walk(folder, onerror=refuse):
+        yield from filter(Path.is_file, (Path(parent, name) for name in names))

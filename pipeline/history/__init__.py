@@ -1,0 +1,1 @@
+"""What is stored of each symbol, what is missing, and removing it."""

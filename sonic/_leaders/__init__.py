@@ -1,0 +1,1 @@
+"""The test for leaders: residuals, p-values, the adjusted model and power."""

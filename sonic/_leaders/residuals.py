@@ -1,0 +1,152 @@
+"""What is new in each score, once the user's habits and the crowd's last mood are known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sonic._arrays import (
+    Floats,
+    Mask,
+    n_posts,
+    principal_components,
+    ratio,
+    user_means,
+    varies,
+    zero_filled,
+)
+
+DECAY = 0.1
+CLIP = 3.0  # standard deviations, so that no single period decides anything
+MOST_MOODS = 5
+MIN_POSTS = 10
+PRIOR_USERS = 10  # a period's swing is estimated as if this many more users had a typical one
+DAMPING = 5.0  # periods of no effect, added to each habit's evidence
+
+
+def running_means(Y: Floats, *, from_zero: bool = False) -> Floats:
+    """(T + 1, N): row t is from the posts before period t.
+
+    Each post moves the mean a tenth of the way. Unless it starts from zero, it is the plain
+    mean of a user's first ten.
+    """
+    seen = ~np.isnan(Y)
+    steps = seen * np.maximum(DECAY, 0 if from_zero else 1 / np.maximum(seen.cumsum(axis=0), 1))
+    kept, added = 1 - steps, steps * zero_filled(Y)
+    means = np.zeros((len(Y) + 1, Y.shape[1]))
+    for t in range(len(Y)):
+        means[t + 1] = kept[t] * means[t] + added[t]
+    return means
+
+
+def can_be_tested(Y: Floats) -> Mask:
+    """Who has enough posts, and enough variety in them, to have residuals."""
+    return varies(Y) & (n_posts(Y) >= MIN_POSTS)
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Arrays of periods x users in each user's standard deviations, 0 where not `seen`."""
+
+    whole: Floats  # the score, less what the past predicted
+    own: Floats  # `whole`, less what the crowd shared in the same period
+    seen: Mask
+
+    def __getitem__(self, periods: slice) -> "Residuals":
+        return Residuals(self.whole[periods], self.own[periods], self.seen[periods])
+
+
+class Baseline:
+    """What predicts a user without any leader: their level, their last score, the crowd's mood."""
+
+    def __init__(self, Y: Floats) -> None:
+        seen = self.seen = ~np.isnan(Y) & can_be_tested(Y)
+        scores = self.scores = _standardise(zero_filled(Y - user_means(Y)), seen)
+        levels = running_means(np.where(seen, scores, np.nan), from_zero=True)[:-1]
+        deviations = (scores - levels) * seen
+        self.last = _delayed(deviations)
+        self.personal = np.stack([levels.T, self.last.T], axis=2)
+        self.shared = np.column_stack([np.ones(len(Y)), _delayed(_common_moods(scores, seen)[0])])
+        self.weights = seen / _swings(_own_part(deviations, seen), seen)[:, None]
+
+    def residuals(self, leaders: Sequence[int] = ()) -> Residuals:
+        whole = _standardise(self._regress(leaders), self.seen)
+        return Residuals(whole, _own_part(whole, self.seen), self.seen)
+
+    def own_noise(self, leaders: Sequence[int]) -> Floats:
+        """(N,): the size of what a user shares with nobody, as a share of their scores' spread."""
+        own = ratio(_own_part(self._regress(leaders), self.seen), self.weights)
+        return np.sqrt(ratio((own**2).sum(axis=0), self.seen.sum(axis=0)))
+
+    def _regress(self, leaders: Sequence[int]) -> Floats:
+        """Regress each user on their habits, and on the last scores of the `leaders`."""
+        shared = np.column_stack([self.shared, self.last[:, list(leaders)]])
+        everyone = np.broadcast_to(shared, (len(self.personal), *shared.shape))
+        design = np.concatenate([self.personal, everyone], axis=2) * self.weights.T[:, :, None]
+        target = self.scores * self.weights
+        fitted = design @ _ridge(design, target.T, DAMPING)[:, :, None]
+        residuals: Floats = target - fitted[:, :, 0].T
+        return residuals
+
+
+def _delayed(series: Floats) -> Floats:
+    return np.vstack([np.zeros_like(series[:1]), series[:-1]])
+
+
+def _standardise(x: Floats, seen: Mask) -> Floats:
+    """Mean 0 and variance 1 over the seen cells, with outliers pulled in."""
+    x, counts = x * seen, np.maximum(seen.sum(axis=0), 1)
+    for limit in (CLIP, CLIP, np.inf):
+        x = (x - x.sum(axis=0) / counts) * seen
+        x = np.clip(ratio(x, np.sqrt((x**2).sum(axis=0) / counts)), -limit, limit)
+    return x
+
+
+def _swings(x: Floats, seen: Mask) -> Floats:
+    """(T,): how widely the users scatter in each period, where 1 is typical."""
+    squares = ratio((x**2).sum(axis=1) * seen.sum(), (x**2).sum())
+    swings: Floats = np.sqrt((squares + PRIOR_USERS) / (seen.sum(axis=1) + PRIOR_USERS))
+    return swings
+
+
+def _ridge(designs: Floats, targets: Floats, damping: float) -> Floats:
+    """The coefficients of many regressions: (M, n, p) and (M, n) give (M, p)."""
+    transposed = designs.transpose(0, 2, 1)
+    grams = transposed @ designs + damping * np.eye(designs.shape[2])
+    return np.linalg.solve(grams, transposed @ targets[:, :, None])[:, :, 0].astype(float)
+
+
+def _own_part(x: Floats, seen: Mask) -> Floats:
+    moods, loadings = _common_moods(x, seen)
+    return (x - moods @ loadings.T) * seen
+
+
+def _common_moods(x: Floats, seen: Mask) -> tuple[Floats, Floats]:
+    """Factors (T, r) and loadings (N, r) for what users share within a period."""
+    moods = _ridge(seen[:, :, None] * _principal_loadings(x), x, 1e-3)
+    moods = ratio(moods, moods.std(axis=0))
+    return moods, _ridge(seen.T[:, :, None] * moods, x.T, 1.0)
+
+
+def _principal_loadings(x: Floats) -> Floats:
+    """The principal components that stand out from noise; the plain average if none does."""
+    n_periods, n_users = len(x), max(int(x.any(axis=0).sum()), 1)
+    # Periods weigh alike, or a few wild ones would pass for moods and hide a leader in them.
+    x = ratio(x, np.sqrt((x**2).sum(axis=1, keepdims=True)))
+    values, vectors = principal_components(ratio(x, np.sqrt((x**2).sum(axis=0))))
+    edge = _noise_edge(n_periods, n_users)
+    # Among close followers a lone leader stands out too, so a mood must outweigh two users.
+    least = min(edge, 2)
+    count = 0
+    for value in values[: min(MOST_MOODS, n_users // 4)]:
+        if value <= max(edge * values[count:].sum() / (n_users - count), least):
+            break
+        count += 1
+    return vectors[:, :count] if count else np.full((x.shape[1], 1), n_users**-0.5)
+
+
+def _noise_edge(n_periods: int, n_users: int) -> float:
+    """The largest eigenvalue that pure noise gives: Marchenko and Pastur's edge, and three of
+    Tracy and Widom's steps beyond it."""
+    roots = np.sqrt([n_periods, n_users])
+    return float(roots.sum() * (roots.sum() + 3 * np.cbrt((1 / roots).sum())) / n_periods)

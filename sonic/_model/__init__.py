@@ -1,0 +1,1 @@
+"""The paper's estimator: moments, LASSO, searches and stability."""

@@ -1,0 +1,220 @@
+"""The flows from end to end, on one real Prefect server."""
+
+import pytest
+
+from flows.service import connection
+from pipeline.analysis.runs import load_run
+from pipeline.errors import SonicError, TransientError
+from pipeline.importing import import_file
+from pipeline.simulated.crowd import SYMBOL
+from pipeline.simulated.recovery import compare_with_planted
+from pipeline.simulated.server import SimulatedApi
+from pipeline.store import open_store
+from tests.flows import market
+from tests.flows.prefect_setup import prefect_environment  # noqa: F401
+from tests.support import rows
+from tests.system.processes import PrefectApi, wait_until
+
+
+@pytest.fixture(scope="module")
+def server_url(prefect_environment):  # noqa: F811
+    with connection.own_server(port=None) as server:
+        yield connection.wait_for_api_url(server)
+
+
+@pytest.fixture(autouse=True)
+def prefect(server_url, monkeypatch):
+    monkeypatch.setenv("PREFECT_API_URL", server_url)
+    return PrefectApi(connection.ui_url(server_url))
+
+
+def latest_run(prefect):
+    return prefect.call("POST", "/flow_runs/filter", {"sort": "START_TIME_DESC"})[0]
+
+
+def test_the_demo_finds_its_leaders_and_shows_in_the_ui(cli, prefect):
+    code, out, err = cli("demo")
+    assert code == 0, err
+    assert "Found 2 of 2 planted leaders" in out
+    assert "Panel: " in err
+    run_id = latest_run(prefect)["id"]
+    wait_until(lambda: "Panel: " in prefect.log(run_id), "the notes")
+    kinds = ("verdict", "influencers", "communities", "theta")
+    assert set(prefect.artifacts(run_id)) == {f"simulated-{kind}" for kind in kinds}
+
+
+def test_postgresql_gives_the_results_of_sqlite(
+    cli, prefect, postgres_url, sqlite_store, monkeypatch, tmp_path
+):
+    crowd = market.crowd()
+    history = market.write_messages(tmp_path / "all.jsonl", crowd.messages)
+    older = market.write_messages(tmp_path / "older.jsonl", crowd.messages[:-600])
+    monkeypatch.setenv("SONIC_DATABASE_URL", postgres_url)
+    monkeypatch.setenv("SONIC_API_TOKEN", "token-51be9a20")
+    with SimulatedApi(crowd.messages) as api:
+        monkeypatch.setenv("SONIC_API_URL", api.url)
+        code, _, err = cli("run", SYMBOL, "--from", older)
+    assert code == 0, err
+    store = open_store(postgres_url)
+    assert rows(store, "SELECT count(*) FROM messages") == [(len(crowd.messages),)]
+    assert market.results(store) == market.results_without_prefect(sqlite_store, history)
+    recovery = compare_with_planted(crowd, load_run(store, 1))
+    assert recovery.found_leaders == recovery.planted_leaders
+    assert set(latest_run(prefect)["parameters"]) == {"symbol", "files", "collect", "options"}
+
+
+def test_the_real_history_of_aal(cli, reference_data, sqlite_store):
+    published = reference_data / "lexicons/l1_lexicon.csv"
+    assert cli("lexicon", "install", "renault", "--file", published).code == 0
+    names = ("AAL_20210101_20211231.csv.gz", "AAL_20220101_20220720.csv.gz")
+    files = [word for name in names for word in ("--from", reference_data / "history" / name)]
+    code, _, err = cli("run", "AAL", "--no-collect", *files)
+    assert code == 0, err
+    assert rows(sqlite_store, "SELECT count(*) FROM messages") == [(55_584,)]
+    [(users, weeks, lexicon)] = rows(
+        sqlite_store, "SELECT n_users, n_periods, lexicon FROM latest_runs"
+    )
+    assert (users, weeks, lexicon) == (
+        pytest.approx(20, abs=5),
+        pytest.approx(80, abs=2),
+        "renault",
+    )
+    assert rows(sqlite_store, "SELECT * FROM latest_influencers")
+    assert len(rows(sqlite_store, "SELECT * FROM latest_communities")) == 2 * users
+
+
+def test_too_little_history_is_an_error_here_and_waiting_in_the_ui(cli, prefect):
+    code, _, err = cli("run", "XYZ", "--no-collect")
+    assert code == 1
+    assert err.splitlines()[-1].startswith("Error: XYZ has 0 weeks")
+    assert latest_run(prefect)["state_name"] == "Waiting"
+
+
+@pytest.mark.parametrize(
+    ("stage", "fault", "tries"),
+    [
+        ("choose_source", TransientError("Busy."), 3),
+        ("choose_source", SonicError("Wrong."), 1),
+        ("choose_source", ZeroDivisionError("a bug"), 1),
+        ("collect", TransientError("The client has given up."), 1),
+    ],
+)
+def test_only_passing_faults_are_retried(cli, prefect, monkeypatch, stage, fault, tries):
+    from flows.deployments import analysis_tasks as stages
+
+    calls = []
+
+    def fail(*_, **__):
+        calls.append(stage)
+        raise fault
+
+    monkeypatch.setattr(stages, stage, fail)
+    monkeypatch.setattr(stages.choose_lexicon, "retry_delay_seconds", 0)
+    code, _, err = cli("run", "XYZ", "--collect" if stage == "collect" else "--no-collect")
+    assert (code, len(calls)) == (1, tries)
+    assert str(fault) in err.splitlines()[-1]
+    assert "Traceback" not in err
+    assert latest_run(prefect)["state_name"] == "Failed"
+
+
+def test_ctrl_c_behind_a_drivers_error_is_neither_retried_nor_passed_over(cli, monkeypatch):
+    from flows.deployments import analysis_tasks as stages
+
+    calls = []
+
+    def interrupted(*_):
+        calls.append(1)
+        try:
+            raise KeyboardInterrupt
+        finally:
+            raise TransientError("Busy.")
+
+    monkeypatch.setattr(stages, "choose_source", interrupted)
+    assert (cli("run", "XYZ", "--no-collect").code, len(calls)) == (130, 1)
+
+
+def test_neither_a_failing_symbol_nor_failing_profiles_cost_a_fit(
+    server_url, store, monkeypatch, tmp_path
+):
+    from flows.deployments import analysis_tasks as stages
+    from flows.deployments.analyses import analyse_symbols
+
+    def choose_source(engine, symbol, options, real=stages.choose_source):
+        return real(engine, symbol, options) if symbol != "BAD" else fail()
+
+    def fail(*_):
+        raise SonicError("No good.")
+
+    monkeypatch.setattr(stages, "choose_source", choose_source)
+    monkeypatch.setattr(stages, "refresh_profiles", fail)
+    history = market.write_messages(tmp_path / "all.jsonl", market.crowd().messages)
+    import_file(store, history)
+    with connection.using_api(server_url):
+        state = analyse_symbols(["bad, young", SYMBOL], return_state=True)
+    assert state.is_failed()
+    labels = [line.partition(":")[0] for line in state.message.splitlines()]
+    assert labels == ["BAD failed", "YOUNG is waiting", SYMBOL]
+    assert rows(store, "SELECT symbol FROM latest_runs") == [(SYMBOL,)]
+
+
+def test_the_import_flow_takes_the_inbox_and_goes_on_past_a_bad_file(server_url, home, store):
+    from flows.deployments.gathering import import_files
+
+    with connection.using_api(server_url):
+        assert import_files(return_state=True).message.startswith("Nothing to import")
+        (home / "inbox").mkdir(parents=True)
+        (home / "inbox/a.csv").write_text("no,such\ncolumns,here\n")
+        market.write_messages(home / "inbox/b.jsonl", market.crowd().messages[:50])
+        state = import_files(return_state=True)
+    assert state.is_failed()
+    assert "a.csv failed" in state.message
+    assert rows(store, "SELECT count(*) FROM messages") == [(50,)]
+
+
+def test_a_new_runner_tidies_up_after_a_killed_one(server_url, prefect):
+    from flows.service.runner import register
+
+    def scheduled(hour):
+        state = {
+            "type": "SCHEDULED",
+            "state_details": {"scheduled_time": f"2020-01-06T0{hour}:00Z"},
+        }
+        path = f"/deployments/{prefect.deployment('analyse')['id']}/create_flow_run"
+        body = {"state": state, "tags": ["auto-scheduled"]}
+        return prefect.call("POST", path, body)["id"]
+
+    with connection.using_api(server_url):
+        register()
+        abandoned, missed, last_missed = map(scheduled, (1, 2, 3))
+        prefect.call("POST", f"/flow_runs/{abandoned}/set_state", {"state": {"type": "PENDING"}})
+        assert prefect.deployment("analyse")["global_concurrency_limit"]["active_slots"] == 1
+        register()
+    assert prefect.deployment("analyse")["global_concurrency_limit"]["active_slots"] == 0
+    states = [prefect.state(run_id)["type"] for run_id in (abandoned, missed, last_missed)]
+    assert states == ["CRASHED", "CANCELLED", "SCHEDULED"]
+    assert len(prefect.runs("analyse")) == 4
+
+
+def test_a_schedule_edited_in_the_ui_stands_until_its_setting_changes(
+    server_url, prefect, monkeypatch
+):
+    from flows.service import runner
+
+    def timetable(setting):
+        monkeypatch.setenv("SONIC_COLLECT_CRON", setting)
+        with connection.using_api(server_url):
+            return set(runner.register()[1]["collect"].split(", "))
+
+    monkeypatch.setattr(runner, "FLOWS", [runner.collect_symbols])
+    assert timetable("off") == {"on demand"}
+    assert timetable("5 * * * *") == {"5 * * * * (UTC)"}
+    collect = prefect.deployment("collect")
+    [schedule] = collect["schedules"]
+    path = f"/deployments/{collect['id']}/schedules"
+    edited = {"cron": "7 * * * *", "timezone": "Asia/Tokyo"}
+    prefect.call("PATCH", f"{path}/{schedule['id']}", {"schedule": edited})
+    prefect.call("POST", path, [{"schedule": {"interval": 7200}}])
+    assert timetable("5 * * * *") == {"7 * * * * (Asia/Tokyo)", "every 2:00:00"}
+    assert timetable("9 * * * *") == {"9 * * * * (UTC)", "every 2:00:00"}
+    prefect.call("POST", f"/deployments/{collect['id']}/pause_deployment")
+    assert timetable("9 * * * *") == {"on demand"}
