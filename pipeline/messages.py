@@ -20,6 +20,7 @@ PAGE_SIZE = 30
 _ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,31});")
 # PostgreSQL refuses NUL, and half a surrogate pair cannot be written as UTF-8.
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+_MENTION = re.compile(r"@(?<![\w@/.]@)([A-Za-z0-9_]{1,40})")
 _unescape = lru_cache(1024)(html.unescape)
 
 
@@ -34,6 +35,16 @@ class Profile(NamedTuple):
     likes: int | None
 
 
+class Reactions(NamedTuple):
+    """A row of `message_reactions`. None stands for what the source does not record."""
+
+    has_links: bool = False
+    reply_to_id: int | None = None
+    n_replies: int | None = None
+    n_likes: int | None = None
+    n_reshares: int | None = None
+
+
 class Message(NamedTuple):
     id: int
     user_id: int
@@ -44,6 +55,7 @@ class Message(NamedTuple):
     symbols: tuple[str, ...]
     username: str | None = None
     profile: Profile | None = None
+    reactions: Reactions | None = None
 
 
 class MessageColumns(NamedTuple):
@@ -57,6 +69,7 @@ class MessageColumns(NamedTuple):
     symbols: list[tuple[str, ...]]
     usernames: list[str | None]
     profiles: list[Profile | None]
+    reactions: list[Reactions | None]
 
     @classmethod
     def of(cls, messages: Sequence[Message] = ()) -> Self:
@@ -96,6 +109,11 @@ def clean_text(text: str) -> str:
 
 def _unescaped(entity: re.Match[str]) -> str:
     return _unescape(entity[0])
+
+
+def mentioned_names(text: str) -> set[str]:
+    """The users that a text names with an @, in lower case."""
+    return set(map(str.lower, _MENTION.findall(text)))
 
 
 def utc_text(moment: datetime) -> str:

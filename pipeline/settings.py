@@ -5,7 +5,7 @@ from typing import Annotated
 from urllib.parse import urlsplit
 
 import platformdirs
-from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic import Field, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
@@ -58,6 +58,25 @@ class Settings(BaseSettings):
         default="10 6 * * 1",
         description="When `sonic serve` analyses: a cron string in UTC, or `off`.",
     )
+    archive_cron: str = Field(
+        default="40 4 * * *",
+        description="When `sonic serve` tops up from Firestream, if a login is set: a cron "
+        "string in UTC, or `off`.",
+    )
+    archive_url: str = Field(
+        default="https://stocktwits-nyu.s3.amazonaws.com",
+        description="Base address of the NYU archive's S3 bucket.",
+    )
+    firestream_url: str = Field(
+        default="https://firestream.stocktwits.com", description="Base address of Firestream."
+    )
+    firestream_login: SecretStr | None = Field(
+        default=None, description="`USER:PASSWORD` for Firestream, if you hold a licence."
+    )
+    notify_url: SecretStr | None = Field(
+        default=None,
+        description="An Apprise address to tell when a symbol fails, recovers or changes verdict.",
+    )
     dask_address: str | None = Field(
         default=None, description="Address of a Dask scheduler to run scoring and analyses on."
     )
@@ -67,12 +86,13 @@ class Settings(BaseSettings):
     def _absolute(cls, home: Path) -> Path:
         return home.expanduser().absolute()
 
-    @field_validator("api_url")
+    @field_validator("api_url", "archive_url", "firestream_url")
     @classmethod
-    def _web_address(cls, url: str) -> str:
+    def _web_address(cls, url: str, field: ValidationInfo) -> str:
         parts = urlsplit(url.strip())
         if parts.scheme not in ("http", "https") or not parts.hostname:
-            raise ValueError("should be an http or https address that ends in /api/2")
+            ending = " that ends in /api/2" if field.field_name == "api_url" else ""
+            raise ValueError(f"should be an http or https address{ending}")
         return parts.geturl().rstrip("/")
 
     @field_validator("symbols", mode="before")

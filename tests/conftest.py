@@ -12,7 +12,9 @@ from sqlalchemy import NullPool, create_engine, make_url
 from flows.cli.main import main
 from pipeline.store import open_store
 
-os.environ.update(DO_NOT_TRACK="1", PREFECT_SERVER_ANALYTICS_ENABLED="false")
+os.environ.update(
+    DO_NOT_TRACK="1", PREFECT_SERVER_ANALYTICS_ENABLED="false", AWS_EC2_METADATA_DISABLED="true"
+)
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
 
@@ -46,6 +48,8 @@ def home(tmp_path, monkeypatch, closed_port):
             monkeypatch.delenv(name)
     monkeypatch.setenv("SONIC_HOME", str(tmp_path / "home"))
     monkeypatch.setenv("SONIC_API_URL", f"http://127.0.0.1:{closed_port}/api/2")
+    monkeypatch.setenv("SONIC_ARCHIVE_URL", f"http://127.0.0.1:{closed_port}/stocktwits-nyu")
+    monkeypatch.setenv("SONIC_FIRESTREAM_URL", f"http://127.0.0.1:{closed_port}")
     monkeypatch.setenv("COLUMNS", "160")
     monkeypatch.chdir(tmp_path)
     return tmp_path / "home"

@@ -63,6 +63,7 @@ def _demo_settings(folder: Path, api_url: str) -> Settings:
         api_token=None,
         requests_per_hour=1_000_000,
         dask_address=None,
+        notify_url=None,
     )
 
 

@@ -6,7 +6,19 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from flows.cli import analysis, collection, imports, lexicon, purge, results, serve
+from flows.cli import (
+    analysis,
+    archive,
+    collection,
+    database,
+    imports,
+    lexicon,
+    overview,
+    purge,
+    results,
+    scores,
+    serve,
+)
 from flows.terminal import err, say, show_notes
 from pipeline.errors import SonicError
 
@@ -17,7 +29,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (analysis, serve, collection, purge, imports, results):
+for commands in (
+    analysis,
+    overview,
+    archive,
+    collection,
+    imports,
+    scores,
+    results,
+    serve,
+    purge,
+    database,
+):
     app.add_typer(commands.app)
 app.add_typer(lexicon.app, name="lexicon")
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from flows.deployments import artifacts
 from flows.deployments.notes import logger
-from flows.deployments.stages import api_stage, stage
-from flows.terminal import progress_bar, waiting
+from flows.deployments.stages import stage, task_progress
+from flows.terminal import waiting
 from pipeline import scoring
 from pipeline.analysis import fit_panel
 from pipeline.analysis.runs import load_run
@@ -30,24 +30,24 @@ class Shortage(NamedTuple):
     reason: str
 
 
-@stage
+@stage("Choose a lexicon for {symbol}")
 def choose_lexicon(settings: Settings, symbol: str, options: FitOptions) -> ScoreSource:
     return choose_source(open_store(settings.store_url), symbol, options)
 
 
-@stage
+@stage("Score {source.symbol}")
 def score(settings: Settings, source: ScoreSource) -> int:
-    with progress_bar("Scoring") as progress:
+    with task_progress("Scoring") as progress:
         engine = open_store(settings.store_url)
         return scoring.score_messages(engine, source.symbol, source.lexicon, progress)
 
 
-@stage
+@stage("Score a part of {source.symbol}")
 def score_chunk(settings: Settings, source: ScoreSource, ids: tuple[int, int]) -> int:
     return scoring.score_chunk(open_store(settings.store_url), source.symbol, source.lexicon, *ids)
 
 
-@stage
+@stage("Build the panel of {source.symbol}")
 def build_panel(
     settings: Settings, source: ScoreSource, options: FitOptions
 ) -> PanelPlan | Shortage:
@@ -58,7 +58,7 @@ def build_panel(
         return Shortage(str(shortage))
 
 
-@api_stage
+@stage("Refresh profiles for {plan.source.symbol}", retry=False)
 def fetch_profiles(settings: Settings, plan: PanelPlan) -> None:
     try:
         with waiting("Refreshing profiles"):
@@ -67,13 +67,13 @@ def fetch_profiles(settings: Settings, plan: PanelPlan) -> None:
         logger.warning("Profiles were not refreshed, so the run uses those stored. %s", error)
 
 
-@stage
+@stage("Fit {plan.source.symbol}")
 def fit_and_store(settings: Settings, plan: PanelPlan) -> int:
     with waiting("Fitting (the first fit also compiles the solver)"):
         return fit_panel(open_store(settings.store_url), plan)
 
 
-@stage
+@stage("Report on run {run_id}")
 def report(settings: Settings, run_id: int) -> Finished:
     with waiting("Writing the report"):
         engine = open_store(settings.store_url)

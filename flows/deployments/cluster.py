@@ -126,7 +126,9 @@ def _for_workers(settings: Settings) -> Settings:
     if url.get_backend_name() == "sqlite":
         url = url.set(database=str(Path(url.database or "").expanduser().absolute()))
     database_url = SecretStr(url.render_as_string(hide_password=False))
-    return settings.model_copy(update={"api_token": None, "database_url": database_url})
+    return settings.model_copy(
+        update={"api_token": None, "notify_url": None, "database_url": database_url}
+    )
 
 
 def _wait_for_a_worker(client: "Client") -> None:

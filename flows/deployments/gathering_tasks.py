@@ -4,8 +4,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from flows.deployments.notes import logger
-from flows.deployments.stages import api_stage, stage
-from flows.terminal import progress_bar
+from flows.deployments.stages import stage, task_progress
 from pipeline.collecting import Collected, collect, collect_all
 from pipeline.errors import SonicError
 from pipeline.importing import import_file
@@ -13,24 +12,24 @@ from pipeline.settings import Settings
 from pipeline.store import open_store
 
 
-@stage
+@stage("Import {path.name}")
 def import_messages(settings: Settings, path: Path, symbol: str | None) -> str:
-    with progress_bar(f"Importing {path.name}") as progress:
+    with task_progress(f"Importing {path.name}") as progress:
         counts = import_file(open_store(settings.store_url), path, symbol, progress=progress)
     logger.info("%s: %s", path.name, counts)
     return str(counts)
 
 
-@api_stage
+@stage("Collect {symbol}", retry=False)
 def collect_messages(settings: Settings, symbol: str, back_to: date | None, wait: bool) -> str:
-    with progress_bar(f"Collecting {symbol}") as progress:
+    with task_progress(f"Collecting {symbol}") as progress:
         engine = open_store(settings.store_url)
         collected = collect(engine, settings, symbol, back_to, wait=wait, progress=progress)
     logger.info("%s", collected)
     return str(collected)
 
 
-@api_stage
+@stage("Collect the symbols in turn", retry=False)
 def collect_in_turn(
     settings: Settings, symbols: list[str], every: timedelta
 ) -> dict[str, Collected | SonicError]:

@@ -36,7 +36,13 @@ class Run:
     min_p: float
     n_shuffles: int
     detectable_effect: float | None
+    verdict: str | None
+    is_trial: bool
+    leader_removed: bool
+    inputs_digest: str | None
     notes: list[str]
+    gap_notes: list[str]
+    """Those of the notes that are about gaps in the history."""
     users: pd.DataFrame
     """Indexed by user id. `name` is the username, or the id where there is none."""
     panel: pd.DataFrame
@@ -83,9 +89,11 @@ def load_run(engine: Engine, run_id: int) -> Run:
             .pivot(index="period_start", columns="user_id", values="score")
             .reindex([first + n * length for n in range(row.n_periods)], columns=panel_users.index)
         )
+        notes = _read(connection, results.run_notes, run_id)
         return Run(
             **{**row._asdict(), "options": FitOptions.model_validate_json(row.options)},
-            notes=_read(connection, results.run_notes, run_id)["note"].tolist(),
+            notes=notes["note"].tolist(),
+            gap_notes=notes["note"][notes["topic"] == results.GAPS].tolist(),
             users=panel_users,
             panel=panel,
             models=_read(connection, results.run_models, run_id).set_index("method"),

@@ -21,7 +21,10 @@ _PROFILE_COUNTS = ("followers", "ideas", "likes")
 def save_run(engine: Engine, plan: PanelPlan, panel: pd.DataFrame, analysis: sonic.Analysis) -> int:
     with writing(engine, lock="runs") as connection:
         run_id = _insert_run(connection, plan, analysis)
-        notes = pd.DataFrame({"note": [plan.source.note, *plan.notes, *analysis.notes]})
+        notes = pd.DataFrame(
+            {"note": [plan.source.note, *plan.notes, *plan.gap_notes, *analysis.notes]}
+        )
+        notes["topic"] = notes["note"].map(dict.fromkeys(plan.gap_notes, results.GAPS))
         tables = {
             results.run_notes: notes.assign(position=notes.index + 1),
             results.run_users: _users(connection, plan, panel, analysis),
@@ -90,6 +93,7 @@ def _users(
         user_id=plan.user_ids,
         p_hat=panel.notna().mean().to_numpy(),
         p_value=np.asarray(analysis.p_values),
+        leads=np.asarray(analysis.p_values) <= sonic.SIGNIFICANCE,
         feed_mark=pd.Series(plan.feed_marks, dtype=object),
     )
 

@@ -11,7 +11,6 @@ from pipeline.settings import load_settings
 from pipeline.store import open_store
 from pipeline.store.tables.results import runs
 from pipeline.symbols import normalize_symbol
-from sonic import SIGNIFICANCE
 
 # Stated, because a column that is all NULL or has no rows would have no type.
 _TYPES = {
@@ -50,9 +49,8 @@ def find_run(engine: Engine, symbol: str, run_id: int | None) -> int:
 
 
 def result_frames(run: Run) -> dict[str, pd.DataFrame]:
-    users = run.users.assign(leads=run.users["p_value"] <= SIGNIFICANCE).reset_index()
-    members = run.members.assign(leads=run.members["p_value"] <= SIGNIFICANCE)
-    members = members.merge(run.communities[["method", "community", "lineage"]])
+    users = run.users.reset_index()
+    members = run.members.merge(run.communities[["method", "community", "lineage"]])
     who = ["user_id", "username"]
     about = [name for name in users if name not in (*who, "name")]
     influencers = members[members["rank"].notna()].sort_values(["method", "rank"])

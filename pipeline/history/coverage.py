@@ -27,13 +27,14 @@ _QUIET_DAYS = 3
 
 
 def covered_days(connection: Connection, symbol: str) -> list[date]:
-    """Days that were collected whole or that an imported file of messages holds."""
-    imported = connection.scalars(
-        select(imported_days.c.day).where(imported_days.c.symbol == symbol).order_by("day")
-    ).all()
-    days = set(imported)
-    for first, last in gaps(imported):
-        if (last - first).days < _QUIET_DAYS:
+    """Days that were collected whole or that an imported file or a bulk source holds."""
+    held = select(imported_days.c.day, imported_days.c.source).filter_by(symbol=symbol)
+    sources: dict[date, str | None] = dict(connection.execute(held.order_by("day")).all())
+    days = set(sources)
+    for first, last in gaps(list(sources)):
+        # A bulk source lists its quiet days too, so a day that it lacks is a gap.
+        between_files = sources[first - DAY] is None and sources[last + DAY] is None
+        if between_files and (last - first).days < _QUIET_DAYS:
             days.update(_days_from(first, last))
     ranges = select(covered_ranges.c.starts_at, covered_ranges.c.ends_at)
     for starts_at, ends_at in connection.execute(ranges.where(covered_ranges.c.symbol == symbol)):

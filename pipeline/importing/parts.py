@@ -35,12 +35,12 @@ class Part:
 
     def __getstate__(self) -> dict[str, Any]:
         # For plain values, marshal is four times as fast as pickle.
-        *plain, profiles = self.messages
-        return vars(self) | {"messages": (marshal.dumps(plain), profiles)}
+        *plain, profiles, reactions = self.messages
+        return vars(self) | {"messages": (marshal.dumps(plain), profiles, reactions)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        plain, profiles = state["messages"]
-        vars(self).update(state, messages=MessageColumns(*[*marshal.loads(plain), profiles]))
+        plain, *objects = state["messages"]
+        vars(self).update(state, messages=MessageColumns(*[*marshal.loads(plain), *objects]))
 
 
 def read_parts(

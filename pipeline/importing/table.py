@@ -114,7 +114,10 @@ class TableReader:
             ids = [surrogate_ids.message_id(*rest) if own is None else own for own, *rest in rows]
         symbols = self._filer.file_under(bodies, times, authors, listed, stated)
         return MessageColumns._make(
-            map(list, (ids, user_ids, times, bodies, labels, symbols, names, profiles))
+            map(
+                list,
+                (ids, user_ids, times, bodies, labels, symbols, names, profiles, [None] * len(ids)),
+            )
         )
 
     def _fields(self, batch: Batch) -> dict[str, Cells]:

@@ -42,6 +42,7 @@ class PanelPlan:
     min_p: float
     feed_marks: dict[int, str]
     notes: list[str]
+    gap_notes: list[str]
 
     @property
     def days(self) -> Span:
@@ -67,11 +68,13 @@ def plan_panel(
         else:
             marks = _feed_marks(connection, source, options, posted[chosen.user_ids])
     periods = periods[-chosen.n_periods :]
-    notes += history.coverage_notes(days, stretch, periods, options)
-    for note in notes:
+    gap_notes = history.coverage_notes(days, stretch, periods, options)
+    for note in notes + gap_notes:
         logger.info(note)
     marks = {user_id: marks[user_id] for user_id in chosen.user_ids if user_id in marks}
-    return PanelPlan(source, options, periods, chosen.user_ids, chosen.min_p, marks, notes)
+    return PanelPlan(
+        source, options, periods, chosen.user_ids, chosen.min_p, marks, notes, gap_notes
+    )
 
 
 def read_panel(engine: Engine, plan: PanelPlan) -> pd.DataFrame:

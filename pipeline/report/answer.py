@@ -108,10 +108,9 @@ def _about_panel(run: Run, days: Days) -> str:
 
 
 def _about_gaps(run: Run) -> str:
-    # The run's notes, because the store may have been filled since.
-    gaps = [note for note in run.notes if "the history" in note.lower()]
     silent = run.panel.isna().to_numpy().mean()
-    text = " ".join(gaps) or "The history has no gap in these dates."
+    # The run's own notes, because the store may have been filled since.
+    text = " ".join(run.gap_notes) or "The history has no gap in these dates."
     if silent:
         text += (
             f" On average a user has no score in {silent:.0%} of {run.period}s; "

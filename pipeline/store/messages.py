@@ -7,6 +7,7 @@ from sqlalchemy import Connection, func, select
 
 from pipeline.messages import Message, MessageColumns, Profile
 from pipeline.store.purged import purged_among
+from pipeline.store.reactions import save_mentions, save_reactions
 from pipeline.store.tables.collection import purged_users
 from pipeline.store.tables.messages import message_symbols, messages, users
 from pipeline.store.writes import hold_lock, insert_new, upsert
@@ -19,7 +20,8 @@ _MOST_REMEMBERED = 500_000
 def save_messages(connection: Connection, batch: Sequence[Message]) -> int:
     """Count the new messages. A known one stays as it is, but gains any new symbols."""
     hold_lock(connection, MESSAGES_LOCK)
-    return save_permitted(connection, without_purged(connection, MessageColumns.of(batch)), set())
+    permitted = without_purged(connection, MessageColumns.of(batch))
+    return save_permitted(connection, permitted, set(), just_fetched=True)
 
 
 def without_purged(connection: Connection, batch: MessageColumns) -> MessageColumns:
@@ -29,7 +31,9 @@ def without_purged(connection: Connection, batch: MessageColumns) -> MessageColu
     return batch.where([user_id not in gone for user_id in batch.user_ids]) if gone else batch
 
 
-def save_permitted(connection: Connection, batch: MessageColumns, named: set[int]) -> int:
+def save_permitted(
+    connection: Connection, batch: MessageColumns, named: set[int], just_fetched: bool = False
+) -> int:
     """`save_messages` for a caller that holds the lock and has left out purged people.
 
     `named` remembers, from batch to batch, users who are stored with a name and need no more.
@@ -44,6 +48,8 @@ def save_permitted(connection: Connection, batch: MessageColumns, named: set[int
         ("message_id", "symbol", "day"),
         [(key, symbol, time[:10]) for key, symbols, time in filed for symbol in symbols],
     )
+    save_reactions(connection, batch, just_fetched)
+    save_mentions(connection, batch)
     fresh = {key: name for key, name in batch.authors().items() if key not in named}
     save_users(connection, fresh)
     if len(named) < _MOST_REMEMBERED:

@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import (
     BigInteger,
+    Boolean,
     Column,
     DateTime,
     Dialect,
@@ -12,6 +13,7 @@ from sqlalchemy import (
     MetaData,
     Table,
     TypeDecorator,
+    false,
 )
 from sqlalchemy.dialects import sqlite
 from sqlalchemy.schema import SchemaItem
@@ -54,6 +56,10 @@ def key(name: str, kind: Any, comment: str, *items: Any) -> Column[Any]:
 
 def required(name: str, kind: Any, comment: str) -> Column[Any]:
     return Column(name, kind, nullable=False, comment=comment)
+
+
+def flag(name: str, comment: str) -> Column[bool]:
+    return Column(name, Boolean, nullable=False, server_default=false(), comment=comment)
 
 
 def optional(name: str, kind: Any, comment: str) -> Column[Any]:

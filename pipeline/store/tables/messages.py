@@ -1,6 +1,6 @@
 """Messages and their authors. No foreign keys: checking them would slow every bulk load."""
 
-from sqlalchemy import BigInteger, Date, Index, Text
+from sqlalchemy import BigInteger, Boolean, Date, Index, Text
 
 from pipeline.store.tables.base import Id, UtcTime, key, optional, required, table
 
@@ -10,7 +10,7 @@ messages = table(
     key("id", Id, "StockTwits' message id; negative where a file had none."),
     required("user_id", Id, "The author: `users.id`."),
     required("created_at", UtcTime, "When it was posted (UTC)."),
-    optional("body", Text, "The text, unescaped; NULL once purged."),
+    optional("body", Text, "The text, unescaped; empty for a tag alone; NULL once purged."),
     optional("label", Text, "The author's own tag: `bullish`, `bearish` or NULL."),
 )
 
@@ -21,6 +21,24 @@ message_symbols = table(
     key("symbol", Text, "The symbol in capitals, without the `$`."),
     required("day", Date, "The day of the message (UTC)."),
     Index("message_symbols_by_day", "symbol", "day", "message_id"),
+)
+
+message_reactions = table(
+    "message_reactions",
+    "How others reacted to a message. A message whose source records none of this has no row.",
+    key("message_id", Id, "`messages.id`."),
+    required("has_links", Boolean, "Whether its source says which messages are replies."),
+    optional("reply_to_id", Id, "The message that it replies to, if any."),
+    optional("n_replies", BigInteger, "Replies that it received; NULL where not recorded."),
+    optional("n_likes", BigInteger, "Likes that it received; NULL where not recorded."),
+    optional("n_reshares", BigInteger, "Times that it was reshared; NULL where not recorded."),
+)
+
+message_mentions = table(
+    "message_mentions",
+    "The users that each message names with an @.",
+    key("message_id", Id, "`messages.id`."),
+    key("username", Text, "The name in lower case, without the @."),
 )
 
 users = table(
@@ -39,4 +57,5 @@ imported_days = table(
     "The days on which an imported history of a symbol has data.",
     key("symbol", Text, "The symbol that the file was about."),
     key("day", Date, "The day (UTC)."),
+    optional("source", Text, "The bulk source that vouches for the whole day; NULL for a file."),
 )

@@ -4,7 +4,10 @@ from typing import Any
 
 from sqlalchemy import BigInteger, Boolean, Column, Date, Double, ForeignKey, Index, Integer, Text
 
-from pipeline.store.tables.base import Id, UtcTime, key, optional, required, table
+from pipeline.store.tables.base import Id, UtcTime, flag, key, optional, required, table
+
+GAPS = "gaps"
+"""The topic of a note on gaps in the history."""
 
 
 def _run_id() -> Column[Any]:
@@ -39,6 +42,10 @@ runs = table(
         "The effect, in standard deviations, that this panel would show four times in five; "
         "NULL if no plausible one.",
     ),
+    optional("verdict", Text, "The answer in one sentence."),
+    flag("is_trial", "Whether it was made with `--trial`, and so stays out of the views."),
+    flag("leader_removed", "Whether a user with evidence of leading has been purged from it."),
+    optional("inputs_digest", Text, "SHA-256 of the panel, the options and the code's version."),
     Index("runs_by_symbol", "symbol", "id"),
 )
 
@@ -48,6 +55,7 @@ run_notes = table(
     _run_id(),
     key("position", Integer, "Order of the notes, from 1."),
     required("note", Text, "The sentence."),
+    optional("topic", Text, "`gaps` for a note on gaps in the history, else NULL."),
 )
 
 run_users = table(
@@ -65,6 +73,7 @@ run_users = table(
     optional("likes", BigInteger, "The profile's like count."),
     optional("likes_percentile", Double, "Share (0 to 1) of the panel with no more likes."),
     optional("profile_seen_at", UtcTime, "When the profile was seen (UTC)."),
+    flag("leads", "Whether the user has evidence of leading: a p-value of at most 0.05."),
 )
 
 run_panels = table(

@@ -2,14 +2,23 @@
 
 from sqlalchemy import Connection
 
-from pipeline.store.views import history, latest, latest_details, sentiment
+from pipeline.store.views import authors, history, latest, latest_details, sentiment, status
 
-VIEWS = [*latest.VIEWS, *latest_details.VIEWS, *history.VIEWS, *sentiment.VIEWS]
+VIEWS = [
+    *latest.VIEWS,
+    *latest_details.VIEWS,
+    *history.VIEWS,
+    *sentiment.VIEWS,
+    *authors.VIEWS,
+    *status.VIEWS,
+]
 
 
 def create_views(connection: Connection) -> None:
     for view in VIEWS:
-        connection.exec_driver_sql(f"CREATE VIEW {view.name} AS {view.select}")
+        connection.exec_driver_sql(
+            f"CREATE VIEW {view.name} AS {view.select(connection.dialect.name)}"
+        )
 
 
 def drop_views(connection: Connection) -> None:

@@ -1,5 +1,6 @@
 """A view, declared column by column so that each column has a description."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,13 +18,13 @@ class View:
     name: str
     comment: str
     columns: list[ViewColumn]
-    source: str
-    """The SQL from FROM onward, in the dialect that SQLite and PostgreSQL share."""
+    source: str | Callable[[str], str]
+    """The SQL from FROM onward. Where the two databases differ, a function of the dialect."""
 
-    @property
-    def select(self) -> str:
+    def select(self, dialect: str) -> str:
+        source = self.source if isinstance(self.source, str) else self.source(dialect)
         columns = ", ".join(f'{column.expression} AS "{column.name}"' for column in self.columns)
-        return f"SELECT {columns} {self.source}"
+        return f"SELECT {columns} {source}"
 
 
 def renamed(column: Column[Any], name: str) -> ViewColumn:

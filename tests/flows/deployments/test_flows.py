@@ -99,8 +99,8 @@ def test_too_little_history_is_an_error_here_and_waiting_in_the_ui(cli, prefect)
         ("collect", TransientError("The client has given up."), 1),
     ],
 )
-def test_only_passing_faults_are_retried(cli, prefect, monkeypatch, stage, fault, tries):
-    from flows.deployments import analysis_tasks as stages
+def test_only_transient_faults_are_retried(cli, prefect, monkeypatch, stage, fault, tries):
+    from flows.deployments import analysis_tasks, gathering_tasks
 
     calls = []
 
@@ -108,8 +108,8 @@ def test_only_passing_faults_are_retried(cli, prefect, monkeypatch, stage, fault
         calls.append(stage)
         raise fault
 
-    monkeypatch.setattr(stages, stage, fail)
-    monkeypatch.setattr(stages.choose_lexicon, "retry_delay_seconds", 0)
+    monkeypatch.setattr(gathering_tasks if stage == "collect" else analysis_tasks, stage, fail)
+    monkeypatch.setattr(analysis_tasks.choose_lexicon, "retry_delay_seconds", 0)
     code, _, err = cli("run", "XYZ", "--collect" if stage == "collect" else "--no-collect")
     assert (code, len(calls)) == (1, tries)
     assert str(fault) in err.splitlines()[-1]

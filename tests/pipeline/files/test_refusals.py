@@ -8,6 +8,7 @@ from importlib import import_module
 import pytest
 
 from pipeline.errors import SonicError
+from tests.pipeline.files.test_formats import MAIN_FORMATS, OTHER_SHAPES
 from tests.pipeline.importing.samples import (
     API,
     NAMES,
@@ -20,7 +21,6 @@ from tests.pipeline.importing.samples import (
     stored,
     with_column,
 )
-from tests.pipeline.files.test_formats import MAIN_FORMATS, OTHER_SHAPES
 
 CSV = as_csv()
 MIB = 2**20

@@ -6,8 +6,8 @@ import pytest
 from pipeline.errors import SonicError
 from pipeline.files import ReadOptions
 from pipeline.importing import import_panel
+from tests.pipeline.files.test_formats import workbook
 from tests.pipeline.importing.samples import as_csv, everything, saved
-from tests.pipeline.importing.test_formats import workbook
 from tests.support import rows
 
 HEADER = ["user_id", "2024-02-01", "2024-02-02", "2024-02-03"]

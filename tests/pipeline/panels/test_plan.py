@@ -99,7 +99,7 @@ def test_weeks_that_were_not_collected_are_not_silence(sqlite_store):
     chosen = plan(sqlite_store)
     assert chosen.periods == [week(n) for n in range(55)]
     assert read_panel(sqlite_store, chosen).notna().all(axis=None)
-    assert "Left out 12 weeks" in chosen.notes[1]
+    assert "Left out 12 weeks" in chosen.gap_notes[0]
 
 
 def test_dates_bound_the_days_as_well_as_the_weeks(sqlite_store):

@@ -1,0 +1,5 @@
+"""`sonic archive`."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""`sonic copy`."""
+
+import typer
+
+app = typer.Typer()

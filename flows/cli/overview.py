@@ -1,0 +1,5 @@
+"""`sonic overview`."""
+
+import typer
+
+app = typer.Typer()

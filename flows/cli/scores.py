@@ -1,0 +1,5 @@
+"""Scores that were made elsewhere."""
+
+import typer
+
+app = typer.Typer()

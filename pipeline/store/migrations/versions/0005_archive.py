@@ -1,0 +1,8 @@
+"""What scans of bulk sources have learnt."""
+
+revision = "0005"
+down_revision = "0004"
+
+
+def upgrade() -> None:
+    pass

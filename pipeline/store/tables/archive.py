@@ -1,0 +1,1 @@
+"""What scans of bulk sources have learnt."""

@@ -1,0 +1,1 @@
+"""Overviews and their authors."""
