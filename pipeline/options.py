@@ -49,6 +49,16 @@ class FitOptions(BaseModel):
         default=0, ge=0, le=2**32 - 1, description="Seed of the random starts and shuffles."
     )
 
+    trial: bool = Field(
+        default=False,
+        description="Store and report the run, but keep it out of the latest results and the "
+        "history, so that an experiment does not replace the team's answer.",
+    )
+
+    def as_stored(self) -> str:
+        """JSON. A trial is fitted like any run, so a column of its own marks it."""
+        return self.model_dump_json(exclude={"trial"})
+
     @model_validator(mode="after")
     def _start_before_end(self) -> Self:
         if self.start and self.end and self.start > self.end:

@@ -53,22 +53,43 @@ def purge(
             "Write a name made of digits as @123. May be repeated.",
         ),
     ] = None,
+    run: Annotated[
+        list[int] | None,
+        typer.Option(
+            min=1,
+            max=2**63 - 1,
+            metavar="N",
+            help="Remove this run and its report. May be repeated.",
+        ),
+    ] = None,
 ) -> None:
-    """Remove old message text, or a person, for good."""
-    if older_than is None and not user:
-        raise SonicError("Say what to remove: --older-than 30d, or --user ID_OR_NAME.")
-    if older_than and user:
+    """Remove old message text, a person or a run, for good."""
+    n_asked = sum(map(bool, (older_than, user, run)))
+    if not n_asked:
+        raise SonicError("Say what to remove: --older-than 30d, --user ID_OR_NAME or --run N.")
+    if n_asked > 1:
         raise SonicError(
-            "--older-than acts on everyone's text and --user on all of one person's data. "
-            "Give one at a time."
+            "--older-than acts on everyone's text, --user on all of one person's data and --run "
+            "on one result. Give one at a time."
         )
     settings = load_settings()
     engine = open_store(settings.store_url)
     if older_than:
         _purge_text(engine, older_than)
     for typed in user or []:
-        _purge_user(engine, typed)
-    _say_what_remains(engine, settings, of_person=bool(user))
+        _purge_user(engine, settings, typed)
+    for run_id in dict.fromkeys(run or []):
+        _purge_run(engine, settings, run_id)
+    if not run:
+        _say_what_remains(engine, of_person=bool(user))
+
+
+def _purge_run(engine: Engine, settings: Settings, run_id: int) -> None:
+    from pipeline.history.purge import purge_run
+
+    symbol = purge_run(engine, run_id)
+    (settings.home / "reports" / f"{symbol}-run-{run_id}.html").unlink(missing_ok=True)
+    say(f"Removed run {run_id} of {symbol}, with its report.")
 
 
 def _purge_text(engine: Engine, before: datetime) -> None:
@@ -84,23 +105,30 @@ def _purge_text(engine: Engine, before: datetime) -> None:
     )
 
 
-def _purge_user(engine: Engine, typed: str) -> None:
+def _purge_user(engine: Engine, settings: Settings, typed: str) -> None:
     from pipeline.history.purge import purge_user
+    from pipeline.history.reports import remove_reports_naming
 
     with waiting("Purging"):
         removed = purge_user(engine, typed)
+        pages = remove_reports_naming(settings.home / "reports", removed.known_as)
     say(
         f"Removed {typed}, with {count(removed.n_messages, 'message')} and their rows in "
         f"{count(len(removed.run_ids), 'run')}. Collecting and importing will leave them out."
     )
+    if pages:
+        say(
+            f"Removed {count(len(pages), 'page')} that named them from {pages[0].parent}. "
+            "`sonic report` and `sonic overview` write those again."
+        )
     if removed.run_ids:
         say(
             "Those runs' other figures were fitted with them in the panel: fit again to renew them."
         )
 
 
-def _say_what_remains(engine: Engine, settings: Settings, of_person: bool) -> None:
-    places = [f"reports in {settings.home / 'reports'}", "exports", "backups", "your own files"]
+def _say_what_remains(engine: Engine, of_person: bool) -> None:
+    places = ["copies of reports", "exports", "backups", "your own files"]
     if of_person:
         places += ["artifacts in the Prefect UI", "mentions in other people's messages"]
     say(f"Not touched: {', '.join(places)}.")

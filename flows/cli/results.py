@@ -35,7 +35,7 @@ def report(
     run_id: RunId = None,
 ) -> None:
     """Write a run's report again, as one offline HTML file."""
-    from pipeline.export.frames import find_run
+    from pipeline.analysis.finding import find_run
     from pipeline.report import write_report
 
     settings = load_settings()
@@ -62,14 +62,16 @@ def export(
     run_id: RunId = None,
 ) -> None:
     """Write a run's results and panel as files."""
-    from pipeline.export.files import export_runs, latest_run_ids
-    from pipeline.export.frames import find_run
+    from pipeline.analysis.finding import find_run, latest_run_ids
+    from pipeline.export.files import export_runs
 
     if symbol is None and run_id is not None:
         raise SonicError(f"--run needs its symbol too: `sonic export SYMBOL --run {run_id}`.")
     settings = load_settings()
     engine = open_store(settings.store_url)
-    run_ids = latest_run_ids(engine) if symbol is None else [find_run(engine, symbol, run_id)]
+    run_ids = [find_run(engine, symbol, run_id)] if symbol else [*latest_run_ids(engine).values()]
+    if not run_ids:
+        raise SonicError("There is no run to export yet. Make one: `sonic run SYMBOL`.")
     folder = output or settings.home / "exports"
     for path in export_runs(engine, run_ids, folder, formats or [Format.csv]):
         say(str(path))

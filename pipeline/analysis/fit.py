@@ -2,19 +2,22 @@
 
 import logging
 
-from sqlalchemy import Engine
+from sqlalchemy import Engine, select
 
 import sonic
-from pipeline.analysis.save import save_run
+from pipeline.analysis.finding import latest_run_ids
+from pipeline.analysis.save import inputs_digest, save_run
 from pipeline.errors import SonicError
 from pipeline.panels import PanelPlan, read_panel
+from pipeline.store.tables.results import runs
 
 logger = logging.getLogger(__name__)
 
 MAX_USERS = 2000
 
 
-def fit_panel(engine: Engine, plan: PanelPlan) -> int:
+def fit_panel(engine: Engine, plan: PanelPlan, unless_unchanged: bool = False) -> int:
+    """With `unless_unchanged`, the symbol's latest run stands if it fitted the very same panel."""
     options, symbol, n_users = plan.options, plan.source.symbol, len(plan.user_ids)
     if n_users > MAX_USERS:
         raise SonicError(
@@ -27,6 +30,9 @@ def fit_panel(engine: Engine, plan: PanelPlan) -> int:
             f"{symbol}. Lower it, or leave it out to have it chosen."
         )
     panel = read_panel(engine, plan)
+    if unless_unchanged and (same := _latest_run_of(engine, symbol, inputs_digest(plan, panel))):
+        logger.info(f"The panel of {symbol} has not changed since run {same}, so that run stands.")
+        return same
     try:
         analysis = sonic.analyse(
             panel, n_communities=options.k, penalty=options.penalty, random_state=options.seed
@@ -36,3 +42,9 @@ def fit_panel(engine: Engine, plan: PanelPlan) -> int:
     for note in analysis.notes:
         logger.info(note)
     return save_run(engine, plan, panel, analysis)
+
+
+def _latest_run_of(engine: Engine, symbol: str, digest: str) -> int | None:
+    latest = latest_run_ids(engine).get(symbol)
+    with engine.connect() as connection:
+        return connection.scalar(select(runs.c.id).filter_by(id=latest, inputs_digest=digest))

@@ -16,7 +16,7 @@ def inherit_lineages(
     earlier = (
         select()
         .select_from(run_communities.join(runs))
-        .where(runs.c.symbol == symbol, run_communities.c.method == method)
+        .where(runs.c.symbol == symbol, ~runs.c.is_trial, run_communities.c.method == method)
     )
     last_run, highest = connection.execute(
         earlier.add_columns(func.max(runs.c.id), func.max(run_communities.c.lineage))

@@ -4,14 +4,12 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 import pandas as pd
-from sqlalchemy import Connection, Engine, Table, func, select
+from sqlalchemy import Connection, Engine, Table, select
 
-from pipeline.errors import SonicError
 from pipeline.history.coverage import PERIOD_LENGTH, period_start
 from pipeline.options import FitOptions, Period
 from pipeline.store.tables import results
 from pipeline.store.tables.messages import users
-from pipeline.symbols import DEMO_SYMBOL
 
 METHODS = ("paper", "adjusted")
 
@@ -36,7 +34,7 @@ class Run:
     min_p: float
     n_shuffles: int
     detectable_effect: float | None
-    verdict: str | None
+    verdict: str
     is_trial: bool
     leader_removed: bool
     inputs_digest: str | None
@@ -63,21 +61,6 @@ class Run:
         return named.astype({"rank": int}).sort_values("rank")
 
 
-def latest_run_id(engine: Engine, symbol: str) -> int:
-    with engine.connect() as connection:
-        latest = select(results.runs.c.symbol, func.max(results.runs.c.id)).group_by("symbol")
-        run_ids: dict[str, int] = dict(connection.execute(latest).all())
-    if symbol in run_ids:
-        return run_ids[symbol]
-    if symbol == DEMO_SYMBOL:
-        raise SonicError(
-            f"{symbol} is the demo's symbol, and `sonic demo` keeps a database of its own. "
-            "Set SONIC_HOME to the folder `demo` in the home to use that."
-        )
-    others = f" There are runs of {', '.join(sorted(run_ids))}." if run_ids else ""
-    raise SonicError(f"There is no run of {symbol} yet. Make one: `sonic run {symbol}`.{others}")
-
-
 def load_run(engine: Engine, run_id: int) -> Run:
     with engine.connect() as connection:
         row = connection.execute(select(results.runs).filter_by(id=run_id)).one()
@@ -90,8 +73,10 @@ def load_run(engine: Engine, run_id: int) -> Run:
             .reindex([first + n * length for n in range(row.n_periods)], columns=panel_users.index)
         )
         notes = _read(connection, results.run_notes, run_id)
+        options = FitOptions.model_validate_json(row.options)
+        options = options.model_copy(update={"trial": row.is_trial})
         return Run(
-            **{**row._asdict(), "options": FitOptions.model_validate_json(row.options)},
+            **{**row._asdict(), "options": options},
             notes=notes["note"].tolist(),
             gap_notes=notes["note"][notes["topic"] == results.GAPS].tolist(),
             users=panel_users,

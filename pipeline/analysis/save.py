@@ -1,5 +1,6 @@
 """Writing a run, whole or not at all."""
 
+import hashlib
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
@@ -14,13 +15,14 @@ from pipeline.panels import PanelPlan
 from pipeline.store import insert_new, writing
 from pipeline.store.tables import results
 from pipeline.store.tables.messages import users
+from pipeline.store.verdicts import fill_verdicts
 
 _PROFILE_COUNTS = ("followers", "ideas", "likes")
 
 
 def save_run(engine: Engine, plan: PanelPlan, panel: pd.DataFrame, analysis: sonic.Analysis) -> int:
     with writing(engine, lock="runs") as connection:
-        run_id = _insert_run(connection, plan, analysis)
+        run_id = _insert_run(connection, plan, panel, analysis)
         notes = pd.DataFrame(
             {"note": [plan.source.note, *plan.notes, *plan.gap_notes, *analysis.notes]}
         )
@@ -36,7 +38,17 @@ def save_run(engine: Engine, plan: PanelPlan, panel: pd.DataFrame, analysis: son
         for method, network in (("paper", analysis.paper), ("adjusted", analysis.adjusted)):
             for table, rows in _network_tables(connection, plan, method, network).items():
                 _insert(connection, table, rows, run_id=run_id, method=method)
+        fill_verdicts(connection)
     return run_id
+
+
+def inputs_digest(plan: PanelPlan, panel: pd.DataFrame) -> str:
+    """Two runs with the same digest have the same results."""
+    facts = (version("stocktwits-sonic"), plan.options.as_stored(), plan.source.lexicon)
+    labels = (plan.periods, plan.user_ids, sorted(plan.feed_marks.items()))
+    # Rounded, since the database may add a day's scores in another order.
+    scores = (panel.to_numpy().round(9) + 0.0).tobytes()
+    return hashlib.sha256(repr((facts, labels)).encode() + scores).hexdigest()
 
 
 def _insert(connection: Connection, table: Table, rows: pd.DataFrame, **shared: Any) -> None:
@@ -45,8 +57,11 @@ def _insert(connection: Connection, table: Table, rows: pd.DataFrame, **shared: 
         connection.execute(table.insert().values(shared), plain)  # type: ignore[arg-type]
 
 
-def _insert_run(connection: Connection, plan: PanelPlan, analysis: sonic.Analysis) -> int:
-    run_id = (connection.scalar(select(func.max(results.runs.c.id))) or 0) + 1
+def _insert_run(
+    connection: Connection, plan: PanelPlan, panel: pd.DataFrame, analysis: sonic.Analysis
+) -> int:
+    used = (select(func.max(table.c.id)) for table in (results.runs, results.purged_runs))
+    run_id = 1 + max(connection.scalar(highest) or 0 for highest in used)
     first_day, last_day = plan.days
     connection.execute(
         results.runs.insert().values(
@@ -54,7 +69,9 @@ def _insert_run(connection: Connection, plan: PanelPlan, analysis: sonic.Analysi
             symbol=plan.source.symbol,
             created_at=datetime.now(UTC),
             code_version=version("stocktwits-sonic"),
-            options=plan.options.model_dump_json(),
+            options=plan.options.as_stored(),
+            is_trial=plan.options.trial,
+            inputs_digest=inputs_digest(plan, panel),
             seed=plan.options.seed,
             lexicon=plan.source.lexicon,
             lexicon_checksum=plan.source.checksum,

@@ -1,41 +1,26 @@
 """A run as files."""
 
-import importlib.util
 import re
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
-from sqlalchemy import Engine, func, select
+from sqlalchemy import Engine
 
 from pipeline.analysis.runs import METHODS, Run, load_run
 from pipeline.display.output import printable, write_files
-from pipeline.display.wording import install_extra
-from pipeline.errors import SonicError
 from pipeline.export.frames import result_frames
 from pipeline.export.graphml import as_graphml
-from pipeline.store.tables.results import runs
 
 # A spreadsheet runs a cell that starts like this. One that splits on semicolons, as in much of
 # Europe, also starts a cell after each of those, quoted or not.
 _FORMULA = re.compile(r'(?:^|(?<=[;\n]))(?=[\s"]*[=+\-@＝＋－＠])')
 
 
-def latest_run_ids(engine: Engine) -> list[int]:
-    with engine.connect() as connection:
-        latest = select(func.max(runs.c.id)).group_by(runs.c.symbol).order_by(runs.c.symbol)
-        run_ids = list(connection.scalars(latest))
-    if not run_ids:
-        raise SonicError("There is no run to export yet. Make one: `sonic run SYMBOL`.")
-    return run_ids
-
-
 def export_runs(
     engine: Engine, run_ids: Sequence[int], folder: Path, formats: Collection[str]
 ) -> list[Path]:
     """Write all the files or none, and say which they are."""
-    if "parquet" in formats and importlib.util.find_spec("pyarrow") is None:
-        raise SonicError(f"Parquet needs pyarrow. {install_extra('files')}")
     contents = {
         folder / f"{run.symbol}-run-{run.id}-{name}": content
         for run in (load_run(engine, run_id) for run_id in run_ids)

@@ -1,16 +1,11 @@
 """A run as DataFrames."""
 
 import pandas as pd
-from sqlalchemy import Engine, select
 
-from pipeline.analysis.runs import Run, latest_run_id, load_run
-from pipeline.analysis.verdict import verdict
-from pipeline.display.wording import listed
-from pipeline.errors import SonicError
+from pipeline.analysis.finding import find_run
+from pipeline.analysis.runs import Run, load_run
 from pipeline.settings import load_settings
 from pipeline.store import open_store
-from pipeline.store.tables.results import runs
-from pipeline.symbols import normalize_symbol
 
 # Stated, because a column that is all NULL or has no rows would have no type.
 _TYPES = {
@@ -21,6 +16,10 @@ _TYPES = {
     **dict.fromkeys(("effect", "paper_loss", "detectable_effect"), "float64"),
     "profile_seen_at": "datetime64[us, UTC]",
 }
+_FACTS = """
+    symbol created_at code_version options seed lexicon lexicon_checksum period first_day last_day
+    n_users n_periods min_p n_shuffles detectable_effect verdict notes is_trial
+"""
 
 
 def load_results(symbol: str, run_id: int | None = None) -> dict[str, pd.DataFrame]:
@@ -32,20 +31,6 @@ def load_results(symbol: str, run_id: int | None = None) -> dict[str, pd.DataFra
     """
     engine = open_store(load_settings().store_url)
     return result_frames(load_run(engine, find_run(engine, symbol, run_id)))
-
-
-def find_run(engine: Engine, symbol: str, run_id: int | None) -> int:
-    symbol = normalize_symbol(symbol)
-    latest = latest_run_id(engine, symbol)
-    if run_id is None:
-        return latest
-    with engine.connect() as connection:
-        own = select(runs.c.id).filter_by(symbol=symbol).order_by(runs.c.id.desc())
-        run_ids = connection.scalars(own).all()
-    if run_id not in run_ids:
-        known = listed(list(map(str, run_ids)))
-        raise SonicError(f"{symbol} has no run {run_id}. Choose one that it has: {known}.")
-    return run_id
 
 
 def result_frames(run: Run) -> dict[str, pd.DataFrame]:
@@ -77,6 +62,6 @@ def result_frames(run: Run) -> dict[str, pd.DataFrame]:
 
 
 def _facts(run: Run) -> pd.DataFrame:
-    facts = {name: getattr(run, name) for name in runs.c.keys() if name != "id"}  # noqa: SIM118
-    facts |= {"options": run.options.model_dump_json(), "verdict": verdict(run)}
-    return pd.DataFrame([{"run_id": run.id, **facts, "notes": " ".join(run.notes)}])
+    facts = {name: getattr(run, name) for name in _FACTS.split()}
+    facts |= {"options": run.options.as_stored(), "notes": " ".join(run.notes)}
+    return pd.DataFrame([{"run_id": run.id, **facts}])

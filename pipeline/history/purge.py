@@ -17,16 +17,28 @@ from pipeline.store.purged import bar_people, purged_among
 from pipeline.store.tables import metadata
 from pipeline.store.tables.collection import set_aside_messages
 from pipeline.store.tables.lexicons import message_scores
-from pipeline.store.tables.messages import message_symbols, messages, users
-from pipeline.store.tables.results import run_notes, run_users
+from pipeline.store.tables.messages import (
+    message_mentions,
+    message_reactions,
+    message_symbols,
+    messages,
+    users,
+)
+from pipeline.store.tables.results import purged_runs, run_notes, run_users, runs
+from pipeline.store.verdicts import fill_verdicts
 
 _ID = re.compile(r"-?[0-9]{1,19}")
+_REMOVED = "(removed)"
+_ONE_USER = rf"(?:-?\d+|{re.escape(_REMOVED)})"
+_USERS_IN_A_NOTE = re.compile(rf"(?:(?<=\buser )|(?<=\busers )){_ONE_USER}(?:, {_ONE_USER})*")
 
 
 class RemovedPerson(NamedTuple):
     n_messages: int
     run_ids: list[int]
     """The stored runs whose panel they were in."""
+    known_as: set[str]
+    """Their names and ids."""
 
 
 def purge_text(engine: Engine, before: datetime) -> int:
@@ -36,7 +48,7 @@ def purge_text(engine: Engine, before: datetime) -> int:
     with writing(engine, MESSAGES_LOCK) as connection:
         purged = connection.execute(
             update(messages)
-            .where(messages.c.created_at < before, messages.c.body.is_not(None), is_safe)
+            .where(messages.c.created_at < before, messages.c.body != "", is_safe)
             .values(body=None)
         ).rowcount
         older = set_aside_messages.c.posted_around < before
@@ -53,10 +65,25 @@ def purge_user(engine: Engine, typed: str) -> RemovedPerson:
         bar_people(connection, ids, names)
         in_runs = select(run_users.c.run_id).where(run_users.c.user_id.in_(ids))
         run_ids = sorted(set(connection.scalars(in_runs)))
-        _remove_notes(connection, run_ids, {name or str(id_) for id_, name in accounts.items()})
+        _remove_from_runs(connection, run_ids, ids, names)
         n_messages = _remove_rows(connection, ids, names)
+        fill_verdicts(connection)
     _scrub(engine)
-    return RemovedPerson(n_messages, run_ids)
+    return RemovedPerson(n_messages, run_ids, {*names, *map(str, ids)})
+
+
+def purge_run(engine: Engine, run_id: int) -> str:
+    """Remove one run with all its results, and give its symbol."""
+    with writing(engine, lock="runs") as connection:
+        symbol: str | None = connection.scalar(select(runs.c.symbol).filter_by(id=run_id))
+        if symbol is None:
+            raise SonicError(
+                f"There is no run {run_id}, so nothing was removed. "
+                "The table `runs` lists their numbers."
+            )
+        connection.execute(delete(runs).filter_by(id=run_id))
+        connection.execute(purged_runs.insert().values(id=run_id))
+    return symbol
 
 
 def has_row(table: Table, **equal: str) -> ColumnElement[bool]:
@@ -93,20 +120,38 @@ def _accounts(connection: Connection, typed: str) -> dict[int, str | None]:
     return found
 
 
-def _remove_notes(connection: Connection, run_ids: list[int], names: set[str]) -> None:
-    naming = re.compile(rf"(?<!\w)(?:{'|'.join(map(re.escape, names))})(?!\w)")
+def _remove_from_runs(
+    connection: Connection, run_ids: list[int], ids: list[int], names: set[str]
+) -> None:
+    """Take them out of the runs' sentences, and empty the verdicts that name them."""
+    led = select(run_users.c.run_id).where(run_users.c.user_id.in_(ids), run_users.c.leads)
+    connection.execute(
+        update(runs).where(runs.c.id.in_(led)).values(leader_removed=True, verdict=None)
+    )
+    theirs = set(map(str, ids))
+
+    def cleaned(listed: re.Match[str]) -> str:
+        return ", ".join(_REMOVED if each in theirs else each for each in listed[0].split(", "))
+
     notes = select(*run_notes.c["run_id", "position", "note"])
     for run_id, position, note in connection.execute(
         notes.where(run_notes.c.run_id.in_(run_ids))
     ).all():
-        if naming.search(note):
-            connection.execute(delete(run_notes).filter_by(run_id=run_id, position=position))
+        row = {"run_id": run_id, "position": position}
+        if any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", note) for name in names):
+            connection.execute(delete(run_notes).filter_by(**row))
+        elif (new := _USERS_IN_A_NOTE.sub(cleaned, note)) != note:
+            connection.execute(update(run_notes).filter_by(**row).values(note=new))
 
 
 def _remove_rows(connection: Connection, ids: list[int], names: set[str]) -> int:
     """Tables are found by their columns, so that one added later is not missed."""
     theirs = select(messages.c.id).where(messages.c.user_id.in_(ids))
     n_messages = len(connection.scalars(theirs).all())
+    replies = update(message_reactions).where(message_reactions.c.reply_to_id.in_(theirs))
+    connection.execute(replies.values(reply_to_id=None))
+    naming = message_mentions.c.username.in_([name.lower() for name in names])
+    connection.execute(delete(message_mentions).where(naming))
     tables = metadata.sorted_tables[::-1]
     for table in tables:
         if "message_id" in table.c:

@@ -49,6 +49,12 @@ runs = table(
     Index("runs_by_symbol", "symbol", "id"),
 )
 
+purged_runs = table(
+    "purged_runs",
+    "Runs removed by `sonic purge --run`, whose numbers are not given out again.",
+    key("id", Id, "The number that the run had."),
+)
+
 run_notes = table(
     "run_notes",
     "What a run chose and what it warns of, in plain sentences.",

@@ -15,7 +15,8 @@ _USER_IN_RUN = [
 _MEMBERS_NOW_AND_BEFORE = """
     FROM runs
     JOIN (
-        SELECT id, lag(id) OVER (PARTITION BY symbol ORDER BY id) AS previous_id FROM runs
+        SELECT id, lag(id) OVER (PARTITION BY symbol ORDER BY id) AS previous_id
+        FROM runs WHERE NOT is_trial
     ) AS succession ON succession.id = runs.id
     JOIN run_members ON run_members.run_id = runs.id
     LEFT JOIN users ON users.id = run_members.user_id
@@ -64,6 +65,7 @@ VIEWS = [
         JOIN run_members ON run_members.run_id = runs.id
         LEFT JOIN users ON users.id = run_members.user_id
         {_LINEAGE}
+        WHERE NOT runs.is_trial
         """,
     ),
     View(

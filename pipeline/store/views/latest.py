@@ -12,7 +12,7 @@ from pipeline.store.tables.results import (
 from pipeline.store.views.base import View, renamed, taken
 
 _RUN = [*taken(runs, "symbol"), renamed(runs.c.id, "run_id")]
-_IS_LATEST = "runs.id IN (SELECT max(id) FROM runs GROUP BY symbol)"
+_IS_LATEST = "runs.id IN (SELECT max(id) FROM runs WHERE NOT is_trial GROUP BY symbol)"
 _MEMBERS = """
     FROM runs
     JOIN run_members ON run_members.run_id = runs.id
@@ -26,18 +26,19 @@ _MEMBERS = """
 VIEWS = [
     View(
         "latest_runs",
-        "The latest run of each symbol.",
+        "The latest run of each symbol, trials aside.",
         [
             *_RUN,
             *taken(runs, "n_users n_periods lexicon created_at period first_day last_day min_p"),
             *taken(runs, "n_shuffles detectable_effect options seed code_version lexicon_checksum"),
+            *taken(runs, "verdict"),
         ],
         f"FROM runs WHERE {_IS_LATEST}",
     ),
     View(
         "latest_influencers",
         "The influencers that each method names in the latest run. Being named is no evidence "
-        "of leading: look at `p_value`.",
+        "of leading: look at `leads`.",
         [
             *_RUN,
             *taken(run_members, "method rank user_id"),
@@ -46,7 +47,7 @@ VIEWS = [
             *taken(run_users, "p_value"),
             *taken(run_members, "influencer_agreement"),
             *taken(run_users, "feed_mark followers followers_percentile ideas ideas_percentile"),
-            *taken(run_users, "likes likes_percentile profile_seen_at"),
+            *taken(run_users, "likes likes_percentile profile_seen_at leads"),
         ],
         f"{_MEMBERS} WHERE {_IS_LATEST} AND run_members.rank IS NOT NULL",
     ),
@@ -66,16 +67,19 @@ VIEWS = [
     ),
     View(
         "latest_effects",
-        "Who influences which community, and by how much, in the latest run.",
+        "Who influences which community, and by how much, in the latest run. An effect is a "
+        "finding only where `leads` is true.",
         [
             *_RUN,
             *taken(run_effects, "method user_id"),
             *taken(users, "username"),
             *taken(run_effects, "community effect"),
+            *taken(run_users, "p_value leads"),
         ],
         f"""
         FROM runs
         JOIN run_effects ON run_effects.run_id = runs.id
+        JOIN run_users ON run_users.run_id = runs.id AND run_users.user_id = run_effects.user_id
         LEFT JOIN users ON users.id = run_effects.user_id
         WHERE {_IS_LATEST}
         """,

@@ -24,6 +24,7 @@ VIEWS = [
             *taken(run_users, "user_id"),
             *taken(users, "username"),
             *taken(run_users, "p_hat p_value feed_mark followers ideas likes profile_seen_at"),
+            *taken(run_users, "leads"),
         ],
         f"{_of_latest_runs('run_users')} LEFT JOIN users ON users.id = run_users.user_id",
     ),

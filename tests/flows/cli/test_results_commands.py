@@ -1,4 +1,3 @@
-import sys
 from pathlib import Path
 
 import pytest
@@ -32,7 +31,7 @@ def test_with_no_run_the_remedy_is_named(cli):
     assert "`sonic run SYMBOL`" in refusal(cli("export"))
 
 
-def test_bad_requests_get_one_message_and_write_nothing(two_runs, cli, monkeypatch):
+def test_bad_requests_get_one_message_and_write_nothing(two_runs, cli):
     Path("file").write_text("mine")
     Path("out/XYZ-run-2-panel.csv").mkdir(parents=True)
     for arguments, message in {
@@ -45,8 +44,6 @@ def test_bad_requests_get_one_message_and_write_nothing(two_runs, cli, monkeypat
         ("export", "--output", "out"): "XYZ-run-2-panel.csv is not a file",
     }.items():
         assert message in refusal(cli(*arguments))
-    monkeypatch.setitem(sys.modules, "pyarrow", None)
-    assert "`files` extra" in refusal(cli("export", "--output", "out", "--format", "parquet"))
     assert Path("file").read_text() == "mine"
     assert [path.name for path in Path("out").iterdir()] == ["XYZ-run-2-panel.csv"]
 

@@ -108,7 +108,7 @@ def test_a_person_leaves_every_table_and_the_run_can_still_be_reported(cli, stor
     with writing(store) as connection:
         for position, note in notes.items():
             connection.execute(run_notes.insert().values(run_id=1, position=position, note=note))
-    assert purge_user(store, f"@USER{top}") == (60, [1])
+    assert purge_user(store, f"@USER{top}")[:2] == (60, [1])
     theirs = {post.id for post in posts if post.user_id == top}
     with store.connect() as connection:
         for table in metadata.tables.values():

@@ -1,0 +1,67 @@
+"""A run's answer in one sentence, the same in the terminal, SQL, the report and the Prefect UI."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pipeline.display.wording import format_p, listed
+
+# This near to the level, a few other messages would give the opposite answer.
+_BORDERLINE = (0.04, 0.07)
+
+
+class Leader(NamedTuple):
+    name: str
+    p_value: float
+    is_feed: bool
+
+
+def is_borderline(p_value: float) -> bool:
+    return _BORDERLINE[0] <= p_value <= _BORDERLINE[1]
+
+
+def word_verdict(
+    symbol: str,
+    leaders: Sequence[Leader],
+    smallest_p: float | None,
+    detectable_effect: float | None,
+    leader_removed: bool,
+) -> str:
+    """Who has evidence of leading, and what this panel could have shown."""
+    if leaders:
+        finding = _named(symbol, leaders)
+        if leader_removed:
+            finding += ", as did a leader who has since been removed from the store"
+    elif leader_removed:
+        finding = (
+            f"A leader of the mood on {symbol} was found, and has since been removed from the store"
+        )
+    else:
+        finding = f"Nobody shows evidence of leading the mood on {symbol}{_nearest(smallest_p)}"
+    if detectable_effect is None:
+        return f"{finding}; this panel is so small that it could miss even a strong leader."
+    # The estimate is simulated, and its second digit changes with the seed.
+    return (
+        f"{finding}; this panel would usually detect a leader who moves half of its users by "
+        f"about {detectable_effect:.1g} standard deviations or more."
+    )
+
+
+def _named(symbol: str, leaders: Sequence[Leader]) -> str:
+    all_borderline = all(is_borderline(leader.p_value) for leader in leaders)
+    names = []
+    for name, p_value, is_feed in leaders:
+        remarks = [f"p = {format_p(p_value)}"]
+        remarks += ["a narrow pass"] if is_borderline(p_value) else []
+        remarks += ["looks like a feed"] if is_feed else []
+        names.append(f"{name} ({', '.join(remarks)})")
+    verb = "shows" if len(names) == 1 else "show"
+    evidence = "borderline evidence" if all_borderline else "evidence"
+    return f"{listed(names)} {verb} {evidence} of leading the mood on {symbol}"
+
+
+def _nearest(smallest_p: float | None) -> str:
+    if smallest_p is None:
+        return ""
+    if is_borderline(smallest_p):
+        return f", but it is borderline (smallest p = {format_p(smallest_p)}, a near miss)"
+    return f" (smallest p = {format_p(smallest_p)})"

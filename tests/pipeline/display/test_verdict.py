@@ -1,0 +1,29 @@
+import pytest
+
+from pipeline.display.verdict import Leader, word_verdict
+
+CLEAR, NARROW = Leader("ann", 0.002, False), Leader("bob", 0.045, True)
+
+
+@pytest.mark.parametrize(
+    ("leaders", "smallest_p", "removed", "start"),
+    [
+        ([], 0.36, False, "Nobody shows evidence of leading the mood on XYZ (smallest p = 0.36);"),
+        ([], 0.059, False, "Nobody shows evidence of leading the mood on XYZ, but it is borderl"),
+        ([NARROW], 0.045, False, "bob (p = 0.045, a narrow pass, looks like a feed) shows border"),
+        ([CLEAR], 0.002, False, "ann (p = 0.002) shows evidence of leading the mood on XYZ;"),
+        ([], 0.5, True, "A leader of the mood on XYZ was found, and has since been removed"),
+        ([CLEAR], 0.002, True, "ann (p = 0.002) shows evidence of leading the mood on XYZ, as did"),
+    ],
+)
+def test_the_finding(leaders, smallest_p, removed, start):
+    assert word_verdict("XYZ", leaders, smallest_p, 0.33, removed).startswith(start)
+
+
+def test_one_narrow_pass_does_not_make_a_clear_leader_borderline():
+    verdict = word_verdict("XYZ", [CLEAR, NARROW], 0.002, None, False)
+    assert "a narrow pass, looks like a feed) show evidence" in verdict
+
+
+def test_the_detectable_effect_states_its_assumption_and_one_digit():
+    assert "half of its users by about 0.3 standard" in word_verdict("XYZ", [], 0.5, 0.334, False)
