@@ -108,6 +108,33 @@ class Crowd:
         return posts & (np.arange(len(busy))[:, None] >= first)
 
 
+@dataclass(frozen=True)
+class MirrorCrowd:
+    """A lasting common mood, which one user mirrors with little noise of their own. That user
+    is the best guide to the crowd's next mood, and still leads nobody."""
+
+    n_users: int = 12
+    n_periods: int = 100
+    persistence: float = 0.8
+    loading: float = 0.4
+    mirror_noise: float = 0.15
+    missing: float = 0.2  # the share of periods that each of the others misses
+
+    def draw(self, seed):
+        rng = np.random.default_rng(seed)
+        mood = _autoregression(rng.standard_normal((self.n_periods, 1)), self.persistence)
+        noise = rng.standard_normal((self.n_periods, self.n_users))
+        noise[:, 0] *= self.mirror_noise
+        noise[:, 1:][rng.random((self.n_periods, self.n_users - 1)) < self.missing] = np.nan
+        return self.loading * mood + noise
+
+
+def rotated(panel, seed):
+    """Each user's series starts at a random period and wraps round, so that nobody can lead."""
+    shifts = np.random.default_rng(seed).integers(len(panel), size=panel.shape[1])
+    return np.column_stack([np.roll(user, by) for user, by in zip(panel.T, shifts, strict=True)])
+
+
 def _autoregression(noise, persistence):
     """An AR(1) series in each column, with the variance of `noise`."""
     series = noise.copy()
@@ -128,4 +155,19 @@ CROWDS = {
     "drifting together": Crowd(drift=0.15, common_drift=0.15),
     "three camps": Crowd(camps=3),
     "12 users, 52 periods": Crowd(12, 52, shock=0.5, shock_persistence=0.5, lowest_rate=0.5),
+}
+
+MIRROR_CROWDS = {
+    "12 users, 100 periods": MirrorCrowd(),
+    "8 users": MirrorCrowd(n_users=8),
+    "20 users": MirrorCrowd(n_users=20),
+    "50 users": MirrorCrowd(n_users=50),
+    "52 periods": MirrorCrowd(n_periods=52),
+    "200 periods": MirrorCrowd(n_periods=200),
+    "a stronger mood": MirrorCrowd(loading=0.7),
+    "a weaker mood": MirrorCrowd(loading=0.3),
+    "a longer mood": MirrorCrowd(persistence=0.95),
+    "a shorter mood": MirrorCrowd(persistence=0.6),
+    "a noisier mirror": MirrorCrowd(mirror_noise=0.4),
+    "others miss 40%": MirrorCrowd(missing=0.4),
 }

@@ -1,12 +1,14 @@
 """False alarms and leaders found on simulated crowds, with K and λ chosen from the data."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 
-from benchmarks.crowds import CROWDS
+from benchmarks.crowds import CROWDS, MIRROR_CROWDS, rotated
 from benchmarks.harness import print_table
 from benchmarks.plain_sonic import plain_shuffle_test
+from benchmarks.real_panels import FILES, aal_panel, papers_panel
 from sonic import SIGNIFICANCE, Sonic, lead_test
 
 EFFECTS = (0.2, 0.3, 0.4)
@@ -51,8 +53,34 @@ def shares(names, crowd_number, n_leaderless, n_led):
     return alarms, *led[:, :, 0].mean(axis=1), led[:, :, 1].mean()
 
 
+def alarm_rates(draw, n_panels):
+    """The shares of panels in which anybody is named, and in which the first user is."""
+    tests = (lead_test(draw(seed), 2, seed) for seed in range(20_000, 20_000 + n_panels))
+    named = np.array([test.p_values <= SIGNIFICANCE for test in tests])
+    return f"{named.any(axis=1).mean():.1%}", f"{named[:, 0].mean():.1%}"
+
+
+def hard_panels_with_no_leader(n_panels=1000):
+    print(f"lead_test: {n_panels} panels of each kind, none with a leader\n")
+    print_table(
+        ["mirror crowd", "names anybody", "names the mirror"],
+        ([name, *alarm_rates(crowd.draw, n_panels)] for name, crowd in MIRROR_CROWDS.items()),
+    )
+    panels = {symbol: papers_panel(symbol) for symbol in FILES} | {"AAL": aal_panel()}
+    print_table(
+        ["real panel, rotated", "names anybody"],
+        (
+            [name, alarm_rates(partial(rotated, panel.to_numpy()), n_panels)[0]]
+            for name, panel in panels.items()
+        ),
+    )
+    smallest = [lead_test(panels["AAL"], 2, seed).p_values.min() for seed in range(12)]
+    print(f"AAL's smallest p over twelve seeds: {min(smallest):.4f} to {max(smallest):.4f}\n")
+
+
 def main():
     warnings.simplefilter("ignore", UserWarning)
+    hard_panels_with_no_leader()
     found = [f"found, β = {effect}" for effect in EFFECTS]
     header = ["crowd", "no leader: names one", *found, "leaders: names someone else"]
     for method, (names, n_leaderless, n_led) in METHODS.items():

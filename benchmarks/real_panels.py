@@ -8,7 +8,7 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.harness import print_table, reference_data
-from pipeline.importing import import_panel
+from pipeline.importing import import_file, import_panel
 from pipeline.options import FitOptions
 from pipeline.panels import choose_source, plan_panel, read_panel
 from pipeline.settings import Settings
@@ -21,11 +21,25 @@ PAPER_PENALTIES = {"AAPL": 0.08, "BTC.X": 0.21}
 
 
 def papers_panel(symbol):
-    options = FitOptions(steadiness="blocks")
+    def load(engine):
+        import_panel(engine, reference_data() / "panels" / FILES[symbol], symbol)
+
+    return _panel(load, symbol, FitOptions(steadiness="blocks"))
+
+
+def aal_panel():
+    def load(engine):
+        for path in (reference_data() / "history").glob("AAL_*"):
+            import_file(engine, path, "AAL")
+
+    return _panel(load, "AAL", FitOptions())
+
+
+def _panel(load, symbol, options):
     with tempfile.TemporaryDirectory() as home:
         settings = Settings(home=Path(home), database_url=None)
         engine = open_store(settings.store_url)
-        import_panel(engine, reference_data() / "panels" / FILES[symbol], symbol)
+        load(engine)
         source = choose_source(engine, symbol, options)
         return read_panel(engine, plan_panel(engine, settings, source, options))
 

@@ -18,6 +18,7 @@ from lexicons.batch import BatchScorer, without_residue
 from lexicons.errors import LexiconError
 from lexicons.parallel import map_in_order, workers_for
 from lexicons.rules import rules_named
+from lexicons.texts import as_texts
 
 # Texts scored at a time. Larger batches repeat more words, but take more memory.
 BATCH = 50_000
@@ -104,10 +105,7 @@ class Lexicon:
 
         Large batches use every core.
         """
-        if isinstance(texts, str):
-            raise TypeError("score takes several texts. For one, write score([text]).")
-        # pandas spells a missing text as NaN.
-        listed = [text if isinstance(text, str) else "" for text in texts]
+        listed = as_texts(texts)
         batches = (listed[start : start + BATCH] for start in range(0, len(listed), BATCH))
         scores = map_in_order(self._score_batch, batches, workers_for(len(listed)))
         return np.concatenate([np.empty(0), *scores])

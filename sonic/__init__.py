@@ -4,19 +4,29 @@ The model is from Chen, Härdle and Klochkov, "SONIC: SOcial Network analysis wi
 and Communities". docs/method.md describes it, the test for leaders, and these names.
 """
 
+from importlib.metadata import version
+
 from sonic._analysis import analyse, lead_test
+from sonic._authors import EarlyTest, Stances, early_test, stances
 from sonic._estimator import Sonic
 from sonic._leaders.evidence import SIGNIFICANCE
 from sonic._model.clusterings import clustering_distance
 from sonic._results import Analysis, LeadTest, Network
 
+__version__ = version("stocktwits-sonic")
+
 __all__ = [
     "SIGNIFICANCE",
     "Analysis",
+    "EarlyTest",
     "LeadTest",
     "Network",
     "Sonic",
+    "Stances",
+    "__version__",
     "analyse",
     "clustering_distance",
+    "early_test",
     "lead_test",
+    "stances",
 ]

@@ -9,6 +9,7 @@ from sonic import _checks as checks
 from sonic._arrays import Floats
 from sonic._forecasts import adjusted_forecasts, compare_forecasts, paper_forecasts
 from sonic._leaders.adjusted import fit_adjusted
+from sonic._leaders.evidence import FIRST_SHUFFLES
 from sonic._leaders.power import detectable_effect
 from sonic._model.moments import Moments
 from sonic._model.paper import check_solvable, fit_paper
@@ -20,7 +21,6 @@ from sonic._runtime import serial_blas
 
 MIN_PERIODS = 30
 MIN_USERS = 4
-N_SHUFFLES = 999
 
 
 def lead_test(
@@ -28,21 +28,29 @@ def lead_test(
     n_communities: int | None = None,
     random_state: int | np.random.Generator | None = 0,
     *,
-    n_shuffles: int = N_SHUFFLES,
+    n_shuffles: int | None = None,
 ) -> LeadTest:
     """Test whether each user's residual predicts the other users' residuals one period later.
 
     Y is periods x users, with NaN where a user did not post. If nobody leads, the chance that
     any p-value is at most 0.05 is 5%. `n_communities` shapes the communities that come with the
-    p-values, and not the p-values themselves.
+    p-values, and not the p-values themselves. Without `n_shuffles` it draws 999, and goes on to
+    as many as 39,999 while a p-value may be near 0.05.
     """
     panel = checks.as_panel(Y, min_periods=MIN_PERIODS, min_users=MIN_USERS)
     checks.check_communities(n_communities, panel.shape[1])
-    checks.check_repeats("n_shuffles", n_shuffles, 19)
+    if n_shuffles is not None:
+        checks.check_repeats("n_shuffles", n_shuffles, 19)
     with serial_blas():
         fit = fit_adjusted(panel, n_communities, n_shuffles, checks.as_seed(random_state))
-    found = fit.solution
-    return LeadTest(fit.evidence.p_values, n_shuffles, found.labels, found.effects, found.strength)
+    return LeadTest(
+        p_values=fit.evidence.p_values,
+        n_shuffles=fit.evidence.n_shuffles,
+        labels=fit.solution.labels,
+        effects=fit.solution.effects,
+        strength=fit.solution.strength,
+        users=_users(Y, panel),
+    )
 
 
 def analyse(
@@ -64,9 +72,9 @@ def analyse(
         moments = Moments.of(panel)
         check_solvable(moments, penalty, n_periods // 2)  # a window of the training periods
         # First, so that its windows are freed before the whole panel's are made.
-        errors, losses = compare_forecasts(panel, n_communities, penalty, N_SHUFFLES, seed)
+        errors, losses = compare_forecasts(panel, n_communities, penalty, FIRST_SHUFFLES, seed)
         paper, paper_windows = fit_paper(panel, moments, n_communities, penalty, seed)
-        adjusted = fit_adjusted(panel, n_communities, N_SHUFFLES, seed)
+        adjusted = fit_adjusted(panel, n_communities, None, seed)
         paper_next = paper_forecasts(paper.effects[paper.labels], panel, n_periods)[-1]
         adjusted_next = adjusted_forecasts(adjusted, panel, n_periods)[-1]
         effect = detectable_effect(panel, adjusted.evidence, seed)
@@ -74,7 +82,7 @@ def analyse(
         paper=_network(paper, paper_windows, paper_next),
         adjusted=_network(adjusted.solution, adjusted.windows, adjusted_next),
         p_values=adjusted.evidence.p_values,
-        n_shuffles=N_SHUFFLES,
+        n_shuffles=adjusted.evidence.n_shuffles,
         detectable_effect=effect,
         forecast_errors=errors,
         paper_losses=losses,
@@ -84,7 +92,12 @@ def analyse(
             *stability_notes("the paper's model", paper, paper_windows),
             *adjusted_notes(panel, checks.user_names(Y), adjusted),
         ),
+        users=_users(Y, panel),
     )
+
+
+def _users(Y: Any, panel: Floats) -> tuple[Any, ...]:
+    return tuple(checks.user_names(Y) or range(panel.shape[1]))
 
 
 def _network(fit: Solution, windows: Mapping[int, WindowFits], forecast: Floats) -> Network:

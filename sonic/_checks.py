@@ -5,20 +5,30 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sonic._arrays import Floats, Mask, n_posts
+from sonic._dates import check_dates
 
 LARGEST_SCORE = 1e50  # the solver takes fourth powers
 MOST_USERS = 20_000  # each users x users matrix then takes 3 GiB
 MOST_REPEATS = 100_000  # starts or shuffles, which are all held in memory at once
-DATE_INDEXES = ("date", "datetime", "datetime64", "period")  # as pandas calls them
+
+
+class _NotNumbers(ValueError, TypeError):
+    """scikit-learn expects a TypeError here, and this package's other refusals are ValueErrors."""
 
 
 def as_scores(Y: Any) -> Floats:
     """Any table of numbers as a float array, with NaN for what is missing."""
+    if sparse.issparse(Y):
+        raise ValueError(
+            "Y is sparse, and its zeros could mean a neutral score or no post. "
+            "Pass Y.toarray(), with NaN where a user did not post."
+        )
     try:
-        if np.iscomplexobj(Y):
-            raise TypeError("it holds complex numbers")
+        if np.iscomplexobj(Y if hasattr(Y, "dtype") else np.asarray(Y)):
+            raise TypeError("Complex data not supported: it holds complex numbers")
         dtypes = [Y.dtype] if hasattr(Y, "dtype") else getattr(Y, "dtypes", [])
         if any(getattr(dtype, "kind", None) in ("m", "M") for dtype in dtypes):
             raise TypeError("a column holds dates")
@@ -26,9 +36,9 @@ def as_scores(Y: Any) -> Floats:
             Y = Y.to_numpy(dtype=float, na_value=np.nan)
         elif np.ma.isMaskedArray(Y):
             Y = np.ma.filled(Y.astype(float), np.nan)
-        scores = np.array(Y, dtype=float, order="C")
+        scores = np.array(np.asarray(Y), dtype=float, order="C")
     except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(
+        raise _NotNumbers(
             f"Y is not a table of real numbers ({error}). Pass periods x users, with NaN where "
             "a user did not post; move dates and names to the index."
         ) from None
@@ -46,16 +56,23 @@ def as_panel(Y: Any, *, min_periods: int, min_users: int) -> Floats:
     if panel.ndim != 2:
         raise ValueError(f"Y has the shape {panel.shape}. Pass a table of periods x users.")
     if hasattr(Y, "iloc"):
-        _check_dates(Y)
+        check_dates(Y)
     n_periods, n_users = panel.shape
-    if n_periods < min_periods:
+    # The words after a colon are those that scikit-learn's users and checks know.
+    if not n_users:
         raise ValueError(
-            f"Y has {n_periods} periods (rows), and at least {min_periods} are needed. "
-            "Use a longer history or shorter periods."
+            f"Y has 0 users (columns): 0 feature(s) (shape={panel.shape}) while a minimum of "
+            f"{min_users} is required. Pass between {min_users} and {MOST_USERS:,}."
         )
     if not min_users <= n_users <= MOST_USERS:
         raise ValueError(
-            f"Y has {n_users} users (columns). Pass between {min_users} and {MOST_USERS:,}."
+            f"Y has {n_users} users (columns): n_features = {n_users}. "
+            f"Pass between {min_users} and {MOST_USERS:,}."
+        )
+    if n_periods < min_periods:
+        raise ValueError(
+            f"Y has {n_periods} periods (rows), and at least {min_periods} are needed: "
+            f"n_samples = {n_periods}. Use a longer history or shorter periods."
         )
     unseen = n_posts(panel) == 0
     if unseen.any():
@@ -64,17 +81,6 @@ def as_panel(Y: Any, *, min_periods: int, min_users: int) -> Floats:
             "Drop the columns of users who never posted."
         )
     return panel
-
-
-def _check_dates(frame: Any) -> None:
-    if frame.columns.inferred_type in DATE_INDEXES:
-        raise ValueError("Y's columns are dates. Pass Y.T, with one column for each user.")
-    rows = frame.index
-    if rows.inferred_type in DATE_INDEXES and not (rows.is_monotonic_increasing and rows.is_unique):
-        raise ValueError(
-            "The dates in Y's index do not rise from row to row, so leaders would be confused "
-            "with followers. Pass Y.sort_index(), with one row for each period."
-        )
 
 
 def user_names(Y: Any) -> list[Any] | None:

@@ -41,6 +41,7 @@ class Sonic:
     strength_ : (N,) the norms of Θ's columns; 0 for a user who is no influencer.
     objective_, n_communities_, penalty_ : the minimum found, and the K and λ used.
     stability_ : the five window distances for each K tried; empty if K was given.
+    feature_names_in_ : the users' names, if Y was a DataFrame with text for column names.
     converged_ : False, with a warning, if the search hit its limit.
     """
 
@@ -81,6 +82,9 @@ class Sonic:
         self.stability_ = {count: fits[count].distances for count in fits}
         self.n_features_in_ = panel.shape[1]
         self._means, self._names = user_means(panel), checks.user_names(Y)
+        vars(self).pop("feature_names_in_", None)
+        if self._names and all(isinstance(name, str) for name in self._names):
+            self.feature_names_in_ = np.array(self._names, dtype=object)
 
         notes = [*panel_notes(panel, self._names), *fit_notes("the model", fit)]
         if fits:
@@ -95,11 +99,13 @@ class Sonic:
         A user who did not post counts with their mean score in the fitted panel.
         """
         if not hasattr(self, "theta_"):
-            raise ValueError("This model is not fitted. Call fit first.")
+            raise _not_fitted()("This model is not fitted. Call fit first.")
         scores, names = checks.as_scores(Y), checks.user_names(Y)
         if scores.ndim not in (1, 2) or scores.shape[-1] != self.n_features_in_:
+            given = scores.shape[-1] if scores.ndim else 0
             raise ValueError(
-                f"Y has the shape {scores.shape}. Pass one column for each of the "
+                f"Y has the shape {scores.shape} (X has {given} features, but Sonic is expecting "
+                f"{self.n_features_in_} features as input). Pass one column for each of the "
                 f"{self.n_features_in_} fitted users."
             )
         if names and self._names and names != self._names:
@@ -122,7 +128,7 @@ class Sonic:
 
     def __sklearn_tags__(self) -> Any:
         """Only scikit-learn calls this, in its searches and pipelines."""
-        from sklearn.utils import InputTags, Tags, TargetTags  # type: ignore[import-untyped]
+        from sklearn.utils import InputTags, Tags, TargetTags
 
         return Tags(None, TargetTags(required=False), input_tags=InputTags(allow_nan=True))
 
@@ -132,3 +138,13 @@ class Sonic:
         checks.check_repeats("n_starts", self.n_starts, 1)
         if self.search not in tuple(SEARCHES):
             raise ValueError(f"search is {self.search!r}. Use 'alternating' or 'direct'.")
+
+
+def _not_fitted() -> type[ValueError]:
+    """scikit-learn's own ValueError for this, where that package is installed."""
+    try:
+        from sklearn.exceptions import NotFittedError
+    except ImportError:
+        return ValueError
+    kind: type[ValueError] = NotFittedError
+    return kind

@@ -19,10 +19,11 @@ def paper_forecasts(theta: Floats, Y: Floats, n_fitted: int) -> Floats:
 
 
 def adjusted_forecasts(fit: AdjustedFit, Y: Floats, n_fitted: int) -> Floats:
-    """Row t forecasts period t + 1: the running mean, moved by the leaders and by three habits.
+    """Row t forecasts period t + 1: the running mean, moved by the leaders and by three terms.
 
-    Only leaders with evidence count. The habits' weights are the same for every user, since a
-    user's own few periods would add more noise than they remove.
+    The terms are the user's last deviation, the way back to their long-run mean and the crowd's
+    last deviation. Their weights are the same for every user, since a user's own few periods would
+    add more noise than they remove. Only leaders with evidence count.
     """
     levels, posts = running_means(Y), np.cumsum(~np.isnan(Y), axis=0)
     deviations = np.where(posts > 1, Y - levels[:-1], np.nan)
@@ -35,11 +36,11 @@ def adjusted_forecasts(fit: AdjustedFit, Y: Floats, n_fitted: int) -> Floats:
 
     to_long_run = ratio(ratio(np.cumsum(zero_filled(Y), axis=0), posts) - levels[1:], scale)
     crowd = np.broadcast_to(user_means(deviations.T)[:, None], Y.shape)
-    habits = np.stack([last, to_long_run, crowd], axis=2)
+    terms = np.stack([last, to_long_run, crowd], axis=2)
     unexplained = deviations[1:n_fitted] - led[: n_fitted - 1]
     seen = ~np.isnan(unexplained)
-    weights = np.linalg.lstsq(habits[: n_fitted - 1][seen], unexplained[seen], rcond=1e-6)[0]
-    forecasts: Floats = levels[1:] + scale * (led + habits @ weights)
+    weights = np.linalg.lstsq(terms[: n_fitted - 1][seen], unexplained[seen], rcond=1e-6)[0]
+    forecasts: Floats = levels[1:] + scale * (led + terms @ weights)
     return forecasts
 
 

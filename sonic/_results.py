@@ -1,11 +1,19 @@
 """What `analyse` and `lead_test` return. N is the number of users, in the order of Y's columns."""
 
+import reprlib
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from sonic._arrays import Floats, Ints
+from sonic._leaders.evidence import SIGNIFICANCE
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Network:
     """One method's influencers and communities."""
 
@@ -21,9 +29,46 @@ class Network:
     stable: bool
     forecast: Floats  # (N,) next period's scores, on the scale of Y
 
+    def __repr__(self) -> str:
+        return (
+            f"<Network: K = {self.n_communities}, λ = {self.penalty:.3g}, influencers: "
+            f"{np.count_nonzero(self.strength)}, {'stable' if self.stable else 'not stable'}>"
+        )
 
-@dataclass(frozen=True)
-class LeadTest:
+
+class _Tested:
+    """What both results say of the test for leaders."""
+
+    p_values: Floats
+    n_shuffles: int
+    users: tuple[Any, ...]
+
+    @property
+    def leaders(self) -> list[Any]:
+        """Who has evidence of leading, clearest first: column names, or numbers for an array."""
+        ranking = np.argsort(self.p_values, kind="stable")
+        return [self._names[i] for i in ranking if self.p_values[i] <= SIGNIFICANCE]
+
+    @property
+    def _names(self) -> list[Any]:
+        return list(self.users or range(len(self.p_values)))
+
+    def _table(self, **columns: Floats | Ints) -> "pd.DataFrame":
+        import pandas as pd
+
+        evidence = {"p_value": self.p_values, "leads": self.p_values <= SIGNIFICANCE}
+        index = pd.Index(self._names, name="user", tupleize_cols=False)
+        return pd.DataFrame({**evidence, **columns}, index)
+
+    def _described(self) -> str:
+        return (
+            f"{len(self.p_values):,} users, leaders: {reprlib.repr(self.leaders)}, "
+            f"smallest p = {self.p_values.min():.3f} from {self.n_shuffles:,} shuffles"
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class LeadTest(_Tested):
     """Who has evidence of leading, and who follows them."""
 
     p_values: Floats  # (N,) they hold for the whole panel at once
@@ -31,10 +76,18 @@ class LeadTest:
     labels: Ints  # as in `Network`, for the adjusted model
     effects: Floats
     strength: Floats
+    users: tuple[Any, ...] = ()  # a DataFrame's column names, or an array's column numbers
+
+    def summary(self) -> "pd.DataFrame":
+        """A row for each user: `p_value`, `leads`, `strength` and `community`."""
+        return self._table(strength=self.strength, community=self.labels)
+
+    def __repr__(self) -> str:
+        return f"<LeadTest: {self._described()}>"
 
 
-@dataclass(frozen=True)
-class Analysis:
+@dataclass(frozen=True, repr=False)
+class Analysis(_Tested):
     """Both methods, the evidence, and how well each model forecasts."""
 
     paper: Network
@@ -45,3 +98,21 @@ class Analysis:
     forecast_errors: dict[str, float]  # on the observed cells of the last 30% of the periods
     paper_losses: dict[str, float]  # the paper's moment-based loss on the same periods
     notes: tuple[str, ...]
+    users: tuple[Any, ...] = ()  # a DataFrame's column names, or an array's column numbers
+
+    def summary(self) -> "pd.DataFrame":
+        """A row for each user: the evidence, and their strength and community in both models."""
+        return self._table(
+            strength=self.adjusted.strength,
+            community=self.adjusted.labels,
+            paper_strength=self.paper.strength,
+            paper_community=self.paper.labels,
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Analysis: {self._described()}\n"
+            f"  paper:    {self.paper!r}\n"
+            f"  adjusted: {self.adjusted!r}\n"
+            f"  .summary() has a row for each user, and .notes has {len(self.notes)} notes>"
+        )

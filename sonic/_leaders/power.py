@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from sonic._arrays import Floats, ratio, user_means
-from sonic._leaders.evidence import SIGNIFICANCE, Evidence, draw_signs, score_panels
+from sonic._leaders.evidence import SIGNIFICANCE, Evidence, ShuffleTest, draw_signs
 from sonic._leaders.residuals import Baseline, running_means
 from sonic._runtime import in_parallel
 
@@ -55,8 +55,9 @@ class _Planter:
         Y = self.Y.copy()
         Y[1:, followers] += effect * np.outer(mood, self.noise[followers])
         signs = draw_signs(N_SHUFFLES, len(Y), rng)
-        users, scores = score_panels(Baseline(Y), self.known_leaders, signs)
-        if leader not in users:
+        test = ShuffleTest(Baseline(Y), self.known_leaders, signs)
+        if leader not in test.users:
             return -1.0
-        threshold = np.quantile(scores[1:].max(axis=1), 1 - SIGNIFICANCE, method="weibull")
-        return float(np.arcsinh(scores[0, users == leader][0] / 2) - np.arcsinh(threshold / 2))
+        threshold = np.quantile(test.maxima, 1 - SIGNIFICANCE, method="weibull")
+        score = test.observed[test.users == leader][0]
+        return float(np.arcsinh(score / 2) - np.arcsinh(threshold / 2))

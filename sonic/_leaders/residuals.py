@@ -1,4 +1,4 @@
-"""What is new in each score, once the user's habits and the crowd's last mood are known."""
+"""What is new in each score, once the user's own past and the crowd's last mood are known."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,19 +9,18 @@ from sonic._arrays import (
     Floats,
     Mask,
     n_posts,
-    principal_components,
     ratio,
     user_means,
     varies,
     zero_filled,
 )
+from sonic._leaders.moods import common_moods
 
 DECAY = 0.1
 CLIP = 3.0  # standard deviations, so that no single period decides anything
-MOST_MOODS = 5
 MIN_POSTS = 10
 PRIOR_USERS = 10  # a period's swing is estimated as if this many more users had a typical one
-DAMPING = 5.0  # periods of no effect, added to each habit's evidence
+DAMPING = 5.0  # periods of no effect, added to each coefficient's evidence
 
 
 def running_means(Y: Floats, *, from_zero: bool = False) -> Floats:
@@ -66,7 +65,7 @@ class Baseline:
         deviations = (scores - levels) * seen
         self.last = _delayed(deviations)
         self.personal = np.stack([levels.T, self.last.T], axis=2)
-        self.shared = np.column_stack([np.ones(len(Y)), _delayed(_common_moods(scores, seen)[0])])
+        self.shared = np.column_stack([np.ones(len(Y)), _delayed(common_moods(scores, seen)[0])])
         self.weights = seen / _swings(_own_part(deviations, seen), seen)[:, None]
 
     def residuals(self, leaders: Sequence[int] = ()) -> Residuals:
@@ -79,7 +78,7 @@ class Baseline:
         return np.sqrt(ratio((own**2).sum(axis=0), self.seen.sum(axis=0)))
 
     def _regress(self, leaders: Sequence[int]) -> Floats:
-        """Regress each user on their habits, and on the last scores of the `leaders`."""
+        """Regress each user on the baseline, and on the last scores of the `leaders`."""
         shared = np.column_stack([self.shared, self.last[:, list(leaders)]])
         everyone = np.broadcast_to(shared, (len(self.personal), *shared.shape))
         design = np.concatenate([self.personal, everyone], axis=2) * self.weights.T[:, :, None]
@@ -117,36 +116,5 @@ def _ridge(designs: Floats, targets: Floats, damping: float) -> Floats:
 
 
 def _own_part(x: Floats, seen: Mask) -> Floats:
-    moods, loadings = _common_moods(x, seen)
+    moods, loadings = common_moods(x, seen)
     return (x - moods @ loadings.T) * seen
-
-
-def _common_moods(x: Floats, seen: Mask) -> tuple[Floats, Floats]:
-    """Factors (T, r) and loadings (N, r) for what users share within a period."""
-    moods = _ridge(seen[:, :, None] * _principal_loadings(x), x, 1e-3)
-    moods = ratio(moods, moods.std(axis=0))
-    return moods, _ridge(seen.T[:, :, None] * moods, x.T, 1.0)
-
-
-def _principal_loadings(x: Floats) -> Floats:
-    """The principal components that stand out from noise; the plain average if none does."""
-    n_periods, n_users = len(x), max(int(x.any(axis=0).sum()), 1)
-    # Periods weigh alike, or a few wild ones would pass for moods and hide a leader in them.
-    x = ratio(x, np.sqrt((x**2).sum(axis=1, keepdims=True)))
-    values, vectors = principal_components(ratio(x, np.sqrt((x**2).sum(axis=0))))
-    edge = _noise_edge(n_periods, n_users)
-    # Among close followers a lone leader stands out too, so a mood must outweigh two users.
-    least = min(edge, 2)
-    count = 0
-    for value in values[: min(MOST_MOODS, n_users // 4)]:
-        if value <= max(edge * values[count:].sum() / (n_users - count), least):
-            break
-        count += 1
-    return vectors[:, :count] if count else np.full((x.shape[1], 1), n_users**-0.5)
-
-
-def _noise_edge(n_periods: int, n_users: int) -> float:
-    """The largest eigenvalue that pure noise gives: Marchenko and Pastur's edge, and three of
-    Tracy and Widom's steps beyond it."""
-    roots = np.sqrt([n_periods, n_users])
-    return float(roots.sum() * (roots.sum() + 3 * np.cbrt((1 / roots).sum())) / n_periods)

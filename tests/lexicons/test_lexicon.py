@@ -160,3 +160,15 @@ def test_weights_that_cancel_score_exactly_zero(sign):
     lexicon = Lexicon("cancelling", {"up": 0.1 * sign, "buy": 0.2 * sign, "sell": -0.3 * sign})
     assert repr(lexicon.explain("up buy sell").score) == "0.0"
     assert repr(float(lexicon.score(["up buy sell"])[0])) == "0.0"
+
+
+def test_one_column_is_scored_whatever_holds_it():
+    import pandas as pd
+    import pyarrow as pa
+
+    lexicon, frame = Lexicon("test", {"up": 0.5, "body": -1}), pd.DataFrame({"body": ["up", "up"]})
+    for texts in (frame, frame.to_numpy(), pa.table(frame), pa.array(frame["body"]), [b"up", "up"]):
+        assert lexicon.score(texts).tolist() == [0.5, 0.5]
+    for texts in (frame.assign(more=1), frame.to_dict(), frame.to_dict("records"), [["up"]], b"up"):
+        with pytest.raises(TypeError, match="score"):
+            lexicon.score(texts)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.crowds import CROWDS, Crowd, paper_network
+from benchmarks.crowds import CROWDS, Crowd, MirrorCrowd, paper_network
 from sonic import clustering_distance, lead_test
 from sonic._leaders.evidence import draw_signs
 from sonic._leaders.lead_scores import LeadScores
@@ -83,3 +83,22 @@ def test_refuses_too_few_periods_and_shuffles():
         lead_test(Y[:29])
     with pytest.raises(ValueError, match="n_shuffles is 5"):
         lead_test(Y, n_shuffles=5)
+
+
+def test_a_user_who_only_mirrors_a_lasting_mood_is_not_named():
+    names = [named(MirrorCrowd(n_periods=200).draw(seed), seed) for seed in range(100)]
+    assert sum(0 in each for each in names) <= 3
+    assert sum(map(bool, names)) <= 9
+
+
+def test_more_shuffles_are_drawn_only_near_the_level():
+    panels = [Crowd(12, 60, n_leaders=1).draw(0.3, seed).Y for seed in range(40)]
+    rough = np.array([lead_test(Y, 1, n_shuffles=999).p_values.min() for Y in panels])
+    near, clear = panels[np.abs(rough - 0.055).argmin()], panels[rough.argmax()]
+
+    tests = [lead_test(near, 1, seed) for seed in range(12)]
+    assert {test.n_shuffles for test in tests} == {39_999}
+    assert np.ptp([test.p_values.min() for test in tests]) <= 0.008
+    assert lead_test(near, 1, n_shuffles=999).n_shuffles == 999
+    assert lead_test(clear, 1).n_shuffles == 999
+    assert lead_test(clear, 1).p_values.min() == rough.max()

@@ -1,0 +1,118 @@
+"""How many messages the others write around a moment, and how many were to be expected."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from sonic._arrays import Floats, Ints, Mask, ratio
+from sonic._authors.stream import DAY, HOUR
+
+LOOK_AHEAD = HOUR
+LOOK_BACKS = (HOUR // 4, HOUR, 4 * HOUR, DAY, 7 * DAY)
+# The shorter looks back must be covered whole. The longer ones are scaled up from what is covered.
+COVERED_BEFORE = 4 * HOUR
+TIME_BITS = 34
+"""A message's key is its author's number, then this many bits of time: room for any look back."""
+
+_N_SLOTS = 2 * 48
+_CLOCKS_CHANGE_AT = 7 * HOUR
+
+
+class Coverage:
+    """The spans of time in which every message is held."""
+
+    def __init__(self, spans: Ints) -> None:
+        spans = spans[np.argsort(spans[:, 0])]
+        reach = np.maximum.accumulate(spans[:, 1])
+        opens = np.append(True, spans[1:, 0] > reach[:-1])
+        self.starts, self.ends = spans[opens, 0], reach[np.append(opens[1:], True)]
+
+    def holds(self, times: Ints, before: int = 0, after: int = 0) -> Mask:
+        span = np.searchsorted(self.starts, times - before, side="right") - 1
+        held: Mask = (span >= 0) & (times + after < self.ends[span])
+        return held
+
+    def seconds_until(self, times: Ints) -> Floats:
+        edges = np.column_stack([self.starts, self.ends]).ravel()
+        totals = np.repeat(np.append(0, np.cumsum(self.ends - self.starts)), 2)[1:-1]
+        return np.interp(times, edges, totals)
+
+
+class NewYorkTime:
+    """Posting follows the market's clock, which daylight saving moves against UTC."""
+
+    def __init__(self, first: int, last: int) -> None:
+        self._first_day = first // DAY - 1
+        days = range(self._first_day, last // DAY + 1)
+        zone = ZoneInfo("America/New_York")
+        noons = (datetime.fromtimestamp(max(day, 0) * DAY + 12 * HOUR, zone) for day in days)
+        self._offsets = np.array([noon.utcoffset() for noon in noons], "m8[s]").astype(np.int64)
+
+    def offset(self, times: Ints) -> Ints:
+        days = (times - _CLOCKS_CHANGE_AT) // DAY - self._first_day
+        return self._offsets.take(days, mode="clip")
+
+    def slot(self, times: Ints) -> Ints:
+        """The half hour of the day, with weekends apart."""
+        days, seconds = np.divmod(times + self.offset(times), DAY)
+        is_weekend = (days + 3) % 7 >= 5  # Unix time starts on a Thursday
+        slots: Ints = seconds // (HOUR // 2) + is_weekend * (_N_SLOTS // 2)
+        return slots
+
+
+class AttentionModel:
+    """A regression of log(1 + others' messages in the next hour) on their recent messages and on
+    the time of day. `keys` are all covered messages, sorted; it is fitted on those in `sample`."""
+
+    def __init__(self, keys: Ints, coverage: Coverage, sample: Ints) -> None:
+        self._keys, self._coverage = keys, coverage
+        self._times = time_of(keys)
+        self._times.sort()
+        self.clock = NewYorkTime(int(self._times[0]), int(self._times[-1]))
+
+        outcome, predictors = self._measure(sample)
+        slots = self.clock.slot(time_of(sample))
+        # Taking out each slot's means first gives the same fit as a dummy for every slot.
+        table = np.column_stack([predictors, outcome])
+        sums = np.column_stack([np.bincount(slots, column, _N_SLOTS) for column in table.T])
+        sizes = np.bincount(slots, minlength=_N_SLOTS)[:, None]
+        means = np.where(sizes > 0, ratio(sums, sizes), table.mean(axis=0))
+        table -= means[slots]
+        gram = table.T @ table
+        self._slopes = np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], rcond=1e-10)[0]
+        self._levels = means[:, -1] - means[:, :-1] @ self._slopes
+
+    def residuals(self, keys: Ints) -> Floats:
+        """The attention that followed each author and time, less what was to be expected."""
+        outcome, predictors = self._measure(keys)
+        expected = predictors @ self._slopes + self._levels[self.clock.slot(time_of(keys))]
+        residuals: Floats = outcome - expected
+        return residuals
+
+    def _measure(self, keys: Ints) -> tuple[Floats, Floats]:
+        times = time_of(keys)
+        order = np.argsort(times)
+        rising = times[order]
+
+        def others_until(shift: int) -> Ints:
+            # Searching in rising order is several times faster.
+            everyone = np.empty_like(keys)
+            everyone[order] = np.searchsorted(self._times, rising + shift, side="right")
+            return everyone - np.searchsorted(self._keys, keys + shift, side="right")
+
+        so_far, covered = others_until(0), self._coverage.seconds_until(times)
+        logs = np.empty((len(LOOK_BACKS), len(keys)))
+        for row, length in enumerate(LOOK_BACKS):
+            share = (covered - self._coverage.seconds_until(times - length)) / length
+            logs[row] = np.log1p((so_far - others_until(-length)) / share)
+        return np.log1p(others_until(LOOK_AHEAD) - so_far), np.vstack([logs, logs**2]).T
+
+
+def time_of(keys: Ints) -> Ints:
+    return keys & (2**TIME_BITS - 1)
+
+
+def can_be_measured(coverage: Coverage, times: Ints) -> Mask:
+    """An hour that was not covered must not pass for a quiet one."""
+    return coverage.holds(times, COVERED_BEFORE, LOOK_AHEAD)

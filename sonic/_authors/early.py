@@ -1,0 +1,114 @@
+"""The test for authors whose posts come before a rise in the others' attention."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from sonic._arrays import Floats, Ints, ratio
+from sonic._authors.attention import TIME_BITS, AttentionModel, Coverage, can_be_measured, time_of
+from sonic._authors.stream import DAY, as_seconds, as_stream, whole_authors
+
+MIN_DAYS = 8
+_MOST_FITTED = 300_000
+_CONTROL_WEEKS = (-4, -3, -2, -1, 1, 2, 3, 4)
+# The controls can only lower z, and nobody below this would be named even if tested alone.
+_CONTROLS_FROM_Z = 1.5
+
+
+@dataclass(frozen=True)
+class EarlyTest:
+    """Arrays by author. Those of floats are NaN for one who cannot be tested."""
+
+    authors: Ints  # their ids, rising
+    n_days: Ints  # days with a message whose surrounding hours are covered
+    effect: Floats  # the mean residual of log(1 + others' messages in the next hour)
+    z: Floats
+    p_values: Floats  # one-sided, and multiplied by the number tested (Bonferroni)
+
+
+def early_test(times: ArrayLike, authors: ArrayLike, covered: ArrayLike | None = None) -> EarlyTest:
+    """Test each author for posting before the others write more than was to be expected.
+
+    Args:
+        times: When each message was posted, in Unix seconds or as NumPy datetimes in UTC.
+        authors: Each message's author, as a whole number.
+        covered: Rows of a start and an end, between which every message is held. Messages outside
+            them are ignored. Default: from the first message to the last.
+    """
+    times, authors = as_stream(times, authors)
+    ids = np.unique(authors)
+    n_days = np.zeros(len(ids), np.int64)
+    effect, z = np.full((2, len(ids)), np.nan)
+    if coverage := _coverage(times, covered):
+        keys = np.searchsorted(ids, authors)
+        keys <<= TIME_BITS
+        keys += times
+        keys = keys[coverage.holds(times)]
+        keys.sort()
+        sample = keys[:: 1 + len(keys) // _MOST_FITTED]
+        sample = sample[can_be_measured(coverage, time_of(sample))]
+        if len(sample):
+            model = AttentionModel(keys, coverage, sample)
+            starts = np.searchsorted(keys, np.arange(len(ids) + 1) << TIME_BITS)
+            for first, end in whole_authors(starts):
+                own = keys[starts[first] : starts[end]]
+                part = slice(first, end)
+                n_days[part], effect[part], z[part] = _test(model, coverage, own, first, end)
+    p_values = np.minimum(ndtr(-z) * np.count_nonzero(~np.isnan(z)), 1)
+    return EarlyTest(ids, n_days, effect, z, p_values)
+
+
+def _coverage(times: Ints, covered: ArrayLike | None) -> Coverage | None:
+    if not len(times):
+        return None
+    spans = as_seconds([[times.min(), times.max() + 1]] if covered is None else covered, "covered")
+    if spans.size and (spans.ndim != 2 or spans.shape[1] != 2 or (np.diff(spans) < 0).any()):
+        raise ValueError("`covered` must have rows of a start and a later end.")
+    return Coverage(spans) if spans.size else None
+
+
+def _test(
+    model: AttentionModel, coverage: Coverage, keys: Ints, first: int, end: int
+) -> tuple[Ints, Floats, Floats]:
+    """Days, effect and z of the authors from `first` to before `end`, whose messages `keys` are."""
+
+    def by_author(keys: Ints, values: Floats) -> tuple[Ints, Floats, Floats]:
+        # A day counts once, since one burst of posts is one piece of evidence.
+        days = (keys >> TIME_BITS << TIME_BITS) + (
+            time_of(keys) + model.clock.offset(time_of(keys))
+        ) // DAY
+        distinct, day_of = np.unique(days, return_inverse=True)
+        daily = np.bincount(day_of, values) / np.bincount(day_of)
+        author = (distinct >> TIME_BITS) - first
+        n_days = np.bincount(author, minlength=end - first)
+        sums, squares = (np.bincount(author, x, end - first) for x in (daily, daily**2))
+        testable = (n_days >= MIN_DAYS) & (squares > 1e-12)
+        z = np.where(testable, ratio(sums, np.sqrt(squares)), np.nan)
+        return n_days, np.where(testable, ratio(sums, n_days), np.nan), z
+
+    keys = keys[can_be_measured(coverage, time_of(keys))]
+    residuals = model.residuals(keys)
+    n_days, effect, z = by_author(keys, residuals)
+    promising = (z > _CONTROLS_FROM_Z)[(keys >> TIME_BITS) - first]
+    keys, residuals = keys[promising], residuals[promising]
+    controlled = by_author(keys, residuals - _usual_residuals(model, coverage, keys))[2]
+    return n_days, effect, np.fmin(z, controlled)
+
+
+def _usual_residuals(model: AttentionModel, coverage: Coverage, keys: Ints) -> Floats:
+    """The mean residual of posting at the same time of the week in the weeks around.
+
+    The regression knows the clock only by the half hour, so without these matched controls an
+    account that always posts a minute before the market opens would seem to foresee the rush.
+    """
+    times = time_of(keys)
+    sums, counts = np.zeros((2, len(keys)))
+    for weeks in _CONTROL_WEEKS:
+        shifts = np.full_like(keys, weeks * 7 * DAY)
+        shifts += model.clock.offset(times) - model.clock.offset(times + shifts)
+        usable = can_be_measured(coverage, times + shifts)
+        sums[usable] += model.residuals((keys + shifts)[usable])
+        counts += usable
+    return ratio(sums, counts)

@@ -1,0 +1,131 @@
+"""Which side each author is on, how sure that is, and who changed sides."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtr
+
+from sonic._arrays import Floats, Ints, ratio
+from sonic._authors.stream import DAY, as_stream
+from sonic._leaders.evidence import SIGNIFICANCE
+
+# Bounds on how many messages' worth the crowd's mean counts, as few authors estimate it badly.
+_PRIOR_MESSAGES = (1.0, 20.0)
+# An author's own variance is pooled with this many days' worth of everyone's.
+_PRIOR_DAYS = 5
+_LEAST_VARIANCE = 1e-4
+_MIN_MESSAGES = 5
+_MIN_DAYS_EACH_SIDE = 3
+_SPLITS = (0.5, 0.25, 0.75)
+_DAY_BITS = 16
+
+
+@dataclass(frozen=True)
+class Stances:
+    """Arrays by author. Those of floats are NaN where an author has too few scores."""
+
+    authors: Ints  # their ids, rising
+    n_scored: Ints
+    mean: Floats
+    stance: Floats  # the mean, shrunk toward the crowd's (empirical Bayes)
+    steady: Ints  # +1 or -1 if on that side beyond chance and throughout, else 0
+    before: Floats  # the mean of their daily means, before the likeliest change of sides
+    after: Floats
+    switch_p_values: Floats  # for a change of sides; they allow for the number tested
+
+
+def stances(times: ArrayLike, authors: ArrayLike, scores: ArrayLike) -> Stances:
+    """One time, author and score from -1 to 1 for each message; NaN for no score."""
+    times, authors = as_stream(times, authors)
+    scores = np.asarray(scores)
+    if scores.shape != times.shape:
+        raise ValueError(f"The scores have the shape {scores.shape}. Pass one for every message.")
+    ids = np.unique(authors)
+    scored = ~np.isnan(scores)
+    keys, scores = np.searchsorted(ids, authors)[scored], scores[scored]
+    n_scored = np.bincount(keys, minlength=len(ids))
+    sums = np.bincount(keys, scores, len(ids))
+    stance = _shrunk_means(n_scored, sums, float(np.square(scores, dtype=float).sum()))
+
+    # The tests count days, since one day's messages tend to repeat one opinion.
+    keys <<= _DAY_BITS
+    keys += times[scored] // DAY
+    days = _DailyMeans(keys, scores, len(ids))
+    before, after, switch_p_values = days.changes_of_side()
+    level, p_level = days.side(0, days.counts)
+    is_steady = (2 * p_level <= SIGNIFICANCE) & (n_scored >= _MIN_MESSAGES) & (days.counts > 1)
+    half = days.counts // 2
+    for part in (days.side(0, half)[0], days.side(half, days.counts)[0], stance):
+        is_steady &= part * level > 0
+    is_steady &= ~(switch_p_values <= SIGNIFICANCE)
+    mean = np.where(n_scored > 0, ratio(sums, n_scored), np.nan)
+    steady = (np.sign(level) * is_steady).astype(np.int64)
+    return Stances(ids, n_scored, mean, stance, steady, before, after, switch_p_values)
+
+
+def _shrunk_means(counts: Ints, sums: Floats, sum_of_squares: float) -> Floats:
+    """A one-way random-effects model, with its two variances from the analysis of variance."""
+    n, totals = counts[counts > 0], sums[counts > 0]
+    if not len(n):
+        return np.full(len(counts), np.nan)
+    explained = (totals**2 / n).sum()
+    weight = _PRIOR_MESSAGES[1]
+    if n.sum() > len(n) > 1:
+        within = max(sum_of_squares - explained, 0) / (n.sum() - len(n))
+        excess = explained - totals.sum() ** 2 / n.sum() - (len(n) - 1) * within
+        if excess > 0:
+            between = excess / (n.sum() - (n**2).sum() / n.sum())
+            weight = float(np.clip(within / between, *_PRIOR_MESSAGES))
+    crowd = np.average(totals / n, weights=n / (n + weight))
+    return np.where(counts > 0, (sums + weight * crowd) / (counts + weight), np.nan)
+
+
+class _DailyMeans:
+    """Each author's daily means in order, held as running totals."""
+
+    def __init__(self, keys: Ints, scores: Floats, n_authors: int) -> None:
+        scores = scores[np.argsort(keys)]
+        keys.sort()
+        firsts = np.flatnonzero(np.diff(keys, prepend=-1))
+        daily = np.add.reduceat(scores, firsts, dtype=float) / np.diff(firsts, append=len(keys))
+        author = keys[firsts] >> _DAY_BITS
+        self.counts = np.bincount(author, minlength=n_authors)
+        self._starts = np.cumsum(self.counts) - self.counts
+        self._totals = np.append(0, np.cumsum(daily))
+        self._squares = np.append(0, np.cumsum(daily**2))
+        scatter = self._mean_and_scatter(0, self.counts)[1].sum()
+        freedom = max(len(daily) - np.count_nonzero(self.counts), 1)
+        self._pooled_variance = max(scatter / freedom, _LEAST_VARIANCE)
+
+    def side(self, first: Ints | int, end: Ints) -> tuple[Floats, Floats]:
+        """The mean over some of each author's days, and its one-sided p-value (moderated t)."""
+        mean, scatter = self._mean_and_scatter(first, end)
+        n = end - first
+        freedom = n - 1 + _PRIOR_DAYS
+        variance = (scatter + _PRIOR_DAYS * self._pooled_variance) / freedom
+        return mean, stdtr(freedom, -np.abs(mean) * np.sqrt(n / variance))
+
+    def changes_of_side(self) -> tuple[Floats, Floats, Floats]:
+        """Both parts must be on their side beyond chance: mere cooling is no change of sides."""
+        before, after, best = np.full((3, len(self.counts)), np.nan)
+        for share in _SPLITS:
+            cut = (share * self.counts).astype(np.int64)
+            (early, p_early), (late, p_late) = self.side(0, cut), self.side(cut, self.counts)
+            p_value = np.where(early * late < 0, np.maximum(p_early, p_late), 1)
+            better = (np.minimum(cut, self.counts - cut) >= _MIN_DAYS_EACH_SIDE) & ~(
+                p_value >= best
+            )
+            before[better], after[better], best[better] = (
+                early[better],
+                late[better],
+                p_value[better],
+            )
+        n_tests = 2 * len(_SPLITS) * np.count_nonzero(~np.isnan(best))
+        return before, after, np.minimum(best * n_tests, 1)
+
+    def _mean_and_scatter(self, first: Ints | int, end: Ints) -> tuple[Floats, Floats]:
+        low, high = self._starts + first, self._starts + end
+        total = self._totals[high] - self._totals[low]
+        mean = ratio(total, (high - low).astype(float))
+        return mean, np.maximum(self._squares[high] - self._squares[low] - total * mean, 0)
