@@ -7,7 +7,7 @@ from vaderSentiment.vaderSentiment import SentimentIntensityAnalyzer
 
 import lexicons
 from benchmarks.harness import print_table, reference_data
-from benchmarks.make_lexicons import RECIPES, read_examples, read_sources
+from benchmarks.make_lexicons import RECIPES, SOURCES, read_examples, read_sources
 from lexicons import Evaluation, Example, Lexicon
 from lexicons.general import Corpus
 from pipeline.scoring.learning import evaluate_on
@@ -44,13 +44,13 @@ def on_unseen_data(data: Path, compared: dict[str, Lexicon]) -> None:
 
 
 def leaving_each_source_out(
-    sources: dict[str, list[Example]], published: dict[str, Lexicon]
+    sources: dict[str, list[Example]], names: set[str], published: dict[str, Lexicon]
 ) -> None:
     corpus = Corpus(sources)
     rows = {name: [name] for name in (*RECIPES, *published)}
     for left_out, examples in sources.items():
         without = {
-            name: corpus.train(name, {s: most for s, most in recipe.items() if s != left_out})
+            name: corpus.train(name, {s: n for s, n in recipe.items() if s != left_out}, names)
             for name, recipe in RECIPES.items()
         }
         for name, lexicon in (without | published).items():
@@ -61,16 +61,19 @@ def leaving_each_source_out(
 
 def main() -> None:
     data = reference_data()
-    sources = read_sources(data)
+    sources, names = read_sources(data)
     published = {
         "renault": lexicons.load(data / "lexicons/l1_lexicon.csv"),
         "crypto": lexicons.load(data / "lexicons/crypto_lexicon.csv"),
     }
     built_in = {name: lexicons.load(name) for name in RECIPES}
-    every_example = [example for examples in sources.values() for example in examples]
-    updated = lexicons.train(every_example, "updated", base=published["renault"])
-    on_unseen_data(data, {**built_in, **published, "renault, updated by training": updated})
-    leaving_each_source_out(sources, published)
+    plain = [example for source in SOURCES for example in sources[source]]
+    trained = {
+        "trained on the four smaller sources": lexicons.train(plain, "new"),
+        "renault, updated on them": lexicons.train(plain, "updated", published["renault"]),
+    }
+    on_unseen_data(data, {**built_in, **published, **trained})
+    leaving_each_source_out(sources, names, published)
 
 
 if __name__ == "__main__":

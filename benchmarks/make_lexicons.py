@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from benchmarks import stripped_labels
 from benchmarks.harness import reference_data
 from lexicons import Example
 from lexicons.files import BUILT_IN_FOLDER, as_text
@@ -14,10 +15,12 @@ SOURCES = {
     "AACG": "AACG*",
     "BTC and ETH": "[BE]T[CH]_*",
 }
-# The most messages' worth that each source may say about one term.
+STRIPPED = "1,931 stocks"
+# How many messages each source counts for.
+_STOCKS = {STRIPPED: 250_000, "SPY": 30_000, "many stocks": 25_000, "AACG": 10_000}
 RECIPES = {
-    "builtin-stocks": dict.fromkeys(SOURCES, 30),
-    "builtin-crypto": dict.fromkeys(SOURCES, 15) | {"BTC and ETH": 100},
+    "builtin-stocks": _STOCKS | {"BTC and ETH": 10_000},
+    "builtin-crypto": _STOCKS | {STRIPPED: 150_000, "BTC and ETH": 30_000},
 }
 NOTES = ["Made by `python -m benchmarks.make_lexicons`. docs/lexicons.md credits the sources."]
 
@@ -29,14 +32,19 @@ def read_examples(folder: Path, pattern: str) -> list[Example]:
     return [message.example for message in labelled_in_files(files)]
 
 
-def read_sources(data: Path) -> dict[str, list[Example]]:
-    return {name: read_examples(data / "labelled/train", glob) for name, glob in SOURCES.items()}
+def read_sources(data: Path) -> tuple[dict[str, list[Example]], set[str]]:
+    """Each source's messages, and the names of firms that they use."""
+    folder = data / "labelled/train"
+    sources = {name: read_examples(folder, glob) for name, glob in SOURCES.items()}
+    sources[STRIPPED], names = stripped_labels.read_stripped(folder / stripped_labels.FILE)
+    return sources, names
 
 
 def built_in_files(data: Path) -> dict[Path, str]:
-    corpus = Corpus(read_sources(data))
+    sources, names = read_sources(data)
+    corpus = Corpus(sources)
     return {
-        BUILT_IN_FOLDER / f"{name}.csv": as_text(corpus.train(name, recipe), NOTES)
+        BUILT_IN_FOLDER / f"{name}.csv": as_text(corpus.train(name, recipe, names), NOTES)
         for name, recipe in RECIPES.items()
     }
 

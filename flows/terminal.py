@@ -1,8 +1,8 @@
 """Printing. Results go to standard output; progress, notes and errors to standard error."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
 from rich import box, progress
@@ -10,8 +10,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pipeline.display.notes import NOTE_LOGGERS
 from pipeline.display.output import printable
-from pipeline.display.progress import Progress
+from pipeline.display.progress import Progress, now_and_then
 
 # With markup and emoji codes off, a user name such as "[red]" prints as it is.
 out = Console(markup=False, emoji=False, highlight=False)
@@ -24,7 +25,9 @@ def say(text: str = "", style: str | None = None, console: Console = out) -> Non
 
 
 def say_with_time(text: str, style: str | None = None) -> None:
-    say(f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} {text}", style, err)
+    # A service must outlive a log file on a full disk.
+    with suppress(OSError):
+        say(f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} {text}", style, err)
 
 
 def show_table(
@@ -40,14 +43,38 @@ def show_table(
     out.print(table)
 
 
+def show_facts(facts: Mapping[str, str]) -> None:
+    """Print each heading with its sentences beside it."""
+    table = Table.grid(padding=(0, 2))
+    table.add_column(no_wrap=True)
+    table.add_column(overflow="fold")
+    for heading, text in facts.items():
+        table.add_row(heading, printable(text.replace("\n", " ")))
+    out.print(table)
+
+
 @contextmanager
-def progress_bar(label: str) -> Iterator[Progress]:
-    """A bar that vanishes when the work is done, and is absent without a terminal."""
+def progress_bar(label: str, in_bytes: bool = False) -> Iterator[Progress]:
+    """A bar that vanishes when the work is done, and is absent without a terminal.
+
+    Work in bytes can take hours, so without a terminal that gets a line each minute.
+    """
+    figures: list[progress.ProgressColumn] = [
+        progress.TaskProgressColumn(text_format_no_percentage="{task.fields[count]}"),
+        progress.TimeElapsedColumn(),
+    ]
+    if in_bytes:
+        figures = [
+            *(progress.DownloadColumn(), progress.TransferSpeedColumn()),
+            *(progress.TimeRemainingColumn(), progress.TextColumn("left")),
+        ]
+        if not err.is_terminal:
+            yield now_and_then(lambda text: say(f"{label}: {text}", console=err), 60, in_bytes=True)
+            return
     with progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
-        progress.TaskProgressColumn(text_format_no_percentage="{task.fields[count]}"),
-        progress.TimeElapsedColumn(),
+        *figures,
         console=err,
         transient=True,
         disable=not err.is_terminal,
@@ -74,7 +101,7 @@ _NOTES = _NoteHandler()
 
 def show_notes() -> None:
     """Print what the stages log for the user."""
-    logger = logging.getLogger("pipeline")
-    logger.setLevel(logging.INFO)
-    logger.addHandler(_NOTES)
-    logger.propagate = False
+    for logger in NOTE_LOGGERS:
+        logger.setLevel(logging.INFO)
+        logger.addHandler(_NOTES)
+        logger.propagate = False

@@ -11,7 +11,8 @@ from itertools import chain, count, repeat
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lexicons.tokenizer import NEGATED, NEGATORS, Tokenizer, words_of
+from lexicons.rules import GAIN, Rules
+from lexicons.tokenizer import NEGATED, NEGATORS, tokenizer_for, words_of
 from lexicons.words import END_OF_WORD
 
 Integers = NDArray[np.int64]
@@ -19,42 +20,64 @@ Floats = NDArray[np.float64]
 
 # The first two codes. No token is a space, so a space stands for those that are in no term.
 _UNKNOWN, _END_OF_WORD = 0, 1
+_NO_TERM = -1
 
 
 class BatchScorer:
-    def __init__(self, weights: Mapping[str, float], tokenizer: Tokenizer) -> None:
-        self._splitter = tokenizer.splitter
-        terms = {tuple(term.split(" ")): weight for term, weight in weights.items()}
+    def __init__(self, weights: Mapping[str, float], rules: Rules) -> None:
+        tokenizer = tokenizer_for(rules)
+        self._rules, self._splitter = rules, tokenizer.splitter
+        self._weights = np.fromiter(weights.values(), float, len(weights))
+        terms = [term.split(" ") for term in weights]
         used = list(chain.from_iterable(terms))
         plain = [token.removeprefix(NEGATED) for token in used]
-        tokens = list(
-            dict.fromkeys([" ", END_OF_WORD, *NEGATORS, *tokenizer.dropped, *used, *plain])
-        )
+        special = [*NEGATORS, *tokenizer.dropped, *tokenizer.passed_over]
+        tokens = list(dict.fromkeys([" ", END_OF_WORD, *special, *used, *plain]))
         code = self._codes = {token: at for at, token in enumerate(tokens)}
 
         self._negates = np.array([token in NEGATORS for token in tokens])
         self._is_dropped = np.array([token in tokenizer.dropped for token in tokens])
-        self._negated = np.array([code.get(NEGATED + token, _UNKNOWN) for token in tokens])
-        self._single_weights = np.array([terms.get((token,), np.nan) for token in tokens])
-        pairs = sorted(
-            (code[term[0]] * len(code) + code[term[1]], weight)
-            for term, weight in terms.items()
-            if len(term) == 2
+        self._is_passed_over = np.array([token in tokenizer.passed_over for token in tokens])
+        self._negated = np.array(
+            [
+                code.get(NEGATED + token, _UNKNOWN) if tokenizer.can_be_negated(token) else at
+                for at, token in enumerate(tokens)
+            ]
         )
+        self._term_of_token = np.full(len(tokens), _NO_TERM)
+        pairs = {}
+        for number, (first, *second) in enumerate(terms):
+            if second:
+                pairs[code[first] * len(code) + code[second[0]]] = number
+            else:
+                self._term_of_token[code[first]] = number
         # The last key is above every real one, so that a search always lands on an entry.
-        self._pair_keys = np.array([*(key for key, _ in pairs), len(code) ** 2])
-        self._pair_weights = np.array([*(weight for _, weight in pairs), np.nan])
+        self._pair_keys = np.array([*sorted(pairs), len(code) ** 2])
+        self._term_of_pair = np.array(
+            [pairs.get(key, _NO_TERM) for key in self._pair_keys.tolist()]
+        )
+        self._starts_a_pair, self._ends_a_pair = np.zeros((2, len(tokens)), bool)
+        self._starts_a_pair[self._pair_keys[:-1] // len(code)] = True
+        self._ends_a_pair[self._pair_keys[:-1] % len(code)] = True
 
     def score(self, texts: Sequence[str]) -> Floats:
+        text_of, terms = self.matches(texts)
+        sums = np.bincount(text_of, self._weights[terms], len(texts))
+        return combined(sums, np.bincount(text_of, minlength=len(texts)), self._rules)
+
+    def matches(self, texts: Sequence[str]) -> tuple[Integers, Integers]:
+        """For each match, the number of its text and the number of its term."""
         tokens, text_of = self._join_neighbours(*self._encode(texts))
-        weights = self._pair_weight_at(tokens, text_of)
-        starts_pair = ~np.isnan(weights)
-        uncovered = ~(starts_pair | _of_previous(starts_pair))
-        weights[uncovered] = self._single_weights[tokens[uncovered]]
-        matched = ~np.isnan(weights)
-        sums = np.bincount(text_of[matched], weights[matched], len(texts))
-        with np.errstate(invalid="ignore"):
-            return without_residue(sums / np.bincount(text_of[matched], minlength=len(texts)))
+        terms = self._pair_at(tokens, text_of)
+        singles = self._term_of_token[tokens]
+        if self._rules.logistic:
+            keys = [(text_of << 32 | found)[found != _NO_TERM] for found in (terms, singles)]
+            ordered = np.sort(np.concatenate(keys))
+            distinct = ordered[np.diff(ordered, prepend=-1) != 0]
+            return distinct >> 32, distinct & (2**32 - 1)
+        starts_pair = terms != _NO_TERM
+        terms = np.where(starts_pair | _of_previous(starts_pair), terms, singles)
+        return text_of[terms != _NO_TERM], terms[terms != _NO_TERM]
 
     def _encode(self, texts: Sequence[str]) -> tuple[Integers, Integers]:
         """All the texts' tokens in a row, and for each the number of its text."""
@@ -77,25 +100,35 @@ class BatchScorer:
         return codes[positions], np.repeat(text_of_word, sizes)
 
     def _join_neighbours(self, tokens: Integers, text_of: Integers) -> tuple[Integers, Integers]:
-        """Fold each negation into the token after it, and drop the articles."""
-        negates = self._negates[tokens]
-        negated = _of_previous(negates) & (np.diff(text_of, prepend=-1) == 0)
-        kept = ~negates & (negated | ~self._is_dropped[tokens])
-        return np.where(negated, self._negated[tokens], tokens)[kept], text_of[kept]
+        """Fold each negation into the token that it reaches, and drop the articles."""
+        negates, passed_over = self._negates[tokens], self._is_passed_over[tokens]
+        last_stop = np.maximum.accumulate(np.where(passed_over, 0, np.arange(len(tokens))))
+        reached = _of_previous(negates[last_stop] & (text_of[last_stop] == text_of))
+        reached &= np.diff(text_of, prepend=-1) == 0
+        joined = np.where(reached, self._negated[tokens], tokens)
+        kept = ~(negates | (reached & passed_over) | self._is_dropped[joined])
+        return joined[kept], text_of[kept]
 
-    def _pair_weight_at(self, tokens: Integers, text_of: Integers) -> Floats:
-        """The weight of the pair that starts at each token, or NaN."""
-        keys = tokens[:-1] * len(self._codes) + tokens[1:]
+    def _pair_at(self, tokens: Integers, text_of: Integers) -> Integers:
+        """The term of the pair that starts at each token."""
+        possible = self._starts_a_pair[tokens[:-1]] & self._ends_a_pair[tokens[1:]]
+        starts = np.flatnonzero(possible & (np.diff(text_of) == 0))
+        keys = tokens[starts] * len(self._codes) + tokens[starts + 1]
         at = np.searchsorted(self._pair_keys, keys)
-        found = np.flatnonzero((self._pair_keys[at] == keys) & (np.diff(text_of) == 0))
-        weights = np.full(len(tokens), np.nan)
-        weights[found] = self._pair_weights[at[found]]
-        return weights
+        terms = np.full(len(tokens), _NO_TERM)
+        terms[starts] = np.where(self._pair_keys[at] == keys, self._term_of_pair[at], _NO_TERM)
+        return terms
 
 
-def without_residue(means: ArrayLike) -> Floats:
-    """Weights that cancel must give 0, and not a residue of 1e-17 that counts as bullish."""
-    return np.where(np.abs(means) < 1e-12, 0.0, means)
+def combined(sums: ArrayLike, counts: ArrayLike, rules: Rules) -> Floats:
+    """Scores from the sum and the number of each text's matching weights; NaN with none."""
+    with np.errstate(invalid="ignore"):
+        if rules.logistic:
+            scores = np.tanh(GAIN * np.divide(sums, np.sqrt(counts)))
+        else:
+            scores = np.divide(sums, counts)
+    # Weights that cancel must give 0, and not a residue of 1e-17 that counts as bullish.
+    return np.where(np.abs(scores) < 1e-12, 0.0, scores)
 
 
 def _numbering() -> defaultdict[str, int]:

@@ -9,8 +9,9 @@ from functools import cache
 from pathlib import Path
 
 from lexicons.errors import LexiconError
+from lexicons.layouts import read_known_layout
 from lexicons.lexicon import Lexicon
-from lexicons.rules import STANDARD, rules_named
+from lexicons.rules import LOGISTIC, STANDARD, rules_named
 from lexicons.table import MAX_BYTES, Entry, read_table
 from lexicons.tokenizer import tokenizer_for
 
@@ -38,7 +39,7 @@ def load(name_or_path: str | os.PathLike[str]) -> Lexicon:
 
 
 def read_built_in(name: str) -> Lexicon:
-    return Lexicon(name, _built_in_weights(name))
+    return Lexicon(name, _built_in_weights(name), LOGISTIC.name)
 
 
 @cache
@@ -63,6 +64,8 @@ def read_file(path: Path) -> Lexicon:
 
 def parse(content: bytes, name: str, origin: str) -> Lexicon:
     """The lexicon in a file's bytes; `origin` is what errors call the file."""
+    if known := read_known_layout(content, origin):
+        return Lexicon(name, known)
     notes, entries = read_table(content, origin)
     declared = [found[1].lower() for note in notes if (found := _RULES_LINE.match(note))]
     terms = {entry.term for entry in entries}

@@ -6,18 +6,15 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from lexicons.examples import Example
 from lexicons.lexicon import Lexicon
+from lexicons.rules import LOGISTIC
 from lexicons.tokenizer import NEGATED
-from lexicons.training import TrainingSet, learn_weights, prepared_counts
-
-# However often one source uses a term, it counts for at most this many messages.
-MOST_EVIDENCE = 30
+from lexicons.training import TrainingSet, learn_weights
 
 _MIN_SOURCES = 2
-# So little evidence keeps every weight near zero; this spreads them over the whole range.
-_STRETCH = 2
-_MID_SENTENCE_WORD = re.compile(r"(?<=[a-z]{2} )[A-Za-z]+\b")
+_ALWAYS_CAPITALISED = {"i", "id", "ill", "im", "ive"}
+_MID_SENTENCE_WORD = re.compile(r"(?<=[a-z]{2} )[A-Za-z]+(?:['’]s)?\b")
 _MARKED_WORD = re.compile(r"[$#@]([A-Za-z]+)")
-# SymbolFiler whose lean belongs to the news of one season or to one trade.
+# Subjects whose lean belongs to the news of one season or to one trade.
 _TOPICAL_WORDS = """
     airline airlines alts bigly biotech bios border cancer clinical commerce corona coronavirus
     covid cpi cpu crude cyber dem democrat democrats dems disease elected election elections
@@ -39,35 +36,34 @@ class Corpus:
     """Several sources of labelled messages, counted once for any number of lexicons."""
 
     def __init__(self, sources: Mapping[str, Sequence[Example]]) -> None:
-        rules_of = Lexicon("standard", {})
-        self._counts = {name: prepared_counts(found, rules_of) for name, found in sources.items()}
+        self._sets = {name: TrainingSet.of(found, LOGISTIC) for name, found in sources.items()}
         self._spellings = {
             name: _spellings({example.text for example in found}) for name, found in sources.items()
         }
 
-    def train(self, name: str, most_evidence: Mapping[str, float]) -> Lexicon:
-        """Learn from the sources that `most_evidence` names, and from nothing of the others."""
-        sources = [
-            TrainingSet(self._counts[source], most) for source, most in most_evidence.items()
-        ]
-        spellings = sum((self._spellings[source] for source in most_evidence), Counter())
-        barred = _names(spellings) | {*_PLAIN_NAMES.split(), *_TOPICAL_WORDS.split()}
+    def train(self, name: str, worth: Mapping[str, float], names: Iterable[str] = ()) -> Lexicon:
+        """Learn from the sources in `worth`, each counting for that many messages.
+
+        `names` are further words that no term may hold.
+        """
+        sources = [(self._sets[source], n_messages) for source, n_messages in worth.items()]
+        spellings = sum((self._spellings[source] for source in worth), Counter())
+        barred = _names(spellings) | {*names, *_PLAIN_NAMES.split(), *_TOPICAL_WORDS.split()}
 
         def is_general(term: str) -> bool:
-            n_sources = sum(term in source.counts.authors for source in sources)
-            return n_sources >= _MIN_SOURCES and barred.isdisjoint(
-                term.replace(NEGATED, "").split()
-            )
+            n_sources = sum(term in source.counts.authors for source, _ in sources)
+            words = term.replace(NEGATED, "").split()
+            return n_sources >= _MIN_SOURCES and barred.isdisjoint(words)
 
-        weights = learn_weights(sources, {}, is_general)
-        return Lexicon(name, {t: max(-1, min(1, _STRETCH * w)) for t, w in weights.items()})
+        empty = Lexicon(name, {}, LOGISTIC.name)
+        return Lexicon(name, learn_weights(sources, empty, is_general), LOGISTIC.name)
 
 
 def _spellings(texts: Iterable[str]) -> Counter[str]:
     """How often each word is written as word, Word and WORD, and as $WORD after $, # or @."""
     seen: Counter[str] = Counter()
     for text in texts:
-        seen.update(_MID_SENTENCE_WORD.findall(text))
+        seen.update(re.sub("['’]", "", word) for word in _MID_SENTENCE_WORD.findall(text))
         seen.update("$" + word.upper() for word in _MARKED_WORD.findall(text))
     return seen
 
@@ -75,7 +71,7 @@ def _spellings(texts: Iterable[str]) -> Counter[str]:
 def _names(seen: Counter[str]) -> set[str]:
     """People, firms, places and dates, which are mostly capitalised; and bare tickers."""
     names = set()
-    for word in {spelling.lower().removeprefix("$") for spelling in seen} - {"i"}:
+    for word in {spelling.lower().removeprefix("$") for spelling in seen} - _ALWAYS_CAPITALISED:
         lower, title, upper = seen[word], seen[word.title()], seen[word.upper()]
         marked = seen["$" + word.upper()]
         if title > lower or (2 * upper >= lower and marked > lower + upper):

@@ -2,9 +2,7 @@
 
 import hashlib
 import json
-import math
 from collections.abc import Iterable, Mapping
-from dataclasses import astuple
 from functools import cached_property
 from itertools import zip_longest
 from types import MappingProxyType
@@ -14,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexicons import tokenizer
-from lexicons.batch import BatchScorer, without_residue
+from lexicons.batch import BatchScorer, combined
 from lexicons.errors import LexiconError
 from lexicons.parallel import map_in_order, workers_for
 from lexicons.rules import rules_named
@@ -33,7 +31,7 @@ class Explanation(NamedTuple):
     tokens: list[str]
     matches: list[Match]
     score: float
-    """The mean weight of the matches; NaN if there are none."""
+    """The matches' weights, combined by the lexicon's rules; NaN if there are none."""
 
 
 class Lexicon:
@@ -42,13 +40,15 @@ class Lexicon:
     Args:
         name: What to call it in tables and messages.
         weights: Each term, spelled as `tokenize` gives it, and its weight.
-        rules: The text rules that the terms follow: "standard", "renault" or "crypto".
+        rules: How text becomes tokens, and how weights combine. "standard", "renault" and
+            "crypto" take the mean weight; "logistic" is for lexicons that `train` makes.
     """
 
     def __init__(self, name: str, weights: Mapping[str, float], rules: str = "standard") -> None:
         self.name = name
         self._rules = rules_named(rules)
-        self._weights = {term: float(weight) for term, weight in weights.items()}
+        # Sorted, so that sums round alike however the terms were listed.
+        self._weights = {term: float(weights[term]) for term in sorted(weights)}
         for term, weight in self._weights.items():
             if not 1 <= len(term.split()) <= 2 or term != " ".join(term.split()):
                 raise LexiconError(f"{term!r} is no term. Give one token, or two and a space.")
@@ -77,31 +77,36 @@ class Lexicon:
         """SHA-256 of all that decides a score: terms, weights, rules and tokenizer version."""
         # Adding zero turns -0.0, which not every database keeps, into 0.0.
         terms = sorted((term, weight + 0.0) for term, weight in self._weights.items())
-        content = json.dumps([tokenizer.VERSION, astuple(self._rules), terms])
+        content = json.dumps([tokenizer.VERSION, self._rules.for_checksum(), terms])
         return hashlib.sha256(content.encode()).hexdigest()
 
     def tokenize(self, text: str) -> list[str]:
         return self._tokenizer.tokenize(text)
 
     def explain(self, text: str) -> Explanation:
-        """Every pair that is a term matches, and every token that is one and in no such pair."""
+        """A text's tokens, the terms that match them, and the score that these give."""
         tokens = self.tokenize(text)
-        matches = []
-        total = 0.0
-        covered = False
+        terms, covered = [], False
         for token, following in zip_longest(tokens, tokens[1:], fillvalue=""):
             pair = f"{token} {following}"
             starts_pair = pair in self._weights
-            if starts_pair or (not covered and token in self._weights):
-                term = pair if starts_pair else token
-                matches.append(Match(term, self._weights[term]))
-                total += self._weights[term]
+            # In a mean, a pair stands in place of its tokens. In a sum, it adds to them.
+            if token in self._weights and (self._rules.logistic or not (covered or starts_pair)):
+                terms.append(token)
+            if starts_pair:
+                terms.append(pair)
             covered = starts_pair
-        score = float(without_residue(total / len(matches))) if matches else math.nan
-        return Explanation(tokens, matches, score)
+        if self._rules.logistic:
+            terms = list(dict.fromkeys(terms))
+        matches = [Match(term, self._weights[term]) for term in terms]
+        # In the order of `score`, so that both round alike.
+        total = 0.0
+        for term in sorted(terms, key=self._numbers.__getitem__) if self._rules.logistic else terms:
+            total += self._weights[term]
+        return Explanation(tokens, matches, float(combined(total, len(terms), self._rules)))
 
     def score(self, texts: Iterable[str | None]) -> NDArray[np.float64]:
-        """Each text's mean term weight; NaN where no term matched or the text is missing.
+        """Each text's score from -1 to 1; NaN where no term matched or the text is missing.
 
         Large batches use every core.
         """
@@ -115,7 +120,11 @@ class Lexicon:
 
     @cached_property
     def _scorer(self) -> BatchScorer:
-        return BatchScorer(self._weights, self._tokenizer)
+        return BatchScorer(self._weights, self._rules)
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {term: number for number, term in enumerate(self._weights)}
 
     @cached_property
     def _tokenizer(self) -> tokenizer.Tokenizer:

@@ -1,6 +1,6 @@
-"""The few ways in which lexicons disagree about what a token is."""
+"""The few ways in which lexicons disagree about what a token is, and how weights combine."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 from lexicons.errors import LexiconError
 
@@ -14,6 +14,15 @@ class Rules:
     keep_digits: bool = False  # 8k stays; otherwise `numbertag k`
     tag_faces: bool = True  # :) -> emojipos, :( -> emojineg
     keep_emoji_modifiers: bool = False  # skin tones, joiners and variation selectors
+    # Negation also reads `dont`, passes over `very` and stops at punctuation and emoji.
+    wide_negation: bool = False
+    # Every distinct term counts, and the score is tanh(GAIN * sum / √count) in place of the mean.
+    logistic: bool = False
+
+    def for_checksum(self) -> tuple[object, ...]:
+        """Later fields count only where they are set, so that older checksums hold."""
+        fields = astuple(self)
+        return fields if any(fields[7:]) else fields[:7]
 
 
 STANDARD = Rules("standard")
@@ -26,8 +35,12 @@ CRYPTO = Rules(
     tag_faces=False,
     keep_emoji_modifiers=True,
 )
+LOGISTIC = Rules("logistic", wide_negation=True, logistic=True)
 
-_BY_NAME = {rules.name: rules for rules in (STANDARD, RENAULT, CRYPTO)}
+GAIN = 2
+"""Half the log odds of a bullish message, for each unit of a logistic lexicon's sum."""
+
+_BY_NAME = {rules.name: rules for rules in (STANDARD, RENAULT, CRYPTO, LOGISTIC)}
 
 
 def rules_named(name: str) -> Rules:

@@ -15,7 +15,7 @@ logger = logging.getLogger(__name__)
 
 MAX_BYTES = 16 * 2**20
 
-_SEPARATORS = ",;\t|"
+SEPARATORS = ",;\t|"
 _LINES_BEFORE_TABLE = 30
 _TERM_COLUMNS = ("term", "keyword", "word", "token", "phrase", "ngram")
 _WEIGHT_COLUMNS = ("weight", "sw", "score", "sentiment", "polarity", "value")
@@ -48,7 +48,7 @@ class _Layout(NamedTuple):
 
 
 def read_table(content: bytes, origin: str) -> Table:
-    lines = io.StringIO(_decode(content, origin), newline=None).readlines()
+    lines = io.StringIO(decode(content, origin), newline=None).readlines()
     layout = _layout(lines[:_LINES_BEFORE_TABLE], origin)
     entries = list(_entries(lines, layout, origin))
     if not entries:
@@ -56,7 +56,7 @@ def read_table(content: bytes, origin: str) -> Table:
     return Table([line.strip('"\n ') for line in lines[: layout.n_notes]], entries)
 
 
-def _decode(content: bytes, origin: str) -> str:
+def decode(content: bytes, origin: str, warn: bool = True) -> str:
     if len(content) > MAX_BYTES:
         raise LexiconError(
             f"{origin} is larger than a lexicon may be ({MAX_BYTES >> 20} MiB). {_SHAPE}"
@@ -74,7 +74,8 @@ def _decode(content: bytes, origin: str) -> str:
             line = content.count(b"\n", 0, error.start) + 1
             raise LexiconError(f"{origin}, line {line}: this is not UTF-8 text. {remedy}") from None
         text = content.decode("cp1252")
-        logger.warning("%s is not UTF-8, and was read as Windows-1252.", origin)
+        if warn:
+            logger.warning("%s is not UTF-8, and was read as Windows-1252.", origin)
     if "\0" in text:
         raise LexiconError(f"{origin} is not a text file. {remedy}")
     return text.rstrip("\x1a")  # DOS ends a file with Ctrl-Z
@@ -86,7 +87,7 @@ def _layout(lines: list[str], origin: str) -> _Layout:
         (number, separator, _cells(next(csv.reader([line[:1000]], delimiter=separator), [])))
         for number, line in enumerate(lines)
         if not line.startswith("# ")
-        for separator in _SEPARATORS
+        for separator in SEPARATORS
     ]
     for number, separator, cells in rows:
         names = [cell.lower().removesuffix("s") for cell in cells]
@@ -96,7 +97,7 @@ def _layout(lines: list[str], origin: str) -> _Layout:
             return _Layout(separator, number, True, terms[0], weights[0], len(cells))
     # Commas come last here, because they may be decimal marks.
     for number, separator, cells in sorted(rows, key=lambda row: (row[0], row[1] == ",")):
-        if len(cells) == 2 and _weight(cells[1]) is not None:
+        if len(cells) == 2 and read_weight(cells[1]) is not None:
             return _headerless(lines, number, separator)
     raise LexiconError(f"{origin} has no terms with weights. {_SHAPE}")
 
@@ -125,7 +126,7 @@ def _entries(lines: list[str], layout: _Layout, origin: str) -> Iterator[Entry]:
             raise LexiconError(
                 f"{where}: {line.strip()[:60]!r} is not a term and its weight. {_SHAPE}"
             )
-        weight = _weight(cells[layout.weight])
+        weight = read_weight(cells[layout.weight])
         if weight is None or not -1 <= weight <= 1:
             raise LexiconError(
                 f"{where}: {cells[layout.weight][:60]!r} is not a weight. "
@@ -141,7 +142,7 @@ def _cells(row: list[str]) -> list[str]:
     return cells
 
 
-def _weight(cell: str) -> float | None:
+def read_weight(cell: str) -> float | None:
     # No weight reaches a thousand, so a comma can only be a decimal mark.
     spelled = cell.lower().replace(",", ".").replace("−", "-")
     return float(spelled) if _NUMBER.fullmatch(spelled) else _WORD_WEIGHTS.get(spelled)

@@ -6,7 +6,7 @@ from functools import cache
 from itertools import chain
 
 from lexicons.rules import Rules
-from lexicons.words import WordSplitter
+from lexicons.words import END_OF_CLAUSE, TAGS, WordSplitter
 
 # Part of every lexicon's checksum. Raise it with any change that alters a token or a score:
 # stored messages are then scored again.
@@ -16,6 +16,14 @@ NEGATED = "negtag_"
 NEGATORS = frozenset({"not", "no", "none", "neither", "never", "nobody"})
 
 _ARTICLES = frozenset({"a", "an", "the"})
+# Words that stand between a negation and what it negates, as in "not looking very good".
+_PASSED_OVER = _ARTICLES | frozenset(
+    """
+    all any as at be been being even ever exactly feel feeling going gonna just look looking looks
+    much overly particularly quite really seem seems so sound super that to too very yet
+    """.split()  # noqa: SIM905
+)
+_NEVER_NEGATED = TAGS | {"emojipos", "emojineg"}
 _CACHED_WORDS = 250_000
 _LONGEST_CACHED = 40
 # Longer runs without a space are cut into pieces, which keeps the time linear whatever they hold.
@@ -33,6 +41,10 @@ class Tokenizer:
     def __init__(self, rules: Rules) -> None:
         self.splitter = WordSplitter(rules)
         self.dropped = _ARTICLES if rules.drop_articles else frozenset()
+        self.passed_over = _PASSED_OVER if rules.wide_negation else frozenset()
+        if rules.wide_negation:
+            self.dropped |= {END_OF_CLAUSE}
+        self._negates_only_words = rules.wide_negation
         self._tokens_of = _WordCache(self.splitter).__getitem__
 
     def tokenize(self, text: str) -> list[str]:
@@ -42,12 +54,19 @@ class Tokenizer:
         for token in tokens:
             if token in NEGATORS:
                 negate = True
-            elif negate:
-                kept.append(NEGATED + token)
+            elif not negate:
+                if token not in self.dropped:
+                    kept.append(token)
+            elif token not in self.passed_over:
                 negate = False
-            elif token not in self.dropped:
-                kept.append(token)
+                if self.can_be_negated(token):
+                    kept.append(NEGATED + token)
+                elif token not in self.dropped:
+                    kept.append(token)
         return kept
+
+    def can_be_negated(self, token: str) -> bool:
+        return not self._negates_only_words or (token.isalpha() and token not in _NEVER_NEGATED)
 
     def as_term(self, phrase: str) -> str:
         """The term that stands for a phrase; a term that can be matched stands for itself."""

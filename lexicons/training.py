@@ -1,38 +1,59 @@
 """Learning weights from messages that their authors labelled bullish or bearish.
 
-A term's lean is (p - n) / (p + n), where p and n count the bullish and bearish messages that use
-it after the classes are evened out. The lean is shrunk toward what is known without those
-counts, and the weight is the lean squared, with its sign. docs/lexicons.md gives the reasons.
+It is a logistic regression on the words and pairs of words that a message holds.
+docs/lexicons.md gives the steps and their reasons.
 """
 
-import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from lexicons.batch import Floats
 from lexicons.errors import LexiconError
-from lexicons.examples import Counts, Example, count_terms, with_authors_capped, without_duplicates
+from lexicons.examples import Counts, Example, author_weights, count_terms, without_duplicates
 from lexicons.lexicon import Lexicon
+from lexicons.rules import LOGISTIC, Rules, rules_named
+from lexicons.tokenizer import NEGATED, tokenizer_for
 from lexicons.words import TAGS
 
-_MIN_MESSAGES = 10
-_MIN_AUTHORS = 5
-_MIN_LEAN = 0.1
+MOST_TERMS = 30_000
+RIDGE = 12.0
 
-# How many messages' worth of belief the prior holds.
-_WORD_PRIOR = 10
-_PAIR_PRIOR = 20
-_BASE_PRIOR = 40
-# A pair's prior is its two words' leans, added as log odds and damped for what they share.
-_PAIR_DAMPING = 0.8
-# A pair hides its words, so it must say something that they do not.
-_MIN_PAIR_GAIN = 0.05
+_MIN_MESSAGES = 5
+_MIN_AUTHORS = 3
+_SMALLEST_WEIGHT = 0.005
+# Until the messages say otherwise, a clear word that is negated has this much of its weight.
+_NEGATED_SHARE = -0.6
+_CLEAR_WEIGHT = 0.1
 
 
 class TrainingSet(NamedTuple):
+    """One source's distinct messages."""
+
+    examples: list[Example]
     counts: Counts
-    most_evidence: float = math.inf
-    """The most messages' worth that this source may say about one term."""
+
+    @classmethod
+    def of(cls, examples: Iterable[Example], rules: Rules) -> "TrainingSet":
+        tokenize = tokenizer_for(rules).tokenize
+        kept = without_duplicates(examples, tokenize)
+        n_bullish = sum(example.bullish for example in kept)
+        if not 0 < n_bullish < len(kept):
+            raise LexiconError(
+                f"Training needs both classes, and these messages are {n_bullish:,} bullish and "
+                f"{len(kept) - n_bullish:,} bearish once duplicates are removed. Add messages "
+                f"that are labelled {'bearish' if n_bullish else 'bullish'}."
+            )
+        return cls(kept, count_terms(kept, tokenize))
+
+    def importance(self) -> Floats:
+        """Each message's share of the source, in which both classes weigh the same."""
+        weights = np.array(author_weights(self.examples))
+        classes = np.array([example.bullish for example in self.examples], int)
+        shares: Floats = weights / np.bincount(classes, weights)[classes] / 2
+        return shares
 
 
 def train(examples: Iterable[Example], name: str, base: Lexicon | None = None) -> Lexicon:
@@ -41,8 +62,9 @@ def train(examples: Iterable[Example], name: str, base: Lexicon | None = None) -
     Raises:
         LexiconError: A class is missing, or the messages are too few to learn any term.
     """
-    base = base or Lexicon(name, {})
-    weights = learn_weights([TrainingSet(prepared_counts(examples, base))], base.weights)
+    base = Lexicon(name, {}, LOGISTIC.name) if base is None else base
+    source = TrainingSet.of(examples, rules_named(base.rules))
+    weights = learn_weights([(source, len(source.examples))], base)
     if weights == base.weights:
         raise LexiconError(
             f"No term could be learnt: a term must lean one way in {_MIN_MESSAGES} different "
@@ -51,77 +73,72 @@ def train(examples: Iterable[Example], name: str, base: Lexicon | None = None) -
     return Lexicon(name, weights, base.rules)
 
 
-def prepared_counts(examples: Iterable[Example], rules_of: Lexicon) -> Counts:
-    kept = with_authors_capped(without_duplicates(examples, rules_of.tokenize))
-    counts = count_terms(kept, rules_of.tokenize)
-    if not counts.n_bullish or not counts.n_bearish:
-        raise LexiconError(
-            f"Training needs both classes, and these messages are {counts.n_bullish:,} bullish "
-            f"and {counts.n_bearish:,} bearish once duplicates are removed. Add messages that "
-            f"are labelled {'bearish' if counts.n_bullish else 'bullish'}."
-        )
-    return counts
-
-
 def learn_weights(
-    sources: Sequence[TrainingSet], base: Mapping[str, float], allowed: Callable[[str], bool] = bool
+    sources: Sequence[tuple[TrainingSet, float]],
+    base: Lexicon,
+    allowed: Callable[[str], bool] = bool,
 ) -> dict[str, float]:
-    """The weights of `base`, updated, and those of the new terms that `allowed` accepts."""
-    common = _common_terms([source.counts for source in sources])
-    weights = dict(base)
-    leans: dict[str, float] = {}
-    # Words first, because a pair's prior comes from its words.
-    for term in sorted(common | base.keys(), key=lambda term: (" " in term, term)):
-        margin, evidence = _evidence(term, sources)
-        prior, strength = _prior(term, base, leans)
-        lean = leans[term] = (margin + strength * prior) / (evidence + strength)
-        if term in base:
-            weights[term] = _weight(lean) if term in common else base[term]
-        elif _says_something(term, lean, prior) and allowed(term):
-            weights[term] = _weight(lean)
-    return weights
+    """The weights of `base`, updated, and those of the new terms that `allowed` accepts.
+
+    Each source comes with the number of messages that it is to count for.
+    """
+    from lexicons.regression import fit_weights
+
+    rules = rules_named(base.rules)
+    new = sorted(
+        filter(allowed, _common_terms([s.counts for s, _ in sources]) - base.weights.keys())
+    )
+    if not new and not base.weights:
+        return {}
+    texts = [example.text for source, _ in sources for example in source.examples]
+    bullish = [example.bullish for source, _ in sources for example in source.examples]
+    importance = np.concatenate([worth * source.importance() for source, worth in sources])
+
+    prior = {**dict.fromkeys(new, 0.0), **base.weights}
+    rough, mass = fit_weights(prior, texts, bullish, importance, rules, RIDGE)
+    # Dropping terms changes every text's count of matches, so the rest are fitted again.
+    new.sort(key=lambda term: -abs(rough[term]) * mass[term] ** 0.25)
+    negations = _negations(rough, rules, allowed)
+    kept = [term for term in new if abs(rough[term]) >= _SMALLEST_WEIGHT and term not in negations]
+    prior = {**dict.fromkeys(kept[: MOST_TERMS - len(negations)], 0.0), **negations, **base.weights}
+    if not prior:
+        return {}
+    weights, mass = fit_weights(prior, texts, bullish, importance, rules, RIDGE)
+    learnt = {term: round(w, 3) for term, w in weights.items() if abs(w) >= _SMALLEST_WEIGHT}
+    return learnt | {
+        term: round(weights[term], 3) if mass[term] else old for term, old in base.weights.items()
+    }
 
 
 def _common_terms(sources: Sequence[Counts]) -> set[str]:
     messages: Counter[str] = Counter()
     authors: Counter[str] = Counter()
     for counts in sources:
-        messages.update(counts.bullish)
-        messages.update(counts.bearish)
+        messages.update(counts.messages)
         authors.update(counts.authors)
     min_authors = min(_MIN_AUTHORS, sum(counts.n_authors for counts in sources) // 2)
-    return {t for t, n in messages.items() if n >= _MIN_MESSAGES and authors[t] >= min_authors}
-
-
-def _evidence(term: str, sources: Sequence[TrainingSet]) -> tuple[float, float]:
-    """p - n and p + n, summed over the sources."""
-    margin = evidence = 0.0
-    for counts, most_evidence in sources:
-        half = (counts.n_bullish + counts.n_bearish) / 2
-        bullish = counts.bullish[term] * half / counts.n_bullish
-        bearish = counts.bearish[term] * half / counts.n_bearish
-        trust = 1 / (1 + (bullish + bearish) / most_evidence)
-        margin += trust * (bullish - bearish)
-        evidence += trust * (bullish + bearish)
-    return margin, evidence
-
-
-def _prior(term: str, base: Mapping[str, float], leans: Mapping[str, float]) -> tuple[float, int]:
-    if term in base:
-        return math.copysign(math.sqrt(abs(base[term])), base[term]), _BASE_PRIOR
-    if " " not in term:
-        return 0.0, _WORD_PRIOR
-    # The factor keeps a base weight of exactly 1 from being infinite odds.
-    log_odds = sum(math.atanh(0.999 * leans.get(word, 0.0)) for word in term.split(" "))
-    return math.tanh(_PAIR_DAMPING * log_odds), _PAIR_PRIOR
-
-
-def _says_something(term: str, lean: float, prior: float) -> bool:
     # A bare list of tickers, figures and links holds no opinion, whoever tends to post one.
-    if abs(lean) < _MIN_LEAN or TAGS.issuperset(term.split(" ")):
-        return False
-    return " " not in term or abs(lean - prior) >= _MIN_PAIR_GAIN
+    return {
+        term
+        for term, n_messages in messages.items()
+        if n_messages >= _MIN_MESSAGES
+        and authors[term] >= min_authors
+        and not TAGS.issuperset(term.split(" "))
+    }
 
 
-def _weight(lean: float) -> float:
-    return round(lean * abs(lean), 4)
+def _negations(
+    weights: Mapping[str, float], rules: Rules, allowed: Callable[[str], bool]
+) -> dict[str, float]:
+    """A prior for each clear word when negated, since most are too seldom negated to learn it."""
+    if not rules.wide_negation:
+        return {}
+    tokenizer = tokenizer_for(rules)
+    return {
+        NEGATED + word: _NEGATED_SHARE * weight
+        for word, weight in weights.items()
+        if abs(weight) >= _CLEAR_WEIGHT
+        and tokenizer.can_be_negated(word)
+        and word not in tokenizer.passed_over
+        and allowed(word)
+    }

@@ -9,6 +9,7 @@ from itertools import chain
 from lexicons.rules import Rules
 
 END_OF_WORD = "\n"
+END_OF_CLAUSE = "."
 TAGS = frozenset({"cashtag", "linktag", "moneytag", "numbertag", "usertag"})
 
 # A call to NLTK costs more than a word does, but it gives up on a call that takes seconds.
@@ -25,7 +26,11 @@ _NUMBER = r"\d\d*+(?:[.,]\d+)*"  # `re` skips ahead faster to a plain \d than to
 _AMOUNT = rf"{_NUMBER}(?:(?:k|mm?|bn?|t)\b)?"
 # Only entities that end in a semicolon: html.unescape alone reads "calls&notes" as "calls¬es".
 _ENTITY = re.compile(r"&(?:amp;){0,3}(#?\w{1,31};)")
-_NOT = r"n['’‘`]t\b"
+_APOSTROPHE = "['’‘`]"
+_NOT = rf"n{_APOSTROPHE}t\b"
+_BARE_NOT = (
+    r"\b(ai|are|ca|could|did|do|does|had|has|have|is|must|need|should|was|were|wo|would)nt\b"
+)
 
 
 class WordSplitter:
@@ -92,12 +97,20 @@ def _rewrites(rules: Rules) -> list[tuple[str, str, str]]:
             (r"[:;=]-?(?:\)++|(?<!=)d)(?!\w)", " emojipos ", ""),
             (r"[:;=]['-]?\(++(?!\w| (?:cash|money|number)tag)", " emojineg ", "("),
         ]
+    if rules.wide_negation:
+        rewrites.append((_BARE_NOT, r"\1n't", "nt"))
     if rules.expand_contractions:
         rewrites += [
             (rf"ca(?:{_NOT}|nnot\b)", "can not", "can"),
             (f"wo{_NOT}", "will not", "won"),
             (f"ai{_NOT}", "is not", "ain"),
             (_NOT, " not", ""),
+        ]
+    if rules.wide_negation:
+        # With or without its apostrophe, a word is the same token.
+        rewrites += [
+            (rf"{_APOSTROPHE}(?<=[a-z].)(?=[a-z])", "", ""),
+            (r"[,;:—–]", END_OF_CLAUSE, ""),
         ]
     return [*rewrites, (r"([^\d\s])\1\1\1+", r"\1\1\1", "")]
 
@@ -107,4 +120,5 @@ def _token_pattern(rules: Rules) -> str:
     letter = rf"[^\W{digits}_{_EMOJI}{_JOINERS}]"
     letters = f"(?:{letter}|[$%+_-])+" if rules.keep_signs else f"{letter}+"
     word = letters if rules.expand_contractions else f"{letters}(?:’{letters})*"
-    return f"{END_OF_WORD}|{word}|[?!{_EMOJI}{_JOINERS}]"
+    marks = "?!" + END_OF_CLAUSE * rules.wide_negation
+    return f"{END_OF_WORD}|{word}|[{marks}{_EMOJI}{_JOINERS}]"

@@ -9,5 +9,18 @@ class TransientError(SonicError):
     """A fault that may clear by itself, such as a busy database: worth a retry."""
 
 
-class TooLittleHistory(SonicError):
+class StoreUnavailable(TransientError):
+    """The database is down, restarting or locked."""
+
+
+class NoPanel(SonicError):
+    """What is stored gives no panel under these options."""
+
+    def __init__(self, obstacle: str, more_data: str = "") -> None:
+        super().__init__(f"{obstacle} {more_data}".strip())
+        self.obstacle = obstacle
+        """The message without its advice on getting more data."""
+
+
+class TooLittleHistory(NoPanel):
     """The store does not hold enough of a symbol's history for a fit yet."""

@@ -21,6 +21,7 @@ _ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,
 # PostgreSQL refuses NUL, and half a surrogate pair cannot be written as UTF-8.
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 _MENTION = re.compile(r"@(?<![\w@/.]@)([A-Za-z0-9_]{1,40})")
+_REACTION_KEYS = ("conversation", "likes", "reshares")
 _unescape = lru_cache(1024)(html.unescape)
 
 
@@ -43,6 +44,23 @@ class Reactions(NamedTuple):
     n_replies: int | None = None
     n_likes: int | None = None
     n_reshares: int | None = None
+
+    @classmethod
+    def of(
+        cls,
+        message_id: int | None,
+        has_links: bool,
+        reply_to_id: int | None,
+        thread_id: int | None,
+        n_replies: int | None,
+        n_likes: int | None,
+        n_reshares: int | None,
+    ) -> Self:
+        """A thread's first message is its own parent, and the thread's count is only that one's."""
+        is_in_thread = bool(thread_id) and thread_id != message_id
+        target = reply_to_id or thread_id
+        target = target if target and target != message_id else None
+        return cls(has_links, target, None if is_in_thread else n_replies, n_likes, n_reshares)
 
 
 class Message(NamedTuple):
@@ -146,6 +164,30 @@ def parse_api_message(raw: Any, seen_at: datetime, stream_symbol: str | None = N
         username=clean_text(username) if isinstance(username, str) else None,
         profile=parse_profile(user, seen_at),
     )
+
+
+def api_reactions(page: Sequence[dict[str, Any]]) -> list[Reactions | None]:
+    """The API leaves out what is zero, and at times a whole kind. So a message has none of a kind
+    only if another on its page has some."""
+    recorded = {key for key in _REACTION_KEYS if any(_object(raw, key) for raw in page)}
+    if not recorded:
+        return [None] * len(page)
+
+    def count(raw: dict[str, Any], key: str, name: str) -> int | None:
+        return _count(_object(raw, key).get(name, 0)) if key in recorded else None
+
+    return [
+        Reactions.of(
+            _count(raw.get("id")),
+            "conversation" in recorded,
+            _count(_object(raw, "conversation").get("in_reply_to_message_id")),
+            _count(_object(raw, "conversation").get("parent_message_id")),
+            count(raw, "conversation", "replies"),
+            count(raw, "likes", "total"),
+            count(raw, "reshares", "reshared_count"),
+        )
+        for raw in page
+    ]
 
 
 def parse_profile(user: dict[str, Any], seen_at: datetime) -> Profile | None:

@@ -16,7 +16,8 @@ class FitOptions(BaseModel):
 
     lexicon: str | None = Field(
         default=None,
-        description="Lexicon name or file, or 'imported' for the scores of import-panel. "
+        description="A lexicon's name or file, 'tags' for the authors' own tags, a name from "
+        "import-scores, or 'imported' for the scores of import-panel. "
         "Default: the published lexicon if installed, else the built-in one.",
     )
     period: Period = Field(default="week", description="Length of one period of the panel.")
@@ -64,3 +65,7 @@ class FitOptions(BaseModel):
         if self.start and self.end and self.start > self.end:
             raise ValueError(f"the start, {self.start}, is after the end, {self.end}")
         return self
+
+
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")

@@ -77,6 +77,11 @@ class Settings(BaseSettings):
         default=None,
         description="An Apprise address to tell when a symbol fails, recovers or changes verdict.",
     )
+    reports_url: str | None = Field(
+        default=None,
+        description="The address of the reports for links to use, if it is not the one that "
+        "`sonic serve` prints, as behind a proxy.",
+    )
     dask_address: str | None = Field(
         default=None, description="Address of a Dask scheduler to run scoring and analyses on."
     )
@@ -105,16 +110,24 @@ class Settings(BaseSettings):
             raise ValueError(str(error).rstrip(".")) from None
 
     @property
+    def reports(self) -> Path:
+        return self.home / "reports"
+
+    @property
     def store_url(self) -> URL:
         if self.database_url is None:
             return URL.create("sqlite", database=str(self.home / "sonic.db"))
-        try:
-            return make_url(self.database_url.get_secret_value())
-        except (ArgumentError, ValueError):
-            raise SonicError(
-                "SONIC_DATABASE_URL is not a database address. Write it as sqlite:///FILE or "
-                "postgresql://USER:PASSWORD@HOST/NAME."
-            ) from None
+        return parse_database_url(self.database_url.get_secret_value(), "SONIC_DATABASE_URL")
+
+
+def parse_database_url(typed: str, name: str) -> URL:
+    try:
+        return make_url(typed)
+    except (ArgumentError, ValueError):
+        raise SonicError(
+            f"{name} is not a database address. Write it as sqlite:///FILE or "
+            "postgresql://USER:PASSWORD@HOST/NAME."
+        ) from None
 
 
 def load_settings() -> Settings:

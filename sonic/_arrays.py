@@ -1,5 +1,7 @@
 """Array types, and column statistics that tolerate a user with no post."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,9 +25,10 @@ def user_means(Y: Floats) -> Floats:
     return means
 
 
-def ratio(numerator: Floats, denominator: Floats) -> Floats:
+def ratio(numerator: NDArray[Any], denominator: NDArray[Any]) -> Floats:
     """The quotient, and 0 where the denominator is."""
-    return numerator / np.where(denominator == 0, np.inf, denominator)
+    quotient: Floats = numerator / np.where(denominator == 0, np.inf, denominator)
+    return quotient
 
 
 def varies(Y: Floats) -> Mask:

@@ -1,5 +1,7 @@
 """`sonic demo`, `sonic run` and `sonic fit`."""
 
+from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +9,10 @@ import typer
 
 from flows.cli.arguments import Symbol
 from flows.cli.fit_options import with_fit_options
-from flows.terminal import progress_bar, waiting
+from flows.terminal import err, progress_bar, say, waiting
+from pipeline.alerts import check_address, tell_verdict
+from pipeline.errors import NoPanel, SonicError
+from pipeline.history.reports import overview_name
 from pipeline.options import FitOptions
 from pipeline.settings import load_settings
 from pipeline.store import open_store
@@ -43,31 +48,45 @@ def run(
     *,
     options: FitOptions,
 ) -> None:
-    """Import, collect, score, fit and report, as one Prefect flow."""
+    """Import, collect, score, fit and report, as one Prefect flow.
+
+    With too little history for a fit, it shows the overview and says what is missing.
+    """
     from flows.cli.local_run import run_flow
-    from flows.cli.summary import show_places, show_summary
-    from pipeline.analysis.runs import load_run
+    from flows.cli.summary import show_results
+    from pipeline.authors import Overview, load_overview
     from pipeline.files import find_files
 
     # Whatever can be refused at once is, before the wait for Prefect.
     symbol = normalize_symbol(symbol)
     found = find_files(files) if files else []
     settings = load_settings()
+    check_address(settings)
     engine = open_store(settings.store_url)
-    finished = run_flow(settings, symbol, found, collect, options)
-    show_summary(load_run(engine, finished.run_id))
-    show_places(engine, finished.report)
+    started = datetime.now(UTC).replace(microsecond=0)
+
+    def renewed() -> Overview | None:
+        overview = load_overview(engine, symbol)
+        return overview if overview and overview.created_at >= started else None
+
+    try:
+        finished = run_flow(settings, symbol, found, collect, options)
+    except SonicError:
+        with suppress(SonicError):
+            show_results(engine, None, renewed(), settings.reports / overview_name(symbol))
+        raise
+    show_results(engine, finished.run_id, renewed(), finished.report)
 
 
 @app.command()
 @with_fit_options
 def fit(symbol: Symbol, *, options: FitOptions) -> None:
     """Score, fit and report what is stored, without Prefect."""
-    from flows.cli.summary import show_places, show_summary
+    from flows.cli.summary import show_results
     from pipeline.analysis import fit_panel
-    from pipeline.analysis.runs import load_run
+    from pipeline.authors import has_messages, overview_beside_fit
     from pipeline.panels import choose_source, plan_panel
-    from pipeline.report import write_report
+    from pipeline.report import write_overview, write_report
     from pipeline.scoring import score_messages
 
     symbol = normalize_symbol(symbol)
@@ -77,9 +96,16 @@ def fit(symbol: Symbol, *, options: FitOptions) -> None:
     if source.needs_scoring:
         with progress_bar("Scoring") as progress:
             score_messages(engine, symbol, source.lexicon, progress)
-    with waiting("Fitting"):
-        run_id = fit_panel(engine, plan_panel(engine, settings, source, options))
-    show_summary(load_run(engine, run_id))
+    try:
+        with waiting("Fitting"):
+            run_id = fit_panel(engine, plan_panel(engine, settings, source, options))
+    except NoPanel:
+        if has_messages(engine, symbol, options):
+            say(f"For what these messages do show: sonic overview {symbol}", console=err)
+        raise
+    tell_verdict(engine, settings, symbol)
     with waiting("Writing the report"):
+        if overview := overview_beside_fit(engine, settings, source, options):
+            write_overview(engine, settings, overview)
         report = write_report(engine, settings, run_id)
-    show_places(engine, report)
+    show_results(engine, run_id, overview, report)

@@ -8,6 +8,9 @@ import typer
 from pipeline.errors import SonicError
 
 Symbol = Annotated[str, typer.Argument(help="A StockTwits symbol, such as AAPL or BTC.X.")]
+Symbols = Annotated[
+    list[str], typer.Argument(metavar="SYMBOL...", help="StockTwits symbols, such as AAPL BTC.X.")
+]
 Encoding = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="The code page of text that is not Unicode, such as gbk."),
@@ -25,6 +28,14 @@ def parse_day(typed: str) -> date:
         raise typer.BadParameter(
             f"{typed[:40]!r} is not a day. Write it like 2024-01-31."
         ) from None
+
+
+FirstDay = Annotated[
+    date | None, typer.Option(parser=parse_day, metavar="DATE", help="First day to take (UTC).")
+]
+LastDay = Annotated[
+    date | None, typer.Option(parser=parse_day, metavar="DATE", help="Last day to take (UTC).")
+]
 
 
 def column_pairs(typed: list[str]) -> dict[str, str]:

@@ -7,11 +7,15 @@ from pathlib import Path
 
 from flows.cli.local_run import run_flow
 from flows.cli.summary import show_places, show_summary
+from flows.deployments.links import reports_address
+from flows.service.children import check_system
 from flows.service.environment import prepare_prefect
 from flows.terminal import err, say, show_table
 from pipeline.analysis.runs import Run, load_run
+from pipeline.authors import load_overview
 from pipeline.display.wording import format_p
 from pipeline.options import FitOptions
+from pipeline.report.overview_words import early_authors
 from pipeline.settings import Settings, load_settings
 from pipeline.simulated.crowd import N_WEEKS, SYMBOL, Crowd, simulate_crowd
 from pipeline.simulated.recovery import compare_with_planted
@@ -20,6 +24,7 @@ from pipeline.store import open_store
 
 
 def run_demo() -> None:
+    check_system()
     users_settings = load_settings()
     folder = users_settings.home / "demo"
     crowd = simulate_crowd(datetime.now(UTC).date())
@@ -33,12 +38,18 @@ def run_demo() -> None:
     # With the user's own home, so that the run shows in the UI of `sonic serve`.
     prepare_prefect(users_settings, quiet=True)
     with SimulatedApi(crowd.messages) as api:
-        settings = _demo_settings(folder, api.url)
+        settings = _demo_settings(folder, api.url, reports_address(users_settings))
         engine = open_store(settings.store_url)
         finished = run_flow(settings, SYMBOL, [], True, FitOptions(start=crowd.first_day))
     run = load_run(engine, finished.run_id)
     show_summary(run)
     _show_comparison(crowd, run)
+    if overview := load_overview(engine, SYMBOL):
+        early = set(early_authors(overview)["user_id"])
+        say(
+            f"{'Found' if crowd.scout.id in early else 'Missed'} the planted early poster, "
+            f"{crowd.scout.name}, with {len(early - {crowd.scout.id})} false alarms."
+        )
     show_places(engine, finished.report)
 
 
@@ -54,7 +65,7 @@ def _clear_older_market(folder: Path, crowd: Crowd) -> None:
     stamp.write_text(digest)
 
 
-def _demo_settings(folder: Path, api_url: str) -> Settings:
+def _demo_settings(folder: Path, api_url: str, reports_url: str) -> Settings:
     """None of the user's own: neither their database, their token nor their cluster is used."""
     return Settings(
         home=folder,
@@ -64,6 +75,8 @@ def _demo_settings(folder: Path, api_url: str) -> Settings:
         requests_per_hour=1_000_000,
         dask_address=None,
         notify_url=None,
+        firestream_login=None,
+        reports_url=f"{reports_url}/demo",
     )
 
 

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from pipeline.errors import SonicError
-from pipeline.options import FitOptions
+from pipeline.options import FitOptions, flag
 
 _DATES = [name for name, f in FitOptions.model_fields.items() if date in get_args(f.annotation)]
 
@@ -36,7 +36,7 @@ def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
     is_date = name in _DATES
     kind: Any = (str | None) if is_date else field.annotation
     option = typer.Option(
-        _spelled(name), help=field.description, metavar="YYYY-MM-DD" if is_date else None
+        flag(name), help=field.description, metavar="YYYY-MM-DD" if is_date else None
     )
     return inspect.Parameter(
         name,
@@ -55,9 +55,9 @@ def _validate(flags: dict[str, Any]) -> FitOptions:
         reason = fault["msg"].removeprefix("Value error, ")
         if not fault["loc"]:
             raise SonicError(f"The options do not fit together: {reason}. Change one.") from None
-        flag = _spelled(str(fault["loc"][0]))
+        spelled = flag(str(fault["loc"][0]))
         raise SonicError(
-            f"{flag} {fault['input']} cannot be used. {reason.replace('Input', 'It')}."
+            f"{spelled} {fault['input']} cannot be used. {reason.replace('Input', 'It')}."
         ) from None
 
 
@@ -67,9 +67,5 @@ def _date(name: str, typed: str) -> date:
         return date.fromisoformat(typed)
     except ValueError:
         raise SonicError(
-            f"{_spelled(name)} {typed} cannot be used. Write a real date as YYYY-MM-DD."
+            f"{flag(name)} {typed} cannot be used. Write a real date as YYYY-MM-DD."
         ) from None
-
-
-def _spelled(name: str) -> str:
-    return "--" + name.replace("_", "-")

@@ -15,7 +15,7 @@ from pipeline.store import open_store
 from pipeline.symbols import is_crypto, normalize_symbol
 
 if TYPE_CHECKING:
-    from lexicons import Example, Lexicon
+    from lexicons import Evaluation, Example
     from pipeline.scoring.labelled import Labelled
 
 app = typer.Typer(help="List, install, train and compare lexicons.", no_args_is_help=True)
@@ -60,8 +60,9 @@ def list_lexicons() -> None:
     show_table(
         ("lexicon", "default for", "terms", "rules", "checksum", "from"),
         (
-            (e.name, defaults.get(e.name), f"{e.n_terms:,}", e.rules, e.checksum[:8], e.origin)
+            (e.name, defaults.get(e.name), terms, e.rules, e.checksum[:8], e.origin)
             for e in entries.values()
+            for terms in [f"{e.n_terms:,}" if e.reads_text else None]
         ),
         right=("terms",),
     )
@@ -79,6 +80,7 @@ def install(
 ) -> None:
     """Install one of the paper's two lexicons, or your own file.
 
+    A file may also be VADER's, Oliveira, Cortez and Areal's, or Loughran and McDonald's.
     Without --file, the pinned public copy is downloaded from GitHub and its SHA-256 is checked.
     """
     from pipeline.scoring.install import install_lexicon
@@ -114,7 +116,7 @@ def train(
     The latest fifth of the messages is held out, and the accuracy on it is shown.
     """
     from pipeline.scoring.choice import check_own_name, default_lexicon, find_lexicon
-    from pipeline.scoring.learning import keep_training, train_lexicon
+    from pipeline.scoring.learning import evaluate_on, keep_training, train_lexicon
 
     check_own_name(name)
     engine = _store()
@@ -126,7 +128,10 @@ def train(
     keep_training(engine, training, output)
     say(f"Installed {name}, {len(training.lexicon):,} terms: {training.origin}.")
     which = "later messages" if training.by_time else "last rows of each class (times are missing)"
-    _compare([training.lexicon, rival], training.held_out, f"{which}, not trained on")
+    results = [
+        (each.name, evaluate_on(each, training.held_out)) for each in (training.lexicon, rival)
+    ]
+    _compare(results, training.held_out, f"{which}, not trained on")
     say(f"To use it: sonic fit SYMBOL --lexicon {name}")
 
 
@@ -134,7 +139,10 @@ def train(
 def evaluate(
     names: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[LEXICON]...", help="Names or files. Default: all in the list."),
+        typer.Argument(
+            metavar="[LEXICON]...",
+            help="Lexicons, files or imported scores. Default: all in the list.",
+        ),
     ] = None,
     files: Files = None,
     symbols: Symbols = None,
@@ -145,12 +153,14 @@ def evaluate(
 
     A lexicon looks better than it is on messages that it was trained on.
     """
-    from pipeline.scoring.choice import available_lexicons, find_lexicon
+    from pipeline.scoring.learning import comparable_sources, evaluate_source
 
     engine = _store()
-    lexicons = [find_lexicon(engine, name)[0] for name in names or available_lexicons(engine)]
+    sources = comparable_sources(engine, names or [], in_store=not files)
     labelled = _labelled(engine, files, symbols, columns, encoding)
-    _compare(lexicons, [message.example for message in labelled], "labelled messages")
+    with progress_bar("Scoring"):
+        results = [(source.name, evaluate_source(engine, source, labelled)) for source in sources]
+    _compare(results, [message.example for message in labelled], "labelled messages")
 
 
 @app.command()
@@ -168,6 +178,7 @@ def explain(
     ] = None,
 ) -> None:
     """Show a text's tokens, the terms that match and its score."""
+    from lexicons.rules import GAIN, rules_named
     from pipeline.scoring.choice import default_lexicon, find_lexicon
     from pipeline.symbols import cashtags
 
@@ -181,7 +192,10 @@ def explain(
         say("Score: none, because no term matched. That is not the same as neutral.")
         return
     show_table(("term", "weight"), ((t, f"{w:+.4f}") for t, w in matches), right=("weight",))
-    say(f"Score: {score:+.4f} (-1 is bearish, +1 bullish)")
+    total, n_matches = sum(weight for _, weight in matches), len(matches)
+    is_logistic = rules_named(lexicon.rules).logistic
+    formula = f"tanh({GAIN} × {total:+.4f} / √{n_matches})" if is_logistic else "the mean weight"
+    say(f"Score: {score:+.4f} (-1 is bearish, +1 bullish), which is {formula}")
 
 
 def _store() -> Engine:
@@ -207,20 +221,13 @@ def _labelled(
         return labelled_in_store(engine, [normalize_symbol(symbol) for symbol in symbols or ()])
 
 
-def _compare(lexicons: list["Lexicon"], examples: list["Example"], what: str) -> None:
-    from pipeline.scoring.learning import evaluate_on
-
-    with progress_bar("Scoring"):
-        results = [evaluate_on(lexicon, examples) for lexicon in lexicons]
+def _compare(results: list[tuple[str, "Evaluation"]], examples: list["Example"], what: str) -> None:
     bullish = sum(example.bullish for example in examples)
     say(f"On {len(examples):,} {what} ({bullish:,} bullish, {len(examples) - bullish:,} bearish):")
     figures = ("classified", "correct", "balanced", "AUC")
     show_table(
         ("lexicon", *figures),
-        (
-            (lexicon.name, *map(_figure, result, (".1%", ".1%", ".1%", ".3f")))
-            for lexicon, result in zip(lexicons, results, strict=True)
-        ),
+        ((name, *map(_figure, result, (".1%", ".1%", ".1%", ".3f"))) for name, result in results),
         right=figures,
     )
     say(

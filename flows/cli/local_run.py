@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from flows.deployments.cluster import check_scheduler
 from flows.service import connection
+from flows.service.children import check_system
 from flows.service.environment import prepare_prefect
 from flows.terminal import waiting
 from pipeline.errors import SonicError, TooLittleHistory
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 def run_flow(
     settings: Settings, symbol: str, files: list[Path], collect: bool, options: FitOptions
 ) -> "Finished":
+    check_system()
     prepare_prefect(settings, quiet=True)
     check_scheduler(settings)
     with ExitStack() as stack:
@@ -67,7 +69,7 @@ def _run(
             "run the command again."
         ) from None
     if state.name == WAITING:
-        raise TooLittleHistory(state.message)
+        raise TooLittleHistory(state.message or "")
     if not state.is_completed():
         raise SonicError(state.message)
     finished: dict[str, Finished] = state.result()  # type: ignore[assignment]

@@ -80,15 +80,20 @@ def purge(
         _purge_user(engine, settings, typed)
     for run_id in dict.fromkeys(run or []):
         _purge_run(engine, settings, run_id)
+    if (user or run) and settings.reports.is_dir():
+        from pipeline.report.index import write_index
+
+        write_index(engine, settings)
     if not run:
         _say_what_remains(engine, of_person=bool(user))
 
 
 def _purge_run(engine: Engine, settings: Settings, run_id: int) -> None:
     from pipeline.history.purge import purge_run
+    from pipeline.history.reports import report_name
 
     symbol = purge_run(engine, run_id)
-    (settings.home / "reports" / f"{symbol}-run-{run_id}.html").unlink(missing_ok=True)
+    (settings.reports / report_name(symbol, run_id)).unlink(missing_ok=True)
     say(f"Removed run {run_id} of {symbol}, with its report.")
 
 
@@ -111,7 +116,7 @@ def _purge_user(engine: Engine, settings: Settings, typed: str) -> None:
 
     with waiting("Purging"):
         removed = purge_user(engine, typed)
-        pages = remove_reports_naming(settings.home / "reports", removed.known_as)
+        pages = remove_reports_naming(settings.reports, removed.known_as)
     say(
         f"Removed {typed}, with {count(removed.n_messages, 'message')} and their rows in "
         f"{count(len(removed.run_ids), 'run')}. Collecting and importing will leave them out."

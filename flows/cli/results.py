@@ -10,6 +10,7 @@ from flows.terminal import say
 from pipeline.errors import SonicError
 from pipeline.settings import load_settings
 from pipeline.store import open_store
+from pipeline.symbols import normalize_symbol
 
 app = typer.Typer()
 
@@ -47,7 +48,7 @@ def report(
 @app.command()
 def export(
     symbol: Annotated[
-        str | None, typer.Argument(help="A symbol that has a run. Default: all of them.")
+        str | None, typer.Argument(help="A symbol with a run or an overview. Default: all of them.")
     ] = None,
     output: Annotated[
         Path | None,
@@ -61,17 +62,27 @@ def export(
     ] = None,
     run_id: RunId = None,
 ) -> None:
-    """Write a run's results and panel as files."""
+    """Write a run's results and panel, and the latest overview's authors, as files."""
     from pipeline.analysis.finding import find_run, latest_run_ids
-    from pipeline.export.files import export_runs
+    from pipeline.authors.stored import load_overview, overview_symbols
+    from pipeline.export.files import export_results
 
     if symbol is None and run_id is not None:
         raise SonicError(f"--run needs its symbol too: `sonic export SYMBOL --run {run_id}`.")
     settings = load_settings()
     engine = open_store(settings.store_url)
-    run_ids = [find_run(engine, symbol, run_id)] if symbol else [*latest_run_ids(engine).values()]
-    if not run_ids:
-        raise SonicError("There is no run to export yet. Make one: `sonic run SYMBOL`.")
+    symbols = [normalize_symbol(symbol)] if symbol else overview_symbols(engine)
+    overviews = [found for each in symbols if (found := load_overview(engine, each))]
+    latest = latest_run_ids(engine)
+    if symbol is None:
+        run_ids = list(latest.values())
+    elif overviews and run_id is None and symbols[0] not in latest:
+        run_ids = []
+    else:
+        run_ids = [find_run(engine, symbol, run_id)]
     folder = output or settings.home / "exports"
-    for path in export_runs(engine, run_ids, folder, formats or [Format.csv]):
+    paths = export_results(engine, run_ids, overviews, folder, formats or [Format.csv])
+    if not paths:
+        raise SonicError("There is no run to export yet. Make one: `sonic run SYMBOL`.")
+    for path in paths:
         say(str(path))

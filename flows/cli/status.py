@@ -16,13 +16,14 @@ Lines = Iterator[tuple[str, str]]
 def show_status(statuses: Sequence[SymbolStatus], in_full: bool) -> None:
     if not statuses:
         say(
-            "No symbol's history is stored yet. Start with `sonic collect SYMBOL` or "
-            "`sonic import FILE --symbol SYMBOL`."
+            "No symbol's history is stored yet. Start with `sonic archive SYMBOL`, "
+            "`sonic import FILE --symbol SYMBOL` or `sonic collect SYMBOL`."
         )
     # One file of trending messages can bring in hundreds of symbols.
     shown = statuses if in_full else sorted(statuses, key=_importance)[-_SYMBOLS_SHOWN:]
     for status in sorted(shown, key=lambda status: status.symbol):
-        say(status.symbol, "bold")
+        name = status.freshness.instrument
+        say(f"{status.symbol} ({name})" if name else status.symbol, "bold")
         for label, text in _lines(status):
             say(f"  {label:<14}{text}")
         say()
@@ -31,7 +32,8 @@ def show_status(statuses: Sequence[SymbolStatus], in_full: bool) -> None:
 
 
 def _importance(status: SymbolStatus) -> tuple[bool, int]:
-    return bool(status.latest_run or status.collected or status.ready_scores), status.n_messages
+    is_kept = status.latest_run or status.collected or status.freshness.last_tried_at
+    return bool(is_kept or status.ready_scores), status.n_messages
 
 
 def _lines(status: SymbolStatus) -> Lines:
@@ -55,7 +57,13 @@ def _message_lines(status: SymbolStatus) -> Lines:
     if status.collected:
         starts_at, ends_at = status.collected
         yield "collected", f"{starts_at:%Y-%m-%d %H:%M} to {ends_at:%Y-%m-%d %H:%M} UTC"
-    history = status.history
+    fresh, history = status.freshness, status.history
+    if fresh.last_collected_at:
+        yield "last success", f"{fresh.last_collected_at:%Y-%m-%d %H:%M} UTC"
+    if fresh.is_failing:
+        yield "failing", f"{fresh.last_error_at:%Y-%m-%d %H:%M} UTC: {fresh.last_error}"
+    if fresh.staleness and fresh.covered_until:
+        yield "stale", fresh.staleness
     if status.dead_end and (not history or history.weeks_needed or history.gaps):
         yield "", f"StockTwits gave nothing older than {status.dead_end} when last asked"
     if status.imported:
@@ -63,9 +71,8 @@ def _message_lines(status: SymbolStatus) -> Lines:
     if history:
         yield from _gap_lines(history)
     yield "for a fit", _readiness(history)
-    if not history or history.weeks_needed:
-        duration = f" ({status.time_needed})" if status.time_needed else ""
-        yield "", f"`sonic collect {status.symbol}`{duration} or `sonic import`"
+    for way in status.ways_to_more:
+        yield "", way
 
 
 def _gap_lines(history: History) -> Lines:

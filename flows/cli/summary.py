@@ -1,14 +1,15 @@
-"""The short account of a run that ends `sonic run`, `sonic fit` and `sonic demo`."""
+"""The short account of a run and of an overview, with which their commands end."""
 
 from pathlib import Path
 
 import pandas as pd
 from sqlalchemy import Engine
 
-from flows.terminal import say, show_table
-from pipeline.analysis.runs import Run
-from pipeline.analysis.verdict import leaders, verdict
+from flows.terminal import say, show_facts, show_table
+from pipeline.analysis.runs import Run, load_run
+from pipeline.authors import Overview
 from pipeline.display.wording import format_p, listed
+from pipeline.report.overview_words import findings, headline
 from pipeline.store import describe_store
 from sonic import SIGNIFICANCE
 
@@ -16,13 +17,39 @@ _MOST_INFLUENCERS = 6
 _MOST_NAMES = 2
 
 
+def show_results(engine: Engine, run_id: int | None, overview: Overview | None, page: Path) -> None:
+    """Whichever of the two there is."""
+    if run_id:
+        show_summary(load_run(engine, run_id))
+    if overview:
+        show_overview(overview)
+    if run_id or overview:
+        show_places(engine, page)
+
+
 def show_summary(run: Run) -> None:
     say()
-    say(f"{run.symbol}, run {run.id}: {run.n_users} users x {run.n_periods} {run.period}s", "bold")
-    say(verdict(run))
+    size = f"{run.n_users} users x {run.n_periods} {run.period}s"
+    say(f"{run.symbol}, {'trial run' if run.is_trial else 'run'} {run.id}: {size}", "bold")
+    say(run.verdict)
     _show_method(run, "paper", run.influencers("paper"), "The paper's model")
-    if len(leaders(run)):
-        _show_method(run, "adjusted", leaders(run), "Adjusted for each user's own level")
+    if len(run.leaders):
+        _show_method(run, "adjusted", run.leaders, "Adjusted for each user's own level")
+
+
+def show_overview(overview: Overview, with_outlook: bool = False) -> None:
+    say()
+    say(f"{overview.symbol}, all authors: {headline(overview)}", "bold")
+    facts = findings(overview)
+    if with_outlook:
+        facts["A SONIC fit"] = " ".join(overview.figures.outlook[:1])
+    show_facts(facts)
+    if with_outlook:
+        is_ready = overview.figures.can_be_fitted
+        for way in (
+            [f"Next: sonic fit {overview.symbol}"] if is_ready else overview.figures.outlook[1:]
+        ):
+            say(way)
 
 
 def show_places(engine: Engine, report: Path) -> None:

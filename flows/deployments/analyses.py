@@ -1,6 +1,7 @@
 """The flows that end in a fit: `run` for one symbol from start to end, `analyse` for several."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,17 @@ from flows.deployments import analysis_tasks as tasks
 from flows.deployments.cluster import Workers, find_workers
 from flows.deployments.gathering_tasks import collect_messages, import_messages
 from flows.deployments.notes import logger
-from flows.deployments.outcome import Outcomes, chosen_symbols, flow_settings, reporting_failures
+from flows.deployments.outcome import (
+    Outcomes,
+    chosen_symbols,
+    flow_settings,
+    is_scheduled,
+    reporting_failures,
+)
+from pipeline.alerts import tell_outcome
 from pipeline.analysis.runs import load_run
-from pipeline.analysis.verdict import verdict
-from pipeline.errors import TooLittleHistory
+from pipeline.authors import has_messages
+from pipeline.errors import SonicError, TooLittleHistory
 from pipeline.files import find_files
 from pipeline.options import FitOptions
 from pipeline.panels import PanelPlan, ScoreSource
@@ -47,8 +55,15 @@ def run_symbol(
     for path in find_files([Path(name) for name in files]) if files else []:
         import_messages(settings, path, symbol)
     if collect:
-        collect_messages(settings, symbol, options.start, wait=False)
-    return _analyse(settings, [symbol], options, profiles=collect)
+        try:
+            collect_messages(settings, symbol, options.start, wait=False)
+        except SonicError:
+            # What is stored already can still be summed up.
+            with suppress(SonicError):
+                if has_messages(open_store(settings.store_url), symbol, options):
+                    tasks.overview(settings, _score(Workers(settings), symbol, options), options)
+            raise
+    return _analyse(settings, [symbol], options, collect, Outcomes())
 
 
 @flow(name="analyse", persist_result=False, retries=0)
@@ -56,38 +71,54 @@ def run_symbol(
 def analyse_symbols(
     symbols: Sequence[str] = (), refresh_profiles: bool = True, options: FitOptions = _DEFAULTS
 ) -> State[Any]:
-    """Score, fit and report what is stored for each symbol.
+    """Score, sum up, fit and report what is stored for each symbol.
+
+    A scheduled run stores no new result for a symbol whose panel has not changed.
 
     Args:
         symbols: StockTwits symbols, such as AAPL. Empty: those in SONIC_SYMBOLS.
         refresh_profiles: Ask StockTwits for the profiles of the panel's users, within the budget.
         options: How to build the panel and fit it.
     """
-    settings = flow_settings()
-    return _analyse(settings, chosen_symbols(settings, symbols), options, refresh_profiles)
+    settings, outcomes = flow_settings(), Outcomes()
+    chosen = chosen_symbols(settings, symbols)
+    state = _analyse(settings, chosen, options, refresh_profiles, outcomes)
+    for symbol in () if options.trial else chosen:
+        tell_outcome(settings, "analysis", symbol, outcomes.failure_of(symbol))
+    return state
 
 
 def _analyse(
-    settings: Settings, symbols: Sequence[str], options: FitOptions, profiles: bool
+    settings: Settings,
+    symbols: Sequence[str],
+    options: FitOptions,
+    profiles: bool,
+    outcomes: Outcomes,
 ) -> State[Any]:
     """Stage by stage over all the symbols, so that a cluster works on them side by side."""
-    outcomes = Outcomes()
-    with find_workers(settings) as workers:
+    with outcomes.failing_together(symbols), find_workers(settings) as workers:
         sources = outcomes.each({s: partial(_score, workers, s, options) for s in symbols})
-        plans = outcomes.each({s: _plan(workers, source, options) for s, source in sources.items()})
+        planning = {s: _plan(workers, source, options) for s, source in sources.items()}
+        outcomes.each({s: partial(tasks.overview, settings, sources[s], options) for s in sources})
+        plans = outcomes.each(planning)
         if profiles:
             outcomes.each({s: partial(tasks.fetch_profiles, settings, p) for s, p in plans.items()})
         run_ids = outcomes.each(
-            {s: workers.start(tasks.fit_and_store, workers.settings, p) for s, p in plans.items()}
+            {
+                s: workers.start(tasks.fit_and_store, workers.settings, plan, is_scheduled())
+                for s, plan in plans.items()
+            }
         )
-    finished = outcomes.each(
-        {s: partial(tasks.report, settings, id_) for s, id_ in run_ids.items()}
-    )
-    verdicts = {
-        symbol: verdict(load_run(open_store(settings.store_url), run_ids[symbol]))
-        for symbol in finished
-    }
-    return outcomes.state(verdicts, data=finished)
+        finished = outcomes.each(
+            {s: partial(tasks.report, settings, s, id_) for s, id_ in run_ids.items()}
+        )
+        engine = open_store(settings.store_url)
+        answers = {
+            s: f"{load_run(engine, run_ids[s]).verdict} {plans[s].age_note or ''}".strip()
+            for s in finished
+        }
+        return outcomes.state(answers, data=finished)
+    return outcomes.state({})
 
 
 def _score(workers: Workers, symbol: str, options: FitOptions) -> ScoreSource:

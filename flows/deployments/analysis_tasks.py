@@ -4,17 +4,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 from flows.deployments import artifacts
+from flows.deployments.links import reports_address
 from flows.deployments.notes import logger
 from flows.deployments.stages import stage, task_progress
 from flows.terminal import waiting
 from pipeline import scoring
+from pipeline.alerts import tell_verdict
 from pipeline.analysis import fit_panel
 from pipeline.analysis.runs import load_run
+from pipeline.authors import overview_beside_fit
 from pipeline.collecting import refresh_profiles
 from pipeline.errors import SonicError, TooLittleHistory
 from pipeline.options import FitOptions
 from pipeline.panels import PanelPlan, ScoreSource, choose_source, plan_panel
-from pipeline.report import write_report
+from pipeline.report import write_overview, write_report
 from pipeline.settings import Settings
 from pipeline.store import open_store
 
@@ -37,7 +40,7 @@ def choose_lexicon(settings: Settings, symbol: str, options: FitOptions) -> Scor
 
 @stage("Score {source.symbol}")
 def score(settings: Settings, source: ScoreSource) -> int:
-    with task_progress("Scoring") as progress:
+    with task_progress(f"Scoring {source.symbol}") as progress:
         engine = open_store(settings.store_url)
         return scoring.score_messages(engine, source.symbol, source.lexicon, progress)
 
@@ -45,6 +48,15 @@ def score(settings: Settings, source: ScoreSource) -> int:
 @stage("Score a part of {source.symbol}")
 def score_chunk(settings: Settings, source: ScoreSource, ids: tuple[int, int]) -> int:
     return scoring.score_chunk(open_store(settings.store_url), source.symbol, source.lexicon, *ids)
+
+
+@stage("Sum up all authors on {source.symbol}")
+def overview(settings: Settings, source: ScoreSource, options: FitOptions) -> None:
+    with waiting("Making the overview"):
+        engine = open_store(settings.store_url)
+        if made := overview_beside_fit(engine, settings, source, options):
+            page = write_overview(engine, settings, made)
+            artifacts.publish_overview(made, page, reports_address(settings))
 
 
 @stage("Build the panel of {source.symbol}")
@@ -68,15 +80,16 @@ def fetch_profiles(settings: Settings, plan: PanelPlan) -> None:
 
 
 @stage("Fit {plan.source.symbol}")
-def fit_and_store(settings: Settings, plan: PanelPlan) -> int:
+def fit_and_store(settings: Settings, plan: PanelPlan, unless_unchanged: bool) -> int:
     with waiting("Fitting (the first fit also compiles the solver)"):
-        return fit_panel(open_store(settings.store_url), plan)
+        return fit_panel(open_store(settings.store_url), plan, unless_unchanged)
 
 
-@stage("Report on run {run_id}")
-def report(settings: Settings, run_id: int) -> Finished:
+@stage("Report on {symbol}")
+def report(settings: Settings, symbol: str, run_id: int) -> Finished:
     with waiting("Writing the report"):
         engine = open_store(settings.store_url)
         path = write_report(engine, settings, run_id)
-        artifacts.publish(load_run(engine, run_id), path)
+        artifacts.publish(load_run(engine, run_id), path, reports_address(settings))
+    tell_verdict(engine, settings, symbol)
     return Finished(run_id, path)

@@ -10,32 +10,61 @@ import pandas as pd
 from prefect.artifacts import create_markdown_artifact
 
 from pipeline.analysis.runs import Run
-from pipeline.analysis.verdict import leaders, verdict
+from pipeline.authors import Overview
 from pipeline.display.output import printable
+from pipeline.display.verdict import Leader, word_verdict
 from pipeline.display.wording import format_p, listed
 from pipeline.report import theta_png
+from pipeline.report.overview_words import findings, headline
 from sonic import SIGNIFICANCE
 
 _TITLES = {"adjusted": "Adjusted for each user's own level", "paper": "The paper's model"}
 _MOST_NAMES = 50
 
 
-def publish(run: Run, report: Path) -> None:
-    slug = re.sub("[^a-z0-9]", "-", run.symbol.lower())
-    for kind, markdown in pages(run, report).items():
+def publish(run: Run, report: Path, address: str) -> None:
+    """`address` is where the folder of reports is served."""
+    # A trial must not become the latest version of the symbol's artifacts.
+    subject = f"{run.symbol}-trial" if run.is_trial else run.symbol
+    for kind, markdown in pages(run, report, address).items():
         description = f"{kind.capitalize()}, run {run.id} of {_literal(run.symbol)}"
-        create_markdown_artifact(markdown, key=f"{slug}-{kind}", description=description)
+        create_markdown_artifact(markdown, key=_key(subject, kind), description=description)
 
 
-def pages(run: Run, report: Path) -> dict[str, str]:
+def publish_overview(overview: Overview, page: Path, address: str) -> None:
+    create_markdown_artifact(
+        overview_markdown(overview, page, address),
+        key=_key(overview.symbol, "overview"),
+        description=f"All authors on {_literal(overview.symbol)}",
+    )
+
+
+def pages(run: Run, report: Path, address: str) -> dict[str, str]:
     """The Markdown of each artifact."""
     named = replace(run, members=run.members.assign(name=run.members["name"].map(_literal)))
     return {
-        "verdict": _verdict(named, report),
+        "verdict": _verdict(named, _links("report", report, address)),
         "influencers": _influencers(named),
         "communities": _communities(named),
         "theta": _theta(run),
     }
+
+
+def overview_markdown(overview: Overview, page: Path, address: str) -> str:
+    facts = findings(overview, _literal) | {"A SONIC fit": " ".join(overview.figures.outlook)}
+    lines = "\n".join(f"- **{heading}.** {text}" for heading, text in facts.items())
+    return f"{headline(overview)}.\n\n{_links('overview', page, address)}\n\n{lines}"
+
+
+def _key(subject: str, kind: str) -> str:
+    return re.sub("[^a-z0-9]", "-", f"{subject}-{kind}".lower())
+
+
+def _links(what: str, page: Path, address: str) -> str:
+    return (
+        f"[Open the {what}]({address}/{page.name}) or [all symbols]({address}/). "
+        f"The file is {_literal(str(page))}."
+    )
 
 
 def _literal(text: str) -> str:
@@ -44,9 +73,18 @@ def _literal(text: str) -> str:
     return f"`{safe or ' '}`"
 
 
-def _verdict(run: Run, report: Path) -> str:
+def _verdict(run: Run, links: str) -> str:
+    leaders = [
+        Leader(name, p_value, pd.notna(mark))
+        for name, p_value, mark in run.leaders[["name", "p_value", "feed_mark"]].itertuples(False)
+    ]
+    # Worded anew, since the stored sentence has the names as they are.
+    smallest_p = run.users["p_value"].min()
+    verdict = word_verdict(
+        run.symbol, leaders, smallest_p, run.detectable_effect, run.leader_removed
+    )
     notes = "\n".join(f"- {note}" for note in run.notes)
-    return f"{verdict(run)}\n\n{notes}\n\nThe full report is in {_literal(str(report))}."
+    return f"{verdict}\n\n{links}\n\n{notes}"
 
 
 def _influencers(run: Run) -> str:
@@ -67,7 +105,7 @@ def _influencers(run: Run) -> str:
         return _table(header, rows) if rows else "Nobody."
 
     return (
-        f"### Users with evidence of leading\n\n{table(leaders(run))}\n\n"
+        f"### Users with evidence of leading\n\n{table(run.leaders)}\n\n"
         f"### {_TITLES['paper']}\n\n"
         "It also names users who are merely always bullish: trust a name only if its p is at most "
         f"{SIGNIFICANCE}.\n\n{table(run.influencers('paper').head(_MOST_NAMES))}"
@@ -76,7 +114,7 @@ def _influencers(run: Run) -> str:
 
 def _communities(run: Run) -> str:
     sections = []
-    for method, influencers in (("adjusted", leaders(run)), ("paper", run.influencers("paper"))):
+    for method, influencers in (("adjusted", run.leaders), ("paper", run.influencers("paper"))):
         sections.append(f"### {_TITLES[method]}")
         if influencers.empty:
             sections.append("Nobody is shown to lead, so these communities would mean nothing.")
@@ -98,7 +136,7 @@ def _communities(run: Run) -> str:
 
 def _theta(run: Run) -> str:
     # An image artifact would print the whole data address under the picture.
-    methods = ("adjusted", "paper") if len(leaders(run)) else ("paper",)
+    methods = ("adjusted", "paper") if len(run.leaders) else ("paper",)
     return "\n\n".join(
         f"### {_TITLES[method]}\n\n![Θ: the effect of each column's user on each row's]"
         f"(data:image/png;base64,{b64encode(theta_png(run, method)).decode()})"

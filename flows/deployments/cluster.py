@@ -2,8 +2,10 @@
 
 import functools
 import importlib.util
+import inspect
 import logging
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
@@ -43,7 +45,9 @@ class Workers:
             return functools.partial(stage, *args, **kwargs)
         from flows.deployments.stages import on_worker
 
-        task = on_worker.with_options(name=stage.name)
+        arguments = inspect.signature(stage.fn).bind(*args, **kwargs).arguments
+        title = str(stage.task_run_name).format(**arguments)
+        task = on_worker.with_options(name=stage.name, task_run_name=title)
         future = self._runner.submit(task, {"work": functools.partial(stage.fn, *args, **kwargs)})
         return functools.partial(self._result, future)
 
@@ -94,6 +98,27 @@ def find_workers(settings: Settings) -> Iterator[Workers]:
         yield workers
 
 
+@contextmanager
+def scan_cluster(settings: Settings) -> Iterator[Executor | None]:
+    """The Dask cluster for work that needs neither the database nor Prefect, if there is one."""
+    if settings.dask_address is None:
+        yield None
+        return
+    with _explaining_no_scheduler(settings):
+        from distributed import Client, KilledWorker
+
+        client = Client(settings.dask_address, timeout=CONNECT_SECONDS, set_as_default=False)
+    with client:
+        _wait_for_a_worker(client)
+        _check_on_workers(client, functools.partial(_check_version, version("stocktwits-sonic")))
+        try:
+            yield client.get_executor(pure=False)
+        except (KilledWorker, CancelledError):
+            raise SonicError(
+                "The Dask cluster lost its scheduler or its workers. Start them, and run again."
+            ) from None
+
+
 def check_scheduler(settings: Settings) -> None:
     """Refuse a cluster that cannot be reached before any long work is begun."""
     if settings.dask_address is not None:
@@ -126,9 +151,8 @@ def _for_workers(settings: Settings) -> Settings:
     if url.get_backend_name() == "sqlite":
         url = url.set(database=str(Path(url.database or "").expanduser().absolute()))
     database_url = SecretStr(url.render_as_string(hide_password=False))
-    return settings.model_copy(
-        update={"api_token": None, "notify_url": None, "database_url": database_url}
-    )
+    secrets = dict.fromkeys(("api_token", "notify_url", "firestream_login"))
+    return settings.model_copy(update={**secrets, "database_url": database_url})
 
 
 def _wait_for_a_worker(client: "Client") -> None:
@@ -150,6 +174,11 @@ def _check_workers(client: "Client", settings: Settings) -> None:
     check = functools.partial(
         _check_worker, settings, str(get_current_settings().api.url), expected
     )
+    _check_on_workers(client, check)
+
+
+def _check_on_workers(client: "Client", check: Callable[[], None]) -> None:
+    expected = version("stocktwits-sonic")
     try:
         answers = client.run(check, on_error="return")
     except ImportError as error:
@@ -164,13 +193,17 @@ def _check_workers(client: "Client", settings: Settings) -> None:
             )
 
 
+def _check_version(expected: str) -> None:
+    if (found := version("stocktwits-sonic")) != expected:
+        raise SonicError(f"It has stocktwits-sonic {found}. Install {expected} there.")
+
+
 def _check_worker(settings: Settings, api_url: str, expected_version: str) -> None:
     import httpx
 
     from pipeline.store import open_store
 
-    if (found := version("stocktwits-sonic")) != expected_version:
-        raise SonicError(f"It has stocktwits-sonic {found}. Install {expected_version} there.")
+    _check_version(expected_version)
     url = settings.store_url
     if url.get_backend_name() == "sqlite" and not Path(str(url.database)).exists():
         raise SonicError(

@@ -1,6 +1,7 @@
-"""The flows that bring messages in: `collect`, `backfill` and `import`."""
+"""The flows that bring messages in: `collect`, `backfill`, `archive` and `import`."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -12,9 +13,15 @@ from prefect.states import Completed
 from flows.deployments import gathering_tasks as tasks
 from flows.deployments.intervals import collection_interval
 from flows.deployments.outcome import Outcomes, chosen_symbols, flow_settings, reporting_failures
+from pipeline.alerts import tell_outcome
 from pipeline.collecting import Collected
+from pipeline.display.wording import listed
 from pipeline.errors import SonicError
 from pipeline.files import find_files
+from pipeline.history.remedies import NYU
+from pipeline.report.index import write_index
+from pipeline.settings import Settings
+from pipeline.store import open_store
 from pipeline.symbols import normalize_symbol
 
 
@@ -28,14 +35,19 @@ def collect_symbols(symbols: Sequence[str] = ()) -> State[Any]:
     """
     settings, outcomes = flow_settings(), Outcomes()
     every = collection_interval(settings)
-    results = tasks.collect_in_turn(settings, chosen_symbols(settings, symbols), every)
-    return outcomes.state(outcomes.each({s: partial(_sentence, r) for s, r in results.items()}))
+    chosen = chosen_symbols(settings, symbols)
+    results = tasks.collect_in_turn(settings, chosen, every, listed(chosen))
+    done = outcomes.each({s: partial(_finish, settings, r) for s, r in results.items()})
+    with suppress(SonicError):
+        write_index(open_store(settings.store_url), settings)
+    return outcomes.state(done)
 
 
-def _sentence(result: Collected | SonicError) -> str:
+def _finish(settings: Settings, result: Collected | SonicError) -> str:
     if isinstance(result, SonicError):
         raise result
-    return str(result).removeprefix(f"{result.symbol}: ")
+    tasks.renew_sentiment(settings, result.symbol)
+    return result.account
 
 
 @flow(name="backfill", flow_run_name="backfill {symbol}", persist_result=False, retries=0)
@@ -47,10 +59,40 @@ def backfill_symbol(symbol: str = "AAPL", back_to: date | None = None) -> State[
         symbol: A StockTwits symbol, such as AAPL or BTC.X.
         back_to: The first day wanted (UTC). Empty: enough for a fit.
     """
-    collected = tasks.collect_messages(
-        flow_settings(), normalize_symbol(symbol), back_to, wait=True
-    )
+    settings, symbol = flow_settings(), normalize_symbol(symbol)
+    collected = tasks.collect_messages(settings, symbol, back_to, wait=True)
+    tasks.renew_sentiment(settings, symbol)
     return Completed(message=collected)
+
+
+@flow(name="archive", persist_result=False, retries=0)
+@reporting_failures
+def archive_symbols(
+    symbols: Sequence[str] = (),
+    start: date | None = None,
+    end: date | None = None,
+    source: str = NYU,
+) -> State[Any]:
+    """Store years of history from a bulk source. From the NYU archive, this reads up to 80 GB.
+
+    Args:
+        symbols: StockTwits symbols, such as AAPL. Empty: those in SONIC_SYMBOLS.
+        start: The first day wanted (UTC). Empty: nyu's first, or the last day from firestream.
+        end: The last day wanted (UTC). Empty: the source's last.
+        source: nyu, firestream, or a folder on the serving machine with a copy of the NYU archive.
+    """
+    settings = flow_settings()
+    chosen = chosen_symbols(settings, symbols)
+    names = listed(chosen)
+    try:
+        archived = tasks.fetch_archive(settings, chosen, source, start, end, names)
+    except SonicError as error:
+        tell_outcome(settings, "archive download", names, str(error))
+        raise
+    tell_outcome(settings, "archive download", names, None)
+    for symbol in chosen:
+        tasks.renew_sentiment(settings, symbol)
+    return Completed(message=archived)
 
 
 @flow(name="import", persist_result=False, retries=0)

@@ -1,18 +1,15 @@
 """Where the stages' notes go during a flow run: the run's log, and the terminal of the server."""
 
 import logging
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from prefect.context import FlowRunContext
 from prefect.logging.handlers import APILogHandler
 
 from flows.terminal import say_with_time
+from pipeline.display.notes import NOTE_LOGGERS
 from pipeline.errors import SonicError
 
 logger = logging.getLogger("pipeline.flow")
-_STAGES = logging.getLogger("pipeline")
 
 
 class _RunLog(APILogHandler):
@@ -36,29 +33,8 @@ _RUN_LOG = _RunLog()
 
 
 def forward_notes() -> None:
-    _STAGES.setLevel(logging.INFO)
-    _STAGES.addHandler(_RUN_LOG)
+    for stages in NOTE_LOGGERS:
+        stages.setLevel(logging.INFO)
+        stages.addHandler(_RUN_LOG)
     for name in ("prefect.flow_runs", "prefect.task_runs"):
         logging.getLogger(name).addFilter(_without_traceback)
-
-
-Note = tuple[int, str]
-
-
-@contextmanager
-def kept_notes() -> Iterator[list[Note]]:
-    """The level and text of what this thread logs meanwhile."""
-    notes: list[Note] = []
-    thread = threading.get_ident()
-
-    class Keeper(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            if record.thread == thread:
-                notes.append((record.levelno, record.getMessage()))
-
-    keeper = Keeper()
-    _STAGES.addHandler(keeper)
-    try:
-        yield notes
-    finally:
-        _STAGES.removeHandler(keeper)

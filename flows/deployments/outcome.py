@@ -1,6 +1,7 @@
 """What every flow begins and ends with: its settings, and a state that tells how each part went."""
 
 import functools
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -21,6 +22,9 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 WAITING = "Waiting"
+SCHEDULED = "auto-scheduled"
+"""The tag that Prefect gives to the runs of a schedule."""
+USERS_FOLDER = "STOCKTWITS_SONIC_SERVED_FROM"
 
 _given: ContextVar[Settings | None] = ContextVar("settings", default=None)
 
@@ -39,6 +43,20 @@ def flow_settings() -> Settings:
     return _given.get() or load_settings()
 
 
+def is_scheduled() -> bool:
+    context = FlowRunContext.get()
+    return bool(context and context.flow_run and SCHEDULED in context.flow_run.tags)
+
+
+def enter_users_folder() -> None:
+    """Prefect imports a flow from its working folder first, where a user's own `flows` would win.
+
+    So `sonic serve` starts runs elsewhere, and they move to the user's folder once loaded.
+    """
+    if folder := os.environ.get(USERS_FOLDER):
+        os.chdir(folder)
+
+
 def chosen_symbols(settings: Settings, typed: Sequence[str]) -> list[str]:
     """The symbols of a form, or else those of the settings."""
     names = " ".join(typed).replace(",", " ").split()
@@ -52,6 +70,7 @@ def reporting_failures(body: Callable[P, State[Any]]) -> Callable[P, State[Any]]
     def flow_body(*args: P.args, **kwargs: P.kwargs) -> State[Any]:
         forward_notes()
         try:
+            enter_users_folder()
             state = body(*args, **kwargs)
         except Exception as error:
             state = Failed(message=_explain(error))
@@ -79,6 +98,17 @@ class Outcomes:
             except Exception as error:
                 self._failed[name] = _explain(error)
         return results
+
+    @contextmanager
+    def failing_together(self, names: Sequence[str]) -> Iterator[None]:
+        """A failure that is no one name's, such as a cluster that is down, is everyone's."""
+        try:
+            yield
+        except SonicError as error:
+            self._failed = dict.fromkeys(names, _explain(error)) | self._failed
+
+    def failure_of(self, name: str) -> str | None:
+        return self._failed.get(name)
 
     def state(self, done: Mapping[str, str], data: object = None) -> State[Any]:
         """`done` has a sentence on each name that got through."""

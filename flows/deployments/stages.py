@@ -4,23 +4,28 @@ Prefect records which task's result feeds which, never a task's arguments, so se
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any, ParamSpec, TypeVar
+from contextlib import contextmanager, suppress
+from typing import Any, ParamSpec, TypeVar, cast
+from uuid import UUID
 
-from prefect import Task, task
+import httpx
+from prefect import Task, get_run_logger, task
+from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 
-from flows.deployments.notes import Note, forward_notes, kept_notes, logger
+from flows.deployments.notes import forward_notes, logger
 from flows.deployments.outcome import interruption_behind
 from flows.terminal import progress_bar
-from pipeline.display.progress import Progress
+from pipeline.display.notes import Note, kept_notes
+from pipeline.display.progress import Progress, now_and_then
 from pipeline.errors import TransientError
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 RETRY_SECONDS = [5.0, 20.0]
+_BAR_SECONDS, _LOG_SECONDS = 3, 30
 
 
 def _is_transient(_task: Task[..., Any], _run: TaskRun, state: State[Any]) -> bool:
@@ -46,10 +51,37 @@ def stage(title: str, retry: bool = True) -> Callable[[Callable[P, R]], Task[P, 
 
 
 @contextmanager
-def task_progress(label: str) -> Iterator[Progress]:
-    """Show how far a long task is."""
-    with progress_bar(label) as progress:
+def task_progress(label: str, in_bytes: bool = False) -> Iterator[Progress]:
+    """Show how far a long task is: in the terminal, and in the UI as a bar or in the run's log."""
+    artifact: UUID | None = None
+    percent: float | None = None
+
+    def show_in_ui(text: str) -> None:
+        nonlocal artifact
+        description = f"{label}: {text}"
+        # The work matters more than its bar.
+        with suppress(httpx.HTTPError):
+            if percent is None:
+                get_run_logger().info("%s", description)
+            elif artifact:
+                update_progress_artifact(artifact, percent, description)
+            else:
+                artifact = cast(UUID, create_progress_artifact(percent, description=description))
+
+    as_a_bar = now_and_then(show_in_ui, _BAR_SECONDS, in_bytes)
+    in_the_log = now_and_then(show_in_ui, _LOG_SECONDS, in_bytes)
+    with progress_bar(label, in_bytes) as in_terminal:
+
+        def progress(done: int, total: int | None) -> None:
+            nonlocal percent
+            percent = min(100 * done / total, 100) if total else None
+            in_terminal(done, total)
+            (as_a_bar if total else in_the_log)(done, total)
+
         yield progress
+    if artifact:
+        percent = 100
+        show_in_ui("done")
 
 
 @stage("Work on a Dask worker")

@@ -12,6 +12,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import IO, Self
 
 from pipeline.errors import SonicError
@@ -20,13 +21,25 @@ START_SECONDS = 300
 STOP_SECONDS = 30
 
 
+def check_system() -> None:
+    if sys.platform == "win32":
+        raise SonicError(
+            "This command manages Prefect's processes in a way that needs Linux or macOS. On "
+            "Windows, run it in WSL or with Docker Compose, or use the commands that need no "
+            "Prefect: archive, import, collect, overview and fit."
+        )
+
+
 class Child:
-    def __init__(self, module: str, *arguments: str, log: IO[bytes] | None = None) -> None:
+    def __init__(
+        self, module: str, *arguments: str, log: IO[bytes] | None = None, folder: Path | None = None
+    ) -> None:
         self._process = subprocess.Popen(
             [sys.executable, "-m", module, *arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=log,
+            cwd=folder,
             # Safe path: a flows.py in the working folder must not stand in for this package.
             env={**os.environ, "PYTHONSAFEPATH": "1", "TTY_COMPATIBLE": "0"},
             start_new_session=True,
@@ -85,7 +98,4 @@ def stop_with_parent() -> None:
 
 def _kill_session(leader: int) -> None:
     with suppress(OSError):
-        if sys.platform == "win32":
-            os.kill(leader, signal.SIGTERM)
-        else:
-            os.killpg(leader, signal.SIGKILL)
+        os.killpg(leader, signal.SIGKILL)

@@ -33,6 +33,8 @@ def prepare_prefect(settings: Settings, quiet: bool = False) -> None:
         defaults["PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL"] = "CRITICAL"
     for name, value in defaults.items():
         _set_default(name, value)
+    # The runner has another working folder.
+    os.environ["PREFECT_HOME"] = str(prefect_home())
     prefect_home().mkdir(parents=True, exist_ok=True)
 
 

@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import os
+from contextlib import chdir
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
@@ -21,7 +23,13 @@ from prefect.states import Cancelled, Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from flows.deployments.analyses import analyse_symbols, run_symbol
-from flows.deployments.gathering import backfill_symbol, collect_symbols, import_files
+from flows.deployments.gathering import (
+    archive_symbols,
+    backfill_symbol,
+    collect_symbols,
+    import_files,
+)
+from flows.deployments.outcome import SCHEDULED, USERS_FOLDER
 from flows.service.children import announce, stop_with_parent
 from flows.service.schedules import describe_schedules, read_schedules, reconcile_schedules
 from pipeline.errors import SonicError
@@ -33,9 +41,8 @@ FLOWS: list[Flow[..., Any]] = [
     run_symbol,
     backfill_symbol,
     import_files,
+    archive_symbols,
 ]
-# The tag that Prefect gives to the runs of a schedule.
-_SCHEDULED = "auto-scheduled"
 
 
 def main() -> None:
@@ -55,7 +62,8 @@ def main() -> None:
 
 def register() -> tuple[Runner, dict[str, str]]:
     """The runner, and when each of its deployments runs."""
-    settings = load_settings()
+    with chdir(os.environ.get(USERS_FOLDER, ".")):
+        settings = load_settings()
     schedules = read_schedules(settings)
     # Room for one run of each flow, so that no flow ever waits for another.
     runner = Runner(name="sonic", limit=len(FLOWS), pause_on_shutdown=False, query_seconds=5)
@@ -83,7 +91,8 @@ def _deploy(
     takes_one = flow in (run_symbol, backfill_symbol)
     defaults = {"symbol": settings.symbols[0]} if takes_one and settings.symbols else {}
     # A scheduled run that finds the last one busy is not needed; one that was asked for waits.
-    strategy = ConcurrencyLimitStrategy.CANCEL_NEW if schedule else ConcurrencyLimitStrategy.ENQUEUE
+    is_routine = flow in (collect_symbols, analyse_symbols)
+    strategy = ConcurrencyLimitStrategy["CANCEL_NEW" if is_routine else "ENQUEUE"]
     deployment_id = runner.add_flow(
         flow,
         name=flow.name,
@@ -106,7 +115,7 @@ def _close_abandoned_runs(client: SyncPrefectClient, deployment_id: UUID) -> Non
         crashed: Any = Crashed(message="The runner was killed during this run.")
         client.set_flow_run_state(run.id, crashed, force=True)
         # The new run is not a scheduled one, so a run that kills runners is repeated only once.
-        if _SCHEDULED in run.tags and run.state and not run.state.is_cancelling():
+        if SCHEDULED in run.tags and run.state and not run.state.is_cancelling():
             client.create_flow_run_from_deployment(deployment_id, parameters=run.parameters)
     limit = client.read_deployment(deployment_id).global_concurrency_limit
     if limit and limit.active_slots:
@@ -117,7 +126,7 @@ def _close_abandoned_runs(client: SyncPrefectClient, deployment_id: UUID) -> Non
 def _skip_missed_runs(client: SyncPrefectClient, deployment_id: UUID) -> None:
     """Of the scheduled runs that nobody was there to start, the latest does the work of all."""
     due = {"expected_start_time": {"before_": datetime.now(UTC)}}
-    missed = [r for r in _runs(client, deployment_id, ["SCHEDULED"], **due) if _SCHEDULED in r.tags]
+    missed = [r for r in _runs(client, deployment_id, ["SCHEDULED"], **due) if SCHEDULED in r.tags]
     for run in missed[:-1]:
         client.set_flow_run_state(run.id, Cancelled(message="A later run takes its place."))
 

@@ -1,4 +1,4 @@
-"""The schedules: two come from the settings, and any may be changed in the UI."""
+"""The schedules: three come from the settings, and any may be changed in the UI."""
 
 from zlib import crc32
 
@@ -12,11 +12,14 @@ from pipeline.errors import SonicError
 from pipeline.settings import Settings
 
 _FROM_SETTING = "setting-"
+_TOP_UP = {"source": "firestream", "start": None, "end": None}
 
 
 def read_schedules(settings: Settings) -> dict[str, DeploymentScheduleCreate]:
     """By the name of the flow."""
     typed = {"collect": settings.collect_cron, "analyse": settings.analyse_cron}
+    if settings.firestream_login:
+        typed["archive"] = settings.archive_cron
     return {name: _schedule(name, " ".join(cron.split())) for name, cron in typed.items()}
 
 
@@ -31,6 +34,7 @@ def _schedule(name: str, cron: str) -> DeploymentScheduleCreate:
     return DeploymentScheduleCreate(
         schedule=CronSchedule(cron=cron if active else default, timezone="UTC"),
         active=active,
+        parameters=_TOP_UP if name == "archive" else {},
         # It survives an edit in the UI, and so tells whether the setting has changed since.
         slug=f"{_FROM_SETTING}{crc32(cron.encode()):08x}",
     )

@@ -1,6 +1,7 @@
-"""The child process that is our Prefect server, on loopback.
+"""The child process that is our Prefect server.
 
-Given a port, it has the UI and the scheduler. Without one it only records runs.
+Given a port, it has the UI, the scheduler and the reports. Without one it only records runs.
+In a container it runs by itself: `python -m flows.service.server PORT HOST`.
 """
 
 import gc
@@ -14,10 +15,12 @@ from flows.service.children import announce, stop_with_parent
 from flows.service.environment import prefect_home
 
 
-def main(port: int | None) -> None:
-    stop_with_parent()
+def main(port: int | None, host: str | None) -> None:
+    if host is None:
+        stop_with_parent()
+    prefect_home().mkdir(parents=True, exist_ok=True)
     try:
-        listener = socket.create_server(("127.0.0.1", port or 0))
+        listener = socket.create_server((host or "127.0.0.1", port or 0))
     except OSError as error:
         reason = os.strerror(error.errno or 0)
         announce(
@@ -45,7 +48,10 @@ def _defaults(address: str, temporary: bool) -> dict[str, str]:
         "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": (
             "prefect.server.concurrency.lease_storage.filesystem"
         ),
-        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+        # An automation can notify only through a block. Prefect's note that it has registered them
+        # outlives its database, so it is not trusted.
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": str(not temporary),
+        "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
     }
 
 
@@ -55,7 +61,9 @@ def _serve(listener: socket.socket, address: str, temporary: bool) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
+    from flows.service.reports import with_reports
     from flows.service.retrying import retrying_when_busy
+    from pipeline.settings import load_settings
 
     class Server(uvicorn.Server):
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:
@@ -68,9 +76,11 @@ def _serve(listener: socket.socket, address: str, temporary: bool) -> None:
                 announce("ready", f"{address}/api")
 
     app = retrying_when_busy(create_app(ephemeral=temporary))
+    if not temporary:
+        app = with_reports(app, load_settings().home)
     config = uvicorn.Config(app, log_level="warning", lifespan="on", timeout_graceful_shutdown=5)
     Server(config).run([listener])
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else None)
+    main(int(sys.argv[1]) if sys.argv[1:] else None, sys.argv[2] if sys.argv[2:] else None)

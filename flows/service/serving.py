@@ -6,19 +6,29 @@ import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import count
+from pathlib import Path
 from typing import NamedTuple
 
 from flows.deployments.cluster import check_scheduler
+from flows.deployments.links import REPORTS_PATH, note_reports_address, reports_address
+from flows.deployments.outcome import USERS_FOLDER
 from flows.service import connection
 from flows.service.children import Child
+from flows.service.disk import full_folder, wait_for_room
+from flows.service.environment import prefect_home
+from flows.service.reports import serving_reports
 from flows.service.schedules import read_schedules
 from flows.terminal import err, say, say_with_time, show_table, waiting
+from pipeline.alerts import check_address
 from pipeline.errors import SonicError
+from pipeline.report.index import write_index
 from pipeline.settings import Settings
 from pipeline.store import describe_store, open_store
 
 RESTART_SECONDS = 5
 _LONGEST_PAUSE_SECONDS = 300
+_DISK_CHECK_SECONDS = 10
 
 
 class _Service(NamedTuple):
@@ -30,16 +40,23 @@ class _Service(NamedTuple):
 def serve(settings: Settings, port: int) -> None:
     # Whatever can be refused at once is, before the wait for Prefect.
     read_schedules(settings)
-    database = describe_store(open_store(settings.store_url))
+    check_address(settings)
+    engine = open_store(settings.store_url)
     check_scheduler(settings)
     (settings.home / "inbox").mkdir(parents=True, exist_ok=True)
     users_url = connection.users_api_url()
+    os.environ[USERS_FOLDER] = str(Path.cwd())
     try:
-        with _stoppable(), connection.only_serving_process() as publish_url:
+        with _stoppable(), connection.only_serving_process() as publish_url, ExitStack() as stack:
+            address = f"http://127.0.0.1:{port}{REPORTS_PATH}"
+            if users_url and not settings.reports_url:
+                address = stack.enter_context(serving_reports(settings.home, port))
+            note_reports_address(settings, address)
+            write_index(engine, settings)
             with _started(users_url, port, publish_url) as service:
-                _introduce(settings, service, database)
-                _wait_for_a_death(service.children)
-            _keep_restarting(users_url, port, publish_url)
+                _introduce(settings, service, describe_store(engine))
+                _wait_for_trouble(settings, service.children)
+            _keep_restarting(settings, users_url, port, publish_url)
     except KeyboardInterrupt:
         say("Stopped.", console=err)
 
@@ -69,7 +86,9 @@ def _started(
             connection.check_api(url)
             publish_url(url)
             os.environ["PREFECT_API_URL"] = url
-            children["runner"] = stack.enter_context(Child("flows.service.runner"))
+            children["runner"] = stack.enter_context(
+                Child("flows.service.runner", folder=prefect_home())
+            )
             if (timetable := children["runner"].wait_until_ready()) is None:
                 raise SonicError("The runner ended as it started. The lines above say why.")
         try:
@@ -79,29 +98,41 @@ def _started(
             raise
 
 
-def _wait_for_a_death(children: dict[str, Child]) -> None:
-    while not (ended := [name for name, child in children.items() if child.has_ended]):
+def _wait_for_trouble(settings: Settings, children: dict[str, Child]) -> None:
+    """Until a child dies or the disk is full."""
+    for second in count():
+        if ended := [name for name, child in children.items() if child.has_ended]:
+            say_with_time(f"The {ended[0]} has stopped. Starting again.", "yellow")
+            return
+        if second % _DISK_CHECK_SECONDS == 0 and (folder := full_folder(settings)):
+            # What met the full disk may be stuck for good, so all is started afresh afterwards.
+            wait_for_room(settings, folder)
+            return
         time.sleep(1)
-    say_with_time(f"The {ended[0]} has stopped. Starting again.", "yellow")
 
 
-def _keep_restarting(url: str | None, port: int, publish_url: Callable[[str], object]) -> None:
+def _keep_restarting(
+    settings: Settings, url: str | None, port: int, publish_url: Callable[[str], object]
+) -> None:
     """What worked once will most likely work again, so from here on no fault is final."""
     pause = RESTART_SECONDS
     while True:
         time.sleep(pause)
+        if folder := full_folder(settings):
+            wait_for_room(settings, folder)
         try:
             with _started(url, port, publish_url) as service:
                 say_with_time(f"Serving again at {connection.ui_url(service.api_url)}")
                 pause = RESTART_SECONDS
-                _wait_for_a_death(service.children)
-        except SonicError as error:
+                _wait_for_trouble(settings, service.children)
+        except (SonicError, OSError) as error:
             pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
             say_with_time(f"{error} Trying again in {pause} seconds.", "yellow")
 
 
 def _introduce(settings: Settings, service: _Service, database: str) -> None:
     say(f"Prefect UI: {connection.ui_url(service.api_url)}", "bold")
+    say(f"Reports:    {reports_address(settings)}/")
     say(f"Database:   {database}")
     say(f"Symbols:    {', '.join(settings.symbols)}")
     say()

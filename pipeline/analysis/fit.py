@@ -9,11 +9,10 @@ from pipeline.analysis.finding import latest_run_ids
 from pipeline.analysis.save import inputs_digest, save_run
 from pipeline.errors import SonicError
 from pipeline.panels import PanelPlan, read_panel
+from pipeline.panels.choice import MAX_USERS
 from pipeline.store.tables.results import runs
 
 logger = logging.getLogger(__name__)
-
-MAX_USERS = 2000
 
 
 def fit_panel(engine: Engine, plan: PanelPlan, unless_unchanged: bool = False) -> int:
@@ -47,4 +46,5 @@ def fit_panel(engine: Engine, plan: PanelPlan, unless_unchanged: bool = False) -
 def _latest_run_of(engine: Engine, symbol: str, digest: str) -> int | None:
     latest = latest_run_ids(engine).get(symbol)
     with engine.connect() as connection:
-        return connection.scalar(select(runs.c.id).filter_by(id=latest, inputs_digest=digest))
+        same = select(runs.c.id).filter_by(id=latest, inputs_digest=digest)
+        return latest if connection.scalar(same) else None

@@ -8,7 +8,9 @@ from sqlalchemy import Connection, Engine, Table, select
 
 from pipeline.history.coverage import PERIOD_LENGTH, period_start
 from pipeline.options import FitOptions, Period
+from pipeline.scoring.editions import edition_name
 from pipeline.store.tables import results
+from pipeline.store.tables.lexicons import lexicons
 from pipeline.store.tables.messages import users
 
 METHODS = ("paper", "adjusted")
@@ -41,6 +43,9 @@ class Run:
     notes: list[str]
     gap_notes: list[str]
     """Those of the notes that are about gaps in the history."""
+    age_note: str | None
+    scores: str
+    """What its lexicon is called now, which differs once it has become an earlier edition."""
     users: pd.DataFrame
     """Indexed by user id. `name` is the username, or the id where there is none."""
     panel: pd.DataFrame
@@ -60,6 +65,12 @@ class Run:
         named = self.members[(self.members["method"] == method) & self.members["rank"].notna()]
         return named.astype({"rank": int}).sort_values("rank")
 
+    @property
+    def leaders(self) -> pd.DataFrame:
+        """The users with evidence of leading, strongest first."""
+        named = self.influencers("adjusted")
+        return named[named["leads"].astype(bool)]
+
 
 def load_run(engine: Engine, run_id: int) -> Run:
     with engine.connect() as connection:
@@ -75,10 +86,14 @@ def load_run(engine: Engine, run_id: int) -> Run:
         notes = _read(connection, results.run_notes, run_id)
         options = FitOptions.model_validate_json(row.options)
         options = options.model_copy(update={"trial": row.is_trial})
+        edition = edition_name(row.lexicon, row.lexicon_checksum or "")
         return Run(
             **{**row._asdict(), "options": options},
             notes=notes["note"].tolist(),
             gap_notes=notes["note"][notes["topic"] == results.GAPS].tolist(),
+            age_note=next(iter(notes["note"][notes["topic"] == results.AGE]), None),
+            scores=connection.scalar(select(lexicons.c.name).filter_by(name=edition))
+            or row.lexicon,
             users=panel_users,
             panel=panel,
             models=_read(connection, results.run_models, run_id).set_index("method"),

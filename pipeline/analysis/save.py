@@ -23,10 +23,10 @@ _PROFILE_COUNTS = ("followers", "ideas", "likes")
 def save_run(engine: Engine, plan: PanelPlan, panel: pd.DataFrame, analysis: sonic.Analysis) -> int:
     with writing(engine, lock="runs") as connection:
         run_id = _insert_run(connection, plan, panel, analysis)
-        notes = pd.DataFrame(
-            {"note": [plan.source.note, *plan.notes, *plan.gap_notes, *analysis.notes]}
-        )
-        notes["topic"] = notes["note"].map(dict.fromkeys(plan.gap_notes, results.GAPS))
+        said = plan.source.note, *plan.notes, *plan.gap_notes, plan.age_note, *analysis.notes
+        notes = pd.DataFrame({"note": [note for note in said if note]})
+        topics = {**dict.fromkeys(plan.gap_notes, results.GAPS), plan.age_note or "": results.AGE}
+        notes["topic"] = notes["note"].map(topics)
         tables = {
             results.run_notes: notes.assign(position=notes.index + 1),
             results.run_users: _users(connection, plan, panel, analysis),

@@ -5,7 +5,6 @@ import re
 import time
 from collections import Counter
 from datetime import datetime
-from importlib.metadata import version
 from typing import Any, NamedTuple, Self
 from urllib.parse import urlsplit
 
@@ -25,6 +24,7 @@ from pipeline.collecting.budget import PROFILES, Budget, OutOfRequests
 from pipeline.display.wording import count
 from pipeline.errors import SonicError, TransientError
 from pipeline.settings import Settings
+from pipeline.web import plain_session
 
 logger = logging.getLogger(__name__)
 
@@ -49,11 +49,6 @@ class _Unanswered(TransientFault):
     pass
 
 
-class _Session(requests.Session):
-    def get_redirect_target(self, resp: requests.Response) -> None:
-        """Follow no redirect: it would pass by the budget, and might lead to another host."""
-
-
 class Client:
     def __init__(self, settings: Settings, budget: Budget) -> None:
         self.requests: Counter[str] = Counter()
@@ -61,17 +56,9 @@ class Client:
         self._url = settings.api_url
         self._token = _token(settings)
         self._has_had_a_page = False
-        address = urlsplit(self._url)
-        self._host = address.netloc.rpartition("@")[2]
-        self._session = _Session()
-        # A proxy from the environment could not reach a server on this machine.
-        self._session.trust_env = address.hostname not in ("127.0.0.1", "localhost", "::1")
-        self._session.headers.update(
-            {
-                "User-Agent": f"stocktwits-sonic/{version('stocktwits-sonic')} (research tool)",
-                "Accept": "application/json",
-            }
-        )
+        self._host = urlsplit(self._url).netloc.rpartition("@")[2]
+        self._session = plain_session(self._url)
+        self._session.headers["Accept"] = "application/json"
         if self._token:
             # As `auth`, since a .netrc entry would replace a plain header.
             self._session.auth = self._authorize

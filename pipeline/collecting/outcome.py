@@ -23,11 +23,16 @@ class Collected:
     complete: bool
     """False if a cap, the budget or the end of what StockTwits gives stopped the run short."""
     ending: str
+    instrument: str | None = None
 
     def __str__(self) -> str:
+        name = f" ({self.instrument})" if self.instrument else ""
+        return f"{self.symbol}{name}: {self.account}"
+
+    @property
+    def account(self) -> str:
         return (
-            f"{self.symbol}: {count(self.new, 'new message')} in "
-            f"{count(self.requests, 'request')}. {self.ending}"
+            f"{count(self.new, 'new message')} in {count(self.requests, 'request')}. {self.ending}"
         )
 
 
@@ -44,6 +49,8 @@ def sum_up(
         sentences.append(f"Stopped early, as {stopped}.")
         sentences += _what_is_left(connection, settings, walk, days)
         sentences.append("The next run carries on.")
+    elif walk.left_to_another:
+        sentences.append("Another process is fetching the older pages.")
     complete = not sentences
     if complete and walk.target:
         sentences.append(f"The history has no gap from {walk.target.date()} to now.")
@@ -52,7 +59,8 @@ def sum_up(
             f"Set aside {count(walk.set_aside, 'unreadable message')}: "
             "see the table set_aside_messages."
         )
-    return Collected(walk.symbol, walk.new, requests, complete, " ".join(sentences))
+    title = walk.instrument.answered.title if walk.instrument.answered else None
+    return Collected(walk.symbol, walk.new, requests, complete, " ".join(sentences), title)
 
 
 def _dead_ends(walk: Walk, days: list[date]) -> Iterator[str]:
@@ -73,7 +81,7 @@ def _dead_ends(walk: Walk, days: list[date]) -> Iterator[str]:
         else:
             yield (
                 f"{nothing}: either the stream starts there, or that is the API's history limit "
-                "and older messages must come from `sonic import`."
+                "and older messages must come from `sonic import` or `sonic archive`."
             )
 
 

@@ -8,7 +8,14 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection
 
 from pipeline.collecting.client import Fetched
-from pipeline.messages import FIRST_DAY, MalformedMessage, Message, parse_api_message, utc_text
+from pipeline.messages import (
+    FIRST_DAY,
+    MalformedMessage,
+    Message,
+    api_reactions,
+    parse_api_message,
+    utc_text,
+)
 from pipeline.store import insert_new
 from pipeline.store.purged import purged_among
 from pipeline.store.tables.collection import set_aside_messages
@@ -41,14 +48,18 @@ class Page(NamedTuple):
 
 def parse_page(fetched: Fetched, symbol: str) -> Page:
     page = Page([], [], fetched.asked_at)
+    readable = []
     for raw in fetched.body["messages"]:
         try:
             message = parse_api_message(raw, fetched.asked_at, symbol)
             if message.created_at < _EARLIEST:
                 raise MalformedMessage("a time before StockTwits began")
             page.messages.append(message)
+            readable.append(raw)
         except MalformedMessage as reason:
             page.unreadable.append(_unreadable(raw, str(reason)))
+    for at, reactions in enumerate(api_reactions(readable)):
+        page.messages[at] = page.messages[at]._replace(reactions=reactions)
     page.messages.sort(key=lambda message: message.id)
     return page
 

@@ -4,8 +4,10 @@ Only `max` is ever sent, and always as the id of a message that was seen already
 matter whether `max` includes that message, nor what `since` would do.
 """
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Generator
 from datetime import UTC, date, datetime, time, timedelta
+from itertools import count
 from typing import NamedTuple
 
 from sqlalchemy import Engine
@@ -14,15 +16,20 @@ from pipeline.collecting import clock
 from pipeline.collecting.budget import SECOND
 from pipeline.collecting.client import Client
 from pipeline.collecting.imported import resume_point
+from pipeline.collecting.instruments import InstrumentCheck
 from pipeline.collecting.pages import Page, parse_page, posted_at, set_aside
 from pipeline.collecting.ranges import Range, cover, mark_dead_end, read_ranges
 from pipeline.errors import SonicError
 from pipeline.store import writing
+from pipeline.store.locks import trying_lock
 from pipeline.store.messages import save_messages
+
+logger = logging.getLogger(__name__)
 
 DEFAULT_HISTORY = timedelta(weeks=60)
 # An empty page may be a hiccup, so it is asked for again after each of these.
 _EMPTY_RETRY_SECONDS = (0.25, 0.5)
+_LOCK_RETRY_SECONDS = 1
 
 
 class _Step(NamedTuple):
@@ -40,6 +47,7 @@ class Walk:
         symbol: str,
         back_to: date | None = None,
         rest: timedelta = timedelta(0),
+        new_instrument: bool = False,
     ) -> None:
         self.symbol = symbol
         self.new = 0
@@ -48,6 +56,9 @@ class Walk:
         self.found_nothing = False
         self.dead_ends: set[int] = set()
         """The lowest ids of the ranges below which StockTwits gave nothing."""
+        self.left_to_another = False
+        """Whether another process was fetching the older pages."""
+        self.instrument = InstrumentCheck(engine, symbol, new_instrument)
         self._engine = engine
         self._client = client
         self._rest = rest
@@ -55,13 +66,24 @@ class Walk:
         with engine.connect() as connection:
             self.ranges = read_ranges(connection, symbol)
 
-    def steps(self) -> Iterator[None]:
-        """What is new, then the gaps from the newest, then the past. Yields after each page."""
-        self._take_newest()
-        yield
-        while step := self._next_step():
-            self._take_older(step)
-            yield
+    def steps(self, wait: bool = False) -> Generator[None]:
+        """What is new, then the gaps from the newest, then the past. Yields after each page.
+
+        Older pages are fetched by one process at a time. Without `wait`, they are left to it.
+        """
+        for attempt in count():
+            with trying_lock(self._engine, f"walk {self.symbol}") as is_ours:
+                if is_ours or not wait:
+                    self._take_newest()
+                    yield
+                    self.left_to_another = not is_ours and self._next_step() is not None
+                    while is_ours and (step := self._next_step()):
+                        self._take_older(step)
+                        yield
+                    return
+            if not attempt:
+                logger.info(f"Waiting for another process that is collecting {self.symbol}.")
+            clock.sleep(_LOCK_RETRY_SECONDS)
 
     def _take_newest(self) -> None:
         page, low_id = self._fetch(None, patient=True)
@@ -124,7 +146,9 @@ class Walk:
         """A page, and how far below `max_id` it reaches, if at all."""
         delays = list(_EMPTY_RETRY_SECONDS) if patient else []
         while True:
-            page = parse_page(self._client.symbol_page(self.symbol, max_id), self.symbol)
+            fetched = self._client.symbol_page(self.symbol, max_id)
+            page = parse_page(fetched, self.symbol)
+            self.instrument.check(fetched.body.get("symbol"), page.messages)
             low_id = page.lowest_id(below=max_id)
             if low_id is not None or not delays:
                 return page, low_id

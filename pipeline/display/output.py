@@ -2,8 +2,10 @@
 
 import re
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from pipeline.errors import SonicError
 
@@ -23,20 +25,27 @@ def without_login(url: str) -> str:
 
 def write_files(contents: Mapping[Path, bytes]) -> None:
     """No file is replaced until all have been written."""
-    drafts: dict[Path, Path] = {}
-    try:
+    with ExitStack() as stack:
         for path, content in contents.items():
-            if path.exists() and not path.is_file():
-                raise SonicError(f"{path} is not a file. Give the name of a file to write.")
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with (path.parent / f".{uuid.uuid4().hex}.part").open("xb") as draft:
-                drafts[path] = Path(draft.name)
-                draft.write(content)
-        for path, written in drafts.items():
-            written.replace(path)
+            draft = stack.enter_context(written_whole(path))
+            draft.write(content)
+            draft.close()
+
+
+@contextmanager
+def written_whole(path: Path) -> Iterator[BinaryIO]:
+    """A draft that takes the file's place if the block ends well."""
+    if path.exists() and not path.is_file():
+        raise SonicError(f"{path} is not a file. Give the name of a file to write.")
+    draft = path.parent / f".{uuid.uuid4().hex}.part"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("xb") as file:
+            yield file
+        draft.replace(path)
     except OSError as error:
         reason = "its folder is a file" if isinstance(error, FileExistsError) else error.strerror
         raise SonicError(f"{path} cannot be written ({reason}). Choose another place.") from None
     finally:
-        for written in drafts.values():
-            written.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pipeline.display.wording import format_p, listed
+from pipeline.display.wording import format_p, listed, p_equals
 
 # This near to the level, a few other messages would give the opposite answer.
 _BORDERLINE = (0.04, 0.07)
@@ -50,7 +50,7 @@ def _named(symbol: str, leaders: Sequence[Leader]) -> str:
     all_borderline = all(is_borderline(leader.p_value) for leader in leaders)
     names = []
     for name, p_value, is_feed in leaders:
-        remarks = [f"p = {format_p(p_value)}"]
+        remarks = [p_equals(p_value)]
         remarks += ["a narrow pass"] if is_borderline(p_value) else []
         remarks += ["looks like a feed"] if is_feed else []
         names.append(f"{name} ({', '.join(remarks)})")

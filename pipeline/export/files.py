@@ -1,13 +1,14 @@
-"""A run as files."""
+"""Runs and overviews as files."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 from sqlalchemy import Engine
 
 from pipeline.analysis.runs import METHODS, Run, load_run
+from pipeline.authors import Overview
 from pipeline.display.output import printable, write_files
 from pipeline.export.frames import result_frames
 from pipeline.export.graphml import as_graphml
@@ -17,8 +18,12 @@ from pipeline.export.graphml import as_graphml
 _FORMULA = re.compile(r'(?:^|(?<=[;\n]))(?=[\s"]*[=+\-@＝＋－＠])')
 
 
-def export_runs(
-    engine: Engine, run_ids: Sequence[int], folder: Path, formats: Collection[str]
+def export_results(
+    engine: Engine,
+    run_ids: Sequence[int],
+    overviews: Sequence[Overview],
+    folder: Path,
+    formats: Collection[str],
 ) -> list[Path]:
     """Write all the files or none, and say which they are."""
     contents = {
@@ -26,21 +31,31 @@ def export_runs(
         for run in (load_run(engine, run_id) for run_id in run_ids)
         for name, content in _files(run, formats)
     }
+    for overview in overviews:
+        files = _tables({"authors": overview.table}, formats)
+        contents |= {folder / f"{overview.symbol}-{name}": content for name, content in files}
     write_files(contents)
     return list(contents)
 
 
 def _files(run: Run, formats: Collection[str]) -> Iterator[tuple[str, bytes]]:
     frames = result_frames(run)
-    tables = {**frames, "panel": frames["panel"].rename(columns=str).reset_index()}
+    yield from _tables(
+        {**frames, "panel": frames["panel"].rename(columns=str).reset_index()}, formats
+    )
+    if "graphml" in formats:
+        for method in METHODS:
+            yield f"{method}.graphml", as_graphml(frames, method)
+
+
+def _tables(
+    tables: Mapping[str, pd.DataFrame], formats: Collection[str]
+) -> Iterator[tuple[str, bytes]]:
     for name, table in tables.items():
         if "csv" in formats:
             yield f"{name}.csv", as_csv(table)
         if "parquet" in formats:
             yield f"{name}.parquet", table.to_parquet(index=False)
-    if "graphml" in formats:
-        for method in METHODS:
-            yield f"{method}.graphml", as_graphml(frames, method)
 
 
 def as_csv(table: pd.DataFrame) -> bytes:

@@ -4,6 +4,7 @@ import pandas as pd
 
 from pipeline.analysis.finding import find_run
 from pipeline.analysis.runs import Run, load_run
+from pipeline.authors import load_overview
 from pipeline.settings import load_settings
 from pipeline.store import open_store
 
@@ -14,6 +15,7 @@ _TYPES = {
     **dict.fromkeys(("followers", "ideas", "likes"), "Int64"),
     **dict.fromkeys(("followers_percentile", "ideas_percentile", "likes_percentile"), "float64"),
     **dict.fromkeys(("effect", "paper_loss", "detectable_effect"), "float64"),
+    "leads": "bool",
     "profile_seen_at": "datetime64[us, UTC]",
 }
 _FACTS = """
@@ -30,7 +32,9 @@ def load_results(symbol: str, run_id: int | None = None) -> dict[str, pd.DataFra
         run_id: One of the symbol's runs. Default: the latest.
     """
     engine = open_store(load_settings().store_url)
-    return result_frames(load_run(engine, find_run(engine, symbol, run_id)))
+    run = load_run(engine, find_run(engine, symbol, run_id))
+    overview = load_overview(engine, run.symbol)
+    return result_frames(run) | ({"authors": overview.table} if overview else {})
 
 
 def result_frames(run: Run) -> dict[str, pd.DataFrame]:
@@ -54,11 +58,11 @@ def result_frames(run: Run) -> dict[str, pd.DataFrame]:
         "stability": run.stability,
         "forecast_errors": run.forecast_errors.reset_index(),
     }
-    frames = {
-        name: table.astype({c: _TYPES[c] for c in _TYPES if c in table}).reset_index(drop=True)
-        for name, table in tables.items()
-    }
-    return {**frames, "panel": run.panel}
+    return {**{name: with_types(table) for name, table in tables.items()}, "panel": run.panel}
+
+
+def with_types(table: pd.DataFrame) -> pd.DataFrame:
+    return table.astype({c: _TYPES[c] for c in _TYPES if c in table}).reset_index(drop=True)
 
 
 def _facts(run: Run) -> pd.DataFrame:

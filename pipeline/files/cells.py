@@ -11,6 +11,7 @@ from pipeline.files.formats.json_values import literal
 from pipeline.messages import MalformedMessage, clean_text
 
 MAX_TEXT = 20_000
+NO_TEXT = "no text"
 SIGNED_LABELS = {
     "1": "bullish",
     "1.0": "bullish",
@@ -30,6 +31,11 @@ _LABELS = {
 _NO_LABEL = {"neutral", "unlabeled", "unlabelled", "nosentiment", "unknown", "notag"}
 _SYMBOL = re.compile(r"[A-Z0-9][\w.\-]{0,31}", re.ASCII)
 _BYTES = re.compile(r"""b(['"]).*\1""")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_TRUTHS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "0", "0.0"), False),
+}
 
 
 def is_missing(cell: Any) -> bool:
@@ -90,15 +96,33 @@ def read_text(cell: Any) -> str:
     if isinstance(cell, str) and _BYTES.fullmatch(cell):
         cell = literal(cell) or cell
     if isinstance(cell, bytes):
-        cell = cell.decode(errors="replace")
+        cell = _STRAY_BYTE.sub(_as_western, cell.decode(errors="surrogateescape"))
     if cell is None or cell != cell or isinstance(cell, dict | list):
-        raise MalformedMessage("no text")
+        raise MalformedMessage(NO_TEXT)
     text = clean_text(str(cell)).strip()
     if len(text) > MAX_TEXT:
         raise MalformedMessage(f"text longer than {MAX_TEXT:,} characters")
     if not text:
-        raise MalformedMessage("no text")
+        raise MalformedMessage(NO_TEXT)
     return text
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    """Bytes that are not UTF-8 are from Windows-1252, and one file may hold both."""
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", "replace")
+
+
+def read_truth(cell: Any) -> bool | None:
+    return _TRUTHS.get(str(cell).strip().lower())
+
+
+def read_count(cell: Any) -> int | None:
+    """None for whatever is not a count."""
+    try:
+        count = read_id(cell)
+    except MalformedMessage:
+        return None
+    return count if count is not None and count >= 0 else None
 
 
 def read_label(cell: Any) -> str | None:

@@ -2,15 +2,21 @@
 
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any
 
 from pipeline.errors import SonicError
-from pipeline.files.cells import is_id, is_missing, nested, read_label
+from pipeline.files.cells import is_id, is_missing, nested, read_count, read_label, read_truth
 from pipeline.files.formats import Batch
-from pipeline.files.names import ColumnOverrides, known_name, plain_name
+from pipeline.files.names import (
+    REACTION_FIELDS,
+    ColumnOverrides,
+    known_name,
+    plain_name,
+    usual_field,
+)
 from pipeline.files.times import TimeParser, is_date_alone
 from pipeline.messages import MalformedMessage
 
@@ -18,14 +24,32 @@ Layout = dict[str, int]
 """The index of each field's column."""
 
 _SAMPLE = 200
+_SIDES_BY_TRUTH: dict[str, dict[bool | None, str]] = {
+    **{name: {True: "Bullish", False: "Bearish"} for name in ("isbull", "isbullish")},
+    **{name: {True: "Bearish", False: "Bullish"} for name in ("isbear", "isbearish")},
+}
+_INDEX_NAMES = ("", "index", "unnamed0", "indexlevel0")
+# StockTwits passed its millionth message in 2010, and few saved tables have so many rows.
+_LIKELY_IDS = range(10**6, 10**10)
+_LONGEST_RUN_OF_IDS = 20
 _NEEDED = {
-    "text": ("text",),
+    "text": ("text", "label"),
     "time": ("time", "date"),
     "author": ("user_id", "username"),
 }
 
 
-def with_nested_columns(batch: Batch, overrides: ColumnOverrides) -> Batch:
+def with_plain_columns(batch: Batch, overrides: ColumnOverrides) -> Batch:
+    """The table with its objects opened, and with labels in place of the truths of an `isBull`."""
+    batch = _with_nested_columns(batch, overrides)
+    for index, name in enumerate(batch.names):
+        if sides := _SIDES_BY_TRUTH.get(plain_name(name)):
+            cells = batch.columns[index]
+            batch.columns[index] = [sides.get(read_truth(cell), cell) for cell in cells]
+    return batch
+
+
+def _with_nested_columns(batch: Batch, overrides: ColumnOverrides) -> Batch:
     """Open columns of objects: `user` gives `user.id`, `user.username` and so on."""
     names, columns = list(batch.names), list(batch.columns)
     paths = [name.split(".") for name in overrides.columns.values() if "." in name]
@@ -86,7 +110,39 @@ def find_layout(batch: Batch, overrides: ColumnOverrides) -> Layout:
         sample = _sample(batch.columns[layout["user_id"]])
         if len(sample) > 1 and 2 * sum(map(is_id, sample)) < len(sample):
             layout["username"] = layout.pop("user_id")
+    if "id" not in {*layout, *overrides.columns} and any(batch.names):
+        for index in set(_index_columns(batch)) - set(layout.values()):
+            layout["id"] = index
     return layout
+
+
+def _index_columns(batch: Batch) -> Iterator[int]:
+    """Those that hold a DataFrame's index, if it is of message ids and not of row numbers."""
+    for index, name in enumerate(batch.names):
+        if plain_name(name) in _INDEX_NAMES and (name or not index):
+            sample = batch.columns[index][:_SAMPLE]
+            ids = {read_count(cell) or 0 for cell in sample}
+            if ids and len(ids) > 0.9 * len(sample) and all(n in _LIKELY_IDS for n in ids):
+                counts_rows = max(ids) - min(ids) + 1 == len(ids) > _LONGEST_RUN_OF_IDS
+                yield from () if counts_rows else (index,)
+
+
+def label_note(batch: Batch, layout: Layout, overrides: ColumnOverrides) -> str | None:
+    """A sentence on the column of labels, where that could be a model's and not the authors'."""
+    if "label" not in layout or "label" in overrides.columns:
+        return None
+    taken = layout["label"]
+    rivals = [
+        repr(name)
+        for index, name in enumerate(batch.names)
+        if index != taken and usual_field(name) == "label" and _label_share(batch.columns[index])
+    ]
+    note = f"the authors' tags were taken from the column {batch.names[taken]!r}"
+    if rivals:
+        return f"{note}, and not from {' or '.join(rivals)}. --column label=COLUMN picks another."
+    if _label_share(batch.columns[taken]) and not _has_tags(batch.columns[taken]):
+        return f"{note}. If a model made those, leave them out with --column label="
+    return None
 
 
 def _column_called(batch: Batch, field: str, name: str) -> int:
@@ -106,8 +162,11 @@ def _column_called(batch: Batch, field: str, name: str) -> int:
 def _surest(batch: Batch, field: str, found: list[tuple[int, int]]) -> int:
     filled = [each for each in found if _sample(batch.columns[each[1]])] or found
     if field == "label":
-        filled = [each for each in filled if _label_share(batch.columns[each[1]])] or filled
+        for holds in (_label_share, _has_tags):
+            filled = [each for each in filled if holds(batch.columns[each[1]])] or filled
     (rank, index), *others = sorted(filled)
+    if field in REACTION_FIELDS:
+        return index
     for other in (other for other_rank, other in others if other_rank == rank):
         if not _agree(field, batch.columns[index], batch.columns[other]):
             raise _two_columns(batch, field, index, other)
@@ -132,6 +191,8 @@ def _two_columns(batch: Batch, field: str, first: int, second: int) -> SonicErro
 def check_layout(batch: Batch, layout: Layout, overrides: ColumnOverrides) -> None:
     """Refuse a table that lacks a needed column, or whose header is plainly wrong."""
     missing = [need for need, fields in _NEEDED.items() if not layout.keys() & set(fields)]
+    if "text" not in {*layout, *missing} and not _is_tags_alone(batch, layout, overrides):
+        missing.insert(0, "text")
     if "text" in missing and 2 * sum(map(_is_day, batch.names)) > len(batch.names):
         raise SonicError(
             f"{batch.source} has a column for each day, like a panel of scores. "
@@ -156,6 +217,16 @@ def check_layout(batch: Batch, layout: Layout, overrides: ColumnOverrides) -> No
                 "message id, so it does not tell who wrote what. Get the file again with its "
                 "authors, or if another column has them, give it with --column user_id=COLUMN."
             )
+
+
+def _is_tags_alone(batch: Batch, layout: Layout, overrides: ColumnOverrides) -> bool:
+    """Tags can do without texts, but texts under an unknown name must not be dropped."""
+    if "text" in overrides.columns:
+        return True
+    unused = (cells for index, cells in enumerate(batch.columns) if index not in layout.values())
+    wordy = (sum(str(cell).count(" ") > 1 for cell in _sample(cells)) for cells in unused)
+    has_texts = any(4 * n_wordy > min(len(batch), _SAMPLE) for n_wordy in wordy)
+    return bool(_label_share(batch.columns[layout["label"]])) and not has_texts
 
 
 def _labels_for_names(batch: Batch, layout: Layout) -> SonicError:
@@ -202,6 +273,11 @@ def _is_day(name: str) -> bool:
 def _are_dates(cells: Sequence[Any]) -> bool:
     sample = _sample(cells)
     return bool(sample) and all(map(is_date_alone, sample))
+
+
+def _has_tags(cells: Sequence[Any]) -> bool:
+    """Authors say Bullish and Bearish, where models mostly say positive and negative."""
+    return any(re.search("bull|bear", str(cell), re.IGNORECASE) for cell in _sample(cells))
 
 
 def _label_share(cells: Sequence[Any]) -> float:

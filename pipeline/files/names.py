@@ -34,15 +34,24 @@ _NAMES = {
     "label": (
         "entitiessentimentbasic sentimentbasic entitiessentiment bearbulltag",
         "entities",
-        "sentiment usersentiment sentimentlabel sentilabel sentimenttag",
+        "usersentiment authorsentiment sentimenttag isbull isbullish isbear isbearish",
+        # Beside a `tag`, a `sentiment` is often a model's.
+        "tag",
+        "sentiment sentimentlabel sentilabel",
         "label",
-        "tag basic bullbear bullishbearish",
+        "basic bullbear bullishbearish",
     ),
     "symbol": ("symbol ticker tickercode tickersymbol stocksymbol symbolsymbol", "stock cashtag"),
-    "symbols": ("symbols tickers cashtags", "stocks"),
+    "symbols": ("symbols tickers cashtags", "symbollist symbolslist tickerlist", "stocks"),
     "followers": ("userfollowers", "followers followerscount followercount"),
     "ideas": ("userideas", "ideas"),
     "likes": ("userlikecount",),
+    "conversation": ("conversation",),
+    "reply_to": ("conversationinreplytomessageid", "inreplytomessageid", "inreplytoid replytoid"),
+    "thread": ("conversationparentmessageid", "parentmessageid"),
+    "n_replies": ("conversationreplies", "nreplies", "replies", "replycount", "numreplies"),
+    "n_likes": ("likestotal", "nlikes", "likes", "totallikes", "numlikes", "likescount"),
+    "n_reshares": ("resharesresharedcount", "nreshares", "reshares", "resharedcount resharecount"),
 }
 _KNOWN = {
     name: (field, rank)
@@ -51,6 +60,7 @@ _KNOWN = {
     for name in group.split()
 }
 CHOOSABLE = ("id", "user_id", "username", "time", "date", "text", "label", "symbol")
+REACTION_FIELDS = ("conversation", "reply_to", "thread", "n_replies", "n_likes", "n_reshares")
 
 
 def plain_name(name: str) -> str:

@@ -42,5 +42,16 @@ def _walk(folder: Path) -> Iterator[Path]:
     def refuse(error: OSError) -> None:
         raise SonicError(f"{error.filename} cannot be read ({error.strerror}). Check its rights.")
 
-    for parent, _, names in os.walk(folder, onerror=refuse):
-        yield from filter(Path.is_file, (Path(parent, name) for name in names))
+    visited = set()
+    for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        # A link may lead back to a folder that was seen already.
+        if (real := Path(parent).resolve()) in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        folders.sort()
+        for path in (Path(parent, name) for name in names):
+            if path.is_file():
+                yield path
+            elif path.is_symlink():
+                logger.warning("Passed over %s, a link that leads to no file.", path)

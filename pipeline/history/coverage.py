@@ -35,11 +35,11 @@ def covered_days(connection: Connection, symbol: str) -> list[date]:
         # A bulk source lists its quiet days too, so a day that it lacks is a gap.
         between_files = sources[first - DAY] is None and sources[last + DAY] is None
         if between_files and (last - first).days < _QUIET_DAYS:
-            days.update(_days_from(first, last))
+            days.update(days_from(first, last))
     ranges = select(covered_ranges.c.starts_at, covered_ranges.c.ends_at)
     for starts_at, ends_at in connection.execute(ranges.where(covered_ranges.c.symbol == symbol)):
         first = starts_at.date() if starts_at.time() == time.min else starts_at.date() + DAY
-        days.update(_days_from(first, ends_at.date() - DAY))
+        days.update(days_from(first, ends_at.date() - DAY))
     return sorted(days)
 
 
@@ -76,5 +76,35 @@ def stretches(days: Iterable[date], period: Period, today: date | None = None) -
     return found
 
 
-def _days_from(first: date, last: date) -> list[date]:
+def days_from(first: date, last: date) -> list[date]:
     return [first + offset * DAY for offset in range((last - first).days + 1)]
+
+
+def covered_times(
+    connection: Connection, symbol: str, bridge_quiet_days: bool
+) -> list[tuple[datetime, datetime, bool]]:
+    """Spans of time that are covered, and whether each is a file's, whose ends are not known.
+
+    For a busy symbol, a day on which a file has no message is a gap and not a quiet day.
+    """
+    held = select(imported_days.c.day, imported_days.c.source).filter_by(symbol=symbol)
+    sources: dict[date, str | None] = dict(connection.execute(held.order_by("day")).all())
+    runs: list[tuple[date, date, bool]] = []
+    for day, source in sources.items():
+        is_files = source is None
+        reach = (1 + _QUIET_DAYS * (is_files and bridge_quiet_days)) * DAY
+        if runs and runs[-1][2] == is_files and day - runs[-1][1] <= reach:
+            runs[-1] = (runs[-1][0], day, is_files)
+        else:
+            runs.append((day, day, is_files))
+    ranges = select(covered_ranges.c.starts_at, covered_ranges.c.ends_at).filter_by(symbol=symbol)
+    # A range starts a second after its oldest message, and ends in the second of its newest.
+    second = timedelta(seconds=1)
+    return [
+        *((midnight(first), midnight(last + DAY), is_files) for first, last, is_files in runs),
+        *((start - second, end + second, False) for start, end in connection.execute(ranges)),
+    ]
+
+
+def midnight(day: date) -> datetime:
+    return datetime.combine(day, time.min, UTC)

@@ -11,7 +11,6 @@ from sqlalchemy import ColumnElement, Connection, Engine, Table, delete, func, o
 
 from pipeline.errors import SonicError
 from pipeline.store import writing
-from pipeline.store.engine import LOCK_WAIT_SECONDS
 from pipeline.store.messages import MESSAGES_LOCK
 from pipeline.store.purged import bar_people, purged_among
 from pipeline.store.tables import metadata
@@ -26,6 +25,7 @@ from pipeline.store.tables.messages import (
 )
 from pipeline.store.tables.results import purged_runs, run_notes, run_users, runs
 from pipeline.store.verdicts import fill_verdicts
+from pipeline.store.writes import LOCK_WAIT_SECONDS
 
 _ID = re.compile(r"-?[0-9]{1,19}")
 _REMOVED = "(removed)"

@@ -1,11 +1,22 @@
-"""Removing the reports that name a purged person, since `sonic serve` would go on showing them."""
+"""The pages in the folder `reports`: their names, and removing those that name a person."""
 
 import html
 import re
 from collections.abc import Collection
 from pathlib import Path
 
+INDEX = "index.html"
+PAGE_NAME = re.compile(r"index\.html|[A-Z0-9][A-Z0-9._-]*-(?:run-\d+|overview)\.html")
+
 _NOT_TEXT = re.compile(r"<style.*?</style>|<[^>]*>", re.DOTALL)
+
+
+def report_name(symbol: str, run_id: int) -> str:
+    return f"{symbol}-run-{run_id}.html"
+
+
+def overview_name(symbol: str) -> str:
+    return f"{symbol}-overview.html"
 
 
 def remove_reports_naming(folder: Path, names: Collection[str]) -> list[Path]:

@@ -1,7 +1,7 @@
 """What the store holds of each symbol, and what it still lacks."""
 
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from typing import NamedTuple
 
 from sqlalchemy import Connection, Engine, func, select, union
@@ -14,12 +14,14 @@ from pipeline.history.coverage import (
     ready_score_days,
     stretches,
 )
-from pipeline.history.pace import time_to_collect
+from pipeline.history.freshness import Freshness, read_freshness
+from pipeline.history.remedies import ways_to_more_history
 from pipeline.settings import Settings
-from pipeline.store.tables.collection import covered_ranges, set_aside_messages
+from pipeline.store.tables.collection import collections, covered_ranges, set_aside_messages
 from pipeline.store.tables.days import IMPORTED, summed_days
 from pipeline.store.tables.messages import imported_days, message_symbols
 from pipeline.store.tables.results import runs
+from pipeline.store.views.status import STALE_AFTER
 
 
 class History(NamedTuple):
@@ -48,13 +50,15 @@ class SymbolStatus(NamedTuple):
     n_set_aside: int
     history: History | None
     """Of messages, collected or imported."""
-    time_needed: str | None
+    ways_to_more: list[str]
+    """Empty if the history is long enough."""
     collected: tuple[datetime, datetime] | None
     dead_end: date | None
     """The latest point below which StockTwits gave nothing."""
     imported: Span | None
     ready_scores: History | None
     latest_run: LatestRun | None
+    freshness: Freshness
 
 
 def followed_symbols(connection: Connection) -> list[str]:
@@ -64,6 +68,7 @@ def followed_symbols(connection: Connection) -> list[str]:
         select(imported_days.c.symbol),
         select(summed_days.c.symbol).filter_by(lexicon=IMPORTED),
         select(runs.c.symbol),
+        select(collections.c.symbol),
     )
     return sorted(connection.scalars(followed))
 
@@ -72,12 +77,38 @@ def read_status(engine: Engine, settings: Settings, symbols: Sequence[str]) -> l
     """With no symbols given, of all that are followed."""
     with engine.connect() as connection:
         symbols = symbols or followed_symbols(connection)
-        return [_symbol_status(connection, settings, symbol) for symbol in symbols]
+        fresh = read_freshness(connection)
+        return [_symbol_status(connection, settings, s, fresh.get(s, Freshness())) for s in symbols]
 
 
-def _symbol_status(connection: Connection, settings: Settings, symbol: str) -> SymbolStatus:
+def find_problems(
+    engine: Engine, settings: Settings, symbols: Sequence[str]
+) -> dict[str, str | None]:
+    """What is wrong with each symbol, if anything. By default, of those meant to be current."""
+    with engine.connect() as connection:
+        fresh = read_freshness(connection)
+    problems: dict[str, str | None] = {}
+    for symbol in symbols or _kept_current(settings, fresh):
+        own = fresh.get(symbol, Freshness())
+        failure = f"{symbol} is failing: {own.last_error}" if own.is_failing else None
+        problems[symbol] = failure or (own.staleness and f"{symbol} is stale: {own.staleness}.")
+    return problems
+
+
+def _kept_current(settings: Settings, fresh: dict[str, Freshness]) -> list[str]:
+    tried = {symbol: own.last_tried_at for symbol, own in fresh.items() if own.last_tried_at}
+    if "symbols" not in settings.model_fields_set:
+        return sorted(tried or fresh)
+    # One that was dropped from the setting, or mistyped once, must not fail the check for ever.
+    lately = (symbol for symbol, at in tried.items() if datetime.now(UTC) - at < STALE_AFTER)
+    return sorted({*settings.symbols, *lately})
+
+
+def _symbol_status(
+    connection: Connection, settings: Settings, symbol: str, freshness: Freshness
+) -> SymbolStatus:
     history = _history(covered_days(connection, symbol))
-    days_needed = 7 * (history.weeks_needed if history else MIN_PERIODS)
+    is_short = not history or history.weeks_needed
     ranges = connection.execute(select(covered_ranges).filter_by(symbol=symbol)).all()
     first, last = connection.execute(
         select(func.min(imported_days.c.day), func.max(imported_days.c.day)).filter_by(
@@ -85,7 +116,9 @@ def _symbol_status(connection: Connection, settings: Settings, symbol: str) -> S
         )
     ).one()
     run = connection.execute(
-        select(*runs.c[LatestRun._fields]).filter_by(symbol=symbol).order_by(runs.c.id.desc())
+        select(*runs.c[LatestRun._fields])
+        .filter_by(symbol=symbol, is_trial=False)
+        .order_by(runs.c.id.desc())
     ).first()
     n_messages, n_set_aside = (
         connection.execute(select(func.count()).where(table.c.symbol == symbol)).scalar_one()
@@ -96,12 +129,13 @@ def _symbol_status(connection: Connection, settings: Settings, symbol: str) -> S
         n_messages,
         n_set_aside,
         history,
-        time_to_collect(connection, settings, symbol, days_needed) if days_needed else None,
+        ways_to_more_history(connection, settings, symbol) if is_short else [],
         (min(r.starts_at for r in ranges), max(r.ends_at for r in ranges)) if ranges else None,
         max((r.starts_at.date() for r in ranges if r.dead_end_at), default=None),
         (first, last) if first else None,
         _history(ready_score_days(connection, symbol)),
         LatestRun(*run) if run else None,
+        freshness,
     )
 
 

@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from contextlib import closing
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection, Engine, Text, cast, select
 
+from pipeline.batching import in_lists
 from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import SonicError
-from pipeline.files.formats.batch import MIB, in_lists
+from pipeline.files.formats.batch import MIB
 from pipeline.files.formats.json_records import API_ERROR, DELETION
 from pipeline.files.formats.json_values import NOT_JSON
 from pipeline.files.names import ColumnOverrides
@@ -19,12 +21,16 @@ from pipeline.files.options import DEFAULT_READ_OPTIONS, ReadOptions
 from pipeline.importing.counts import ImportCounts
 from pipeline.importing.parts import read_parts, seldom_collecting_garbage
 from pipeline.importing.second_process import in_second_process
-from pipeline.importing.surrogate_ids import UserIds
 from pipeline.messages import MessageColumns
 from pipeline.store import insert_new, writing
+from pipeline.store.merging import complete_messages
 from pipeline.store.messages import MESSAGES_LOCK, save_permitted, without_purged
-from pipeline.store.tables.messages import imported_days, messages
+from pipeline.store.surrogate_ids import UserIds
+from pipeline.store.tables.messages import imported_days, message_symbols, messages
 from pipeline.symbols import normalize_symbol
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 logger = logging.getLogger(__name__)
 
@@ -45,16 +51,16 @@ _REMEDIES = {
 
 def import_file(
     engine: Engine,
-    path: Path,
+    path: "Path | pd.DataFrame",
     symbol: str | None = None,
     columns: Mapping[str, str] | None = None,
     progress: Progress = no_progress,
     read_options: ReadOptions = DEFAULT_READ_OPTIONS,
 ) -> ImportCounts:
-    """Store a file's messages in one transaction. `columns` maps fields to the file's columns."""
+    """Store a table's messages in one transaction. `columns` maps fields to its columns."""
     symbol = None if symbol is None else normalize_symbol(symbol)
     read = partial(read_parts, path, symbol, ColumnOverrides(columns), read_options)
-    size = path.stat().st_size if os.access(path, os.R_OK) else 0
+    size = path.stat().st_size if isinstance(path, Path) and os.access(path, os.R_OK) else 0
     parts = in_second_process(read) if size >= SECOND_PROCESS_FROM else read()
     counts = ImportCounts()
     with seldom_collecting_garbage(), writing(engine, MESSAGES_LOCK) as connection, closing(parts):
@@ -62,17 +68,23 @@ def import_file(
         for part in parts:
             counts.add(part.counts)
             if part.messages.ids:
-                _save(connection, user_ids.fill_in(part.messages), counts, named)
+                save_batch(connection, user_ids.fill_in(part.messages), counts, named)
+            if part.filed:
+                # Some were left out, or proved to be messages that the store had under their id.
+                stored = _stored(connection, {key for key, _, _ in part.filed})
+                filed = [row for row in part.filed if row[0] in stored]
+                insert_new(connection, message_symbols, ("message_id", "symbol", "day"), filed)
             insert_new(connection, imported_days, ("symbol", "day"), part.covered)
             progress(part.bytes_read, size)
-        _check_outcome(path, counts)
+        _check_outcome(str(path) if isinstance(path, Path) else "the DataFrame", counts)
         progress(size, size)
     return counts
 
 
-def _save(
+def save_batch(
     connection: Connection, batch: MessageColumns, counts: ImportCounts, named: set[int]
 ) -> None:
+    """Store messages from a file or a bulk source, and count what became of them."""
     permitted = without_purged(connection, batch)
     for _ in range(len(batch.ids) - len(permitted.ids)):
         counts.skip(_PURGED)
@@ -90,13 +102,18 @@ def _without_clashes(
     seen = _stored(connection, ids)
     if not seen and len(ids) == len(batch.ids):
         return batch
-    keep = []
+    keep, textless = [], {key for key, (_, body) in seen.items() if body == ""}
     for key, time, body in zip(batch.ids, batch.times, batch.bodies, strict=True):
         first_time, first_body = seen.setdefault(key, (time, body))
-        keep.append(first_time == time or first_body is None or first_body.strip() == body)
+        keep.append(
+            first_time == time or first_body is None or first_body.strip() == body or not body
+        )
         if not keep[-1]:
             counts.skip(_CLASH, key)
-    return batch.where(keep)
+    kept = batch.where(keep)
+    if textless:
+        complete_messages(connection, kept.where([key in textless for key in kept.ids]))
+    return kept
 
 
 def _stored(connection: Connection, ids: set[int]) -> dict[int, tuple[str, str | None]]:
@@ -108,12 +125,12 @@ def _stored(connection: Connection, ids: set[int]) -> dict[int, tuple[str, str |
     known = select(messages.c.id, cast(messages.c.created_at, Text), messages.c.body)
     return {
         message_id: (created_at, body)
-        for some in in_lists(ids, 10_000)
+        for some in in_lists(ids)
         for message_id, created_at, body in connection.execute(known.where(messages.c.id.in_(some)))
     }
 
 
-def _check_outcome(path: Path, counts: ImportCounts) -> None:
+def _check_outcome(path: str, counts: ImportCounts) -> None:
     usable = counts.new + counts.repeated
     if counts.skipped[_CLASH] > max(1, usable / 2):
         raise SonicError(

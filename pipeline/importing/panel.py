@@ -22,11 +22,11 @@ from pipeline.files.formats import Batch, read_batches
 from pipeline.files.names import usual_field
 from pipeline.files.options import DEFAULT_READ_OPTIONS, ReadOptions
 from pipeline.files.times import DateOrder, orders_shown, read_moment
-from pipeline.importing.surrogate_ids import UserIds
 from pipeline.messages import MalformedMessage
 from pipeline.store import insert_new, writing
 from pipeline.store.messages import MESSAGES_LOCK, save_users
 from pipeline.store.purged import purged_among
+from pipeline.store.surrogate_ids import UserIds
 from pipeline.store.tables.days import IMPORTED, summed_days, user_days
 from pipeline.symbols import normalize_symbol
 

@@ -7,16 +7,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from pipeline.batching import in_lists
 from pipeline.files.formats import Batch, read_batches
-from pipeline.files.formats.batch import in_lists
 from pipeline.files.names import ColumnOverrides
 from pipeline.files.options import ReadOptions
 from pipeline.importing.counts import ImportCounts
 from pipeline.importing.symbol_filing import SymbolFiler
 from pipeline.importing.table import TableReader
 from pipeline.messages import MessageColumns
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Small batches parse faster, and large ones load faster.
 _PART_CHARACTERS = 3_000_000
@@ -32,6 +35,8 @@ class Part:
     """The rows that were skipped."""
     covered: list[tuple[str, str]] = field(default_factory=list)
     """Symbols and days."""
+    filed: list[tuple[int, str, str]] = field(default_factory=list)
+    """Further rows of `message_symbols` for messages of earlier parts."""
 
     def __getstate__(self) -> dict[str, Any]:
         # For plain values, marshal is four times as fast as pickle.
@@ -44,7 +49,10 @@ class Part:
 
 
 def read_parts(
-    path: Path, symbol: str | None, overrides: ColumnOverrides, read_options: ReadOptions
+    path: "Path | pd.DataFrame",
+    symbol: str | None,
+    overrides: ColumnOverrides,
+    read_options: ReadOptions,
 ) -> Generator[Part]:
     bytes_read = 0
 
@@ -70,6 +78,8 @@ def read_parts(
                     yield part
                     part, size = Part(bytes_read), 0
             yield part
+            for rows in in_lists(filer.settle(), 50_000):
+                yield Part(bytes_read, filed=rows)
             for days in in_lists(filer.covered(), 50_000):
                 yield Part(bytes_read, covered=days)
             reader.log_assumptions(source)

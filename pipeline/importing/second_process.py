@@ -11,6 +11,7 @@ import pickle
 import subprocess
 import sys
 import threading
+import traceback
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from logging.handlers import QueueHandler
@@ -23,6 +24,15 @@ Item = TypeVar("Item")
 
 _ITEMS_AHEAD = 4
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _produce; _produce()"
+_KILLED = (-9, 137)
+_NO_MEMORY = (
+    "The process that read the file ended early, most likely for lack of memory. "
+    "Nothing of the file was stored. Try again."
+)
+
+
+class ReaderBug(RuntimeError):
+    """An unexpected error in the other process, with its traceback. A retry would meet it again."""
 
 
 def in_second_process(items: Callable[[], Iterator[Item]]) -> Generator[Item]:
@@ -38,17 +48,20 @@ def in_second_process(items: Callable[[], Iterator[Item]]) -> Generator[Item]:
             with cast(IO[bytes], process.stdin) as orders:
                 pickle.dump(items, orders)
             while (sent := pickle.load(cast(IO[bytes], process.stdout))) is not None:
-                if isinstance(sent, SonicError):
+                if isinstance(sent, SonicError | ReaderBug):
                     raise sent
                 if isinstance(sent, logging.LogRecord):
                     logging.getLogger(sent.name).log(sent.levelno, sent.getMessage())
                 else:
                     yield sent
         except (EOFError, pickle.UnpicklingError, BrokenPipeError):
-            raise TransientError(
-                f"The process that read the file ended early (status {process.wait()}), perhaps "
-                "for lack of memory. Nothing of the file was stored. Try again."
-            ) from None
+            status = process.wait()
+            # The system kills a process that takes too much memory. Any other end is our fault.
+            if status not in _KILLED:
+                raise ReaderBug(
+                    f"The process that read the file ended with status {status}."
+                ) from None
+            raise TransientError(_NO_MEMORY) from None
         finally:
             process.kill()
 
@@ -81,6 +94,10 @@ def _produce() -> None:
         sender.enqueue(None)
     except SonicError as error:
         sender.enqueue(error)
+    except MemoryError:
+        sender.enqueue(TransientError(_NO_MEMORY))
+    except Exception as error:
+        sender.enqueue(ReaderBug(f"{error!r}, while reading the file\n{traceback.format_exc()}"))
     finally:
         outbox.put(b"")
         writer.join()

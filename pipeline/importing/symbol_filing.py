@@ -23,6 +23,7 @@ Symbols = tuple[str, ...]
 # In a symbol's own stream, hardly a message in a thousand names only other symbols.
 _STRAY_SHARE = 0.1
 _ENOUGH_TO_TELL = 10
+_MOST_EARLY_STRAYS = 1_000
 _cashtags = lru_cache(2**12)(cashtags)
 
 
@@ -36,9 +37,15 @@ class SymbolFiler:
         # Days are the bits of a number: a backup of the whole site has millions of such pairs.
         self._named_on: defaultdict[str, int] = defaultdict(int)
         self._stated_on: defaultdict[str, int] = defaultdict(int)
+        # The symbol whose history the table may prove to be, and the messages that lack it.
+        self._likely: str | None = None
+        self._lacking: list[tuple[int, str]] = []
+        self._n_strays = 0
+        self._is_no_history = False
 
     def file_under(
         self,
+        ids: Sequence[int],
         bodies: Sequence[str],
         times: Sequence[str],
         authors: Sequence[int | str],
@@ -57,7 +64,40 @@ class SymbolFiler:
             return [symbols if default in symbols else (*symbols, default) for symbols in named]
         kinds = list(zip(named, map(bool, listed), stated, days, strict=True))
         filed = {kind: self._file(*kind, default, count) for kind, count in Counter(kinds).items()}
+        self._is_no_history |= bool(self._given) or any(stated) or any(listed)
+        if not self._is_no_history:
+            self._note_lacking(ids, named, days)
         return list(map(filed.__getitem__, kinds))
+
+    def _note_lacking(self, ids: Sequence[int], named: list[Symbols], days: list[str]) -> None:
+        if self._likely is None and self._mentions:
+            [(self._likely, _)] = self._mentions.most_common(1)
+        lacking = [row for row, symbols in enumerate(named) if self._likely not in symbols]
+        self._lacking += [(ids[row], days[row]) for row in lacking]
+        self._n_strays += sum(bool(named[row]) for row in lacking)
+        if self._n_strays > max(_MOST_EARLY_STRAYS, _STRAY_SHARE * self._n_messages):
+            self._is_no_history, self._lacking = True, []
+
+    def settle(self) -> list[tuple[int, str, str]]:
+        """If the table proved to be one symbol's history: the id, that symbol and the day of each
+        message that does not name it, such as those under an earlier ticker."""
+        few = max(_STRAY_SHARE * self._n_messages, min(_ENOUGH_TO_TELL, self._n_messages / 4))
+        self._is_no_history |= self._n_strays > few or self._is_one_users
+        if self._is_no_history or not self._likely or self._most_named != [self._likely]:
+            self._lacking = []
+            return []
+        self._n_unfiled = 0
+        for day in {day for _, day in self._lacking}:
+            self._named_on[self._likely] |= _day_bit(day)
+        return [(key, self._likely, day) for key, day in self._lacking]
+
+    @property
+    def _is_one_users(self) -> bool:
+        return len(self._authors) == 1 and self._n_messages >= _ENOUGH_TO_TELL
+
+    @property
+    def _most_named(self) -> list[str]:
+        return [symbol for symbol, n in self._mentions.items() if 2 * n >= self._n_messages]
 
     def _default(self, named: list[Symbols], stated: Sequence[str | None]) -> str | None:
         """The given symbol, unless these messages are plainly about others."""
@@ -107,9 +147,8 @@ class SymbolFiler:
     def covered(self) -> Iterator[tuple[str, str]]:
         """The symbols that the table is about, each with the days on which it has messages."""
         days = self._stated_on.copy()
-        is_one_users = len(self._authors) == 1 and self._n_messages >= _ENOUGH_TO_TELL
-        most = [symbol for symbol, n in self._mentions.items() if 2 * n >= self._n_messages]
-        if not days and not is_one_users:
+        most = self._most_named
+        if not days and not self._is_one_users:
             days.update({symbol: self._named_on[symbol] for symbol in most or self._mentions})
         elif self._mixed and self._given in most:
             days[self._given] |= self._named_on[self._given]
@@ -125,6 +164,12 @@ class SymbolFiler:
                 "%s is not only about %s: %s of its messages do not name it, and were filed "
                 "under their own symbols alone.",
                 *(source, self._given, f"{self._n_not_given:,}"),
+            )
+        elif self._lacking:
+            logger.info(
+                "%s was taken as the history of %s, and %s of its messages that do not name it "
+                "were filed under it too.",
+                *(source, self._likely, f"{len(self._lacking):,}"),
             )
         elif self._n_unfiled:
             logger.info(

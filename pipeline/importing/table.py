@@ -6,14 +6,16 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
+from operator import methodcaller
 from typing import Any, TypeVar
 
 from pipeline.errors import SonicError
 from pipeline.files.cells import (
     MAX_TEXT,
+    NO_TEXT,
     SIGNED_LABELS,
     are_plain_names,
-    is_missing,
+    read_count,
     read_id,
     read_label,
     read_name,
@@ -21,14 +23,15 @@ from pipeline.files.cells import (
     read_text,
 )
 from pipeline.files.formats import Batch
-from pipeline.files.layout import Layout, check_layout, find_layout, with_nested_columns
+from pipeline.files.layout import Layout, check_layout, find_layout, label_note, with_plain_columns
 from pipeline.files.names import ColumnOverrides
 from pipeline.files.options import ReadOptions
 from pipeline.files.times import DateOrder, TimeParser, orders_shown, with_date
-from pipeline.importing import surrogate_ids
 from pipeline.importing.counts import ImportCounts
+from pipeline.importing.reactions import ReactionReader
 from pipeline.importing.symbol_filing import SymbolFiler, Symbols
 from pipeline.messages import MalformedMessage, MessageColumns, Profile, clean_text
+from pipeline.store import surrogate_ids
 
 logger = logging.getLogger(__name__)
 
@@ -36,6 +39,8 @@ Cells = Sequence[Any]
 Faults = dict[int, tuple[str, Any]]
 """By row, the first reason why it cannot be a message, and the cell at fault."""
 Read = TypeVar("Read")
+
+_looks_like_bytes = methodcaller("startswith", ("b'", 'b"'))
 
 
 class TableReader:
@@ -55,6 +60,9 @@ class TableReader:
         self._odd_labels: Counter[str] = Counter()
         self._signed_labels = False
         self._shared_user_ids = False
+        self._label_note: str | None = None
+        self._column_names: dict[str, str] = {}
+        self._reactions = ReactionReader()
 
     def messages(self, batch: Batch, counts: ImportCounts) -> MessageColumns:
         for reason, example in batch.unread:
@@ -64,13 +72,14 @@ class TableReader:
         cells = self._fields(batch)
         blank = [None] * len(batch)
         faults: Faults = {}
+        labels = self._labels(cells["label"]) if "label" in cells else blank
         columns: list[Cells] = [
             self._times(cells, batch.source, faults),
-            _texts(cells.get("text", blank), faults),
+            _texts(cells.get("text", blank), labels, faults),
             _ids(cells["id"], "message id", faults) if "id" in cells else blank,
             _ids(cells["user_id"], "user id", faults) if "user_id" in cells else blank,
             _names(cells["username"]) if "username" in cells else blank,
-            self._labels(cells["label"]) if "label" in cells else blank,
+            labels,
             *_symbols(cells, batch),
         ]
         if None in columns[3]:
@@ -78,6 +87,7 @@ class TableReader:
                 if author == (None, None):
                     faults.setdefault(row, ("no author", ""))
         columns.append(_profiles(cells, columns[0]) or blank)
+        columns.append(self._reactions.read(cells, self._column_names, columns[2]))
         if faults:
             for _, fault in sorted(faults.items()):
                 counts.skip(*fault)
@@ -89,6 +99,8 @@ class TableReader:
         """Say what was assumed."""
         if self._time_parser.assumed_utc:
             logger.info("%s: times with no zone were taken as UTC (see --timezone).", source)
+        if self._label_note:
+            logger.info("%s: %s", source, self._label_note)
         if self._shared_user_ids:
             logger.warning(
                 "%s: many user ids come with several names. Authors were told apart by id. "
@@ -103,32 +115,30 @@ class TableReader:
             )
 
     def _assemble(self, *columns: Cells) -> MessageColumns:
-        times, bodies, ids, user_ids, names, labels, listed, stated, profiles = columns
+        times, bodies, ids, user_ids, names, labels, listed, stated, profiles, reactions = columns
         authors = user_ids
         if None in user_ids:
             authors = [n if u is None else u for u, n in zip(user_ids, names, strict=True)]
         elif not self._shared_user_ids and None not in names:
             self._shared_user_ids = _are_shared(user_ids, names)
         if None in ids:
-            rows = zip(ids, authors, times, bodies, strict=True)
+            rows = zip(ids, authors, times, bodies, labels, strict=True)
             ids = [surrogate_ids.message_id(*rest) if own is None else own for own, *rest in rows]
-        symbols = self._filer.file_under(bodies, times, authors, listed, stated)
-        return MessageColumns._make(
-            map(
-                list,
-                (ids, user_ids, times, bodies, labels, symbols, names, profiles, [None] * len(ids)),
-            )
-        )
+        symbols = self._filer.file_under(ids, bodies, times, authors, listed, stated)
+        fields = ids, user_ids, times, bodies, labels, symbols, names, profiles, reactions
+        return MessageColumns._make(map(list, fields))
 
     def _fields(self, batch: Batch) -> dict[str, Cells]:
-        batch = with_nested_columns(batch, self._overrides)
+        batch = with_plain_columns(batch, self._overrides)
         names = tuple(batch.names)
         if names not in self._layouts:
             layout = find_layout(batch, self._overrides)
             # JSON keys come and go. Further on, a missing one costs its rows and not the file.
             if not self._layouts:
                 check_layout(batch, layout, self._overrides)
+                self._label_note = label_note(batch, layout, self._overrides)
             self._layouts[names] = layout
+        self._column_names = {field: names[index] for field, index in self._layouts[names].items()}
         return {field: batch.columns[index] for field, index in self._layouts[names].items()}
 
     def _times(self, cells: dict[str, Cells], source: str, faults: Faults) -> Cells:
@@ -240,12 +250,20 @@ def _names(cells: Cells) -> Cells:
     return _each_distinct(read_name, cells)
 
 
-def _texts(cells: Cells, faults: Faults) -> Cells:
-    if set(map(type, cells)) == {str} and not cells[0].startswith(("b'", 'b"')):
+def _texts(cells: Cells, labels: Cells, faults: Faults) -> Cells:
+    """A row that has a tag may do without a text."""
+    if set(map(type, cells)) == {str} and not any(map(_looks_like_bytes, cells)):
         texts = list(map(str.strip, map(clean_text, cells)))
         if all(texts) and max(map(len, texts)) <= MAX_TEXT:
             return texts
-    return _each(read_text, cells, faults)
+    own: Faults = {}
+    read = _each(read_text, cells, own)
+    for row, (reason, cell) in own.items():
+        if reason == NO_TEXT and labels[row] and not isinstance(cell, dict | list):
+            read[row] = ""
+        else:
+            faults.setdefault(row, (reason, cell))
+    return read
 
 
 def _symbols(cells: dict[str, Cells], batch: Batch) -> tuple[Cells, Cells]:
@@ -267,15 +285,10 @@ def _profiles(cells: dict[str, Cells], times: Cells) -> Cells:
     fields = ("followers", "ideas", "likes")
     if not cells.keys() & set(fields):
         return []
-    counts = [_each(_count, cells.get(field) or [None] * len(times), {}) for field in fields]
+    counts = [map(read_count, cells.get(field) or [None] * len(times)) for field in fields]
     return [
         Profile(datetime.fromisoformat(time).replace(tzinfo=UTC), *row)
         if time and row != [None] * 3
         else None
         for time, *row in zip(times, *counts, strict=True)
     ]
-
-
-def _count(cell: Any) -> int | None:
-    count = None if is_missing(cell) else read_id(cell)
-    return count if count is not None and count >= 0 else None

@@ -1,7 +1,7 @@
 """Reading the daily means: who posted when, and the scores of a few of them."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import numpy as np
@@ -30,7 +30,7 @@ def posters_by_day(
 
 
 def attendance(
-    posters: dict[date, Ids], periods: Sequence[date], period: Period, fewest_periods: int
+    posters: Mapping[date, Ids], periods: Sequence[date], period: Period, fewest_periods: int
 ) -> pd.DataFrame:
     """Periods x users, true where they posted, for the users who do so often enough."""
     nobody = np.empty(0, np.int64)

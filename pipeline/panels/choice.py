@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pipeline.errors import SonicError
 from pipeline.options import FitOptions
 from pipeline.panels.filters import regular_users
 from pipeline.symbols import is_crypto
 
 MIN_USERS = 8
 ENOUGH_USERS = 20
+MAX_USERS = 2000
 MAX_PERIODS = 104
 SHORT_PERIODS = 52
 THRESHOLDS = (0.8, 0.7, 0.6, 0.5, 0.4, 0.3)
@@ -31,10 +31,7 @@ def papers_threshold(symbol: str) -> float:
 def choose_users(posted: pd.DataFrame, symbol: str, options: FitOptions) -> UserSelection:
     """The first choice that reaches 20 users, or else the first with the most."""
     tried = [_select(posted, *step, options) for step in _steps(len(posted), symbol, options)]
-    best = max(tried, key=lambda choice: min(len(choice.user_ids), ENOUGH_USERS))
-    if len(best.user_ids) < MIN_USERS:
-        raise _too_few_users(posted.tail(best.n_periods), symbol, options, best)
-    return best
+    return max(tried, key=lambda choice: min(len(choice.user_ids), ENOUGH_USERS))
 
 
 def _steps(n_periods: int, symbol: str, options: FitOptions) -> list[tuple[float, int]]:
@@ -55,24 +52,13 @@ def _select(
     return UserSelection(min_p, n_periods, list(map(int, posted.columns[keep])))
 
 
-def _too_few_users(
+def describe_shortfall(
     posted: pd.DataFrame, symbol: str, options: FitOptions, best: UserSelection
-) -> SonicError:
+) -> str:
+    posted, found = posted.tail(best.n_periods), len(best.user_ids)
     counts = {p: len(_select(posted, p, len(posted), options).user_ids) for p in THRESHOLDS}
-    enough = [p for p, count in counts.items() if count >= MIN_USERS]
-    unsteady = regular_users(posted.to_numpy(bool), best.min_p, "off").sum()
-    if enough:
-        remedy = f"Try --min-p {enough[0]}."
-    elif unsteady >= MIN_USERS:
-        remedy = f"With --steadiness off it has {unsteady}."
-    elif options.period == "day":
-        remedy = "Few users post every day: try --period week."
-    else:
-        remedy = "Try busier dates with --start and --end, or a busier symbol."
-    found = len(best.user_ids)
-    return SonicError(
+    return (
         f"{symbol} has {found} {'user who posts' if found == 1 else 'users who post'} steadily in "
         f"{best.min_p:.0%} of {len(posted)} {options.period}s; a fit needs {MIN_USERS}. "
-        f"Users at each --min-p: {', '.join(f'{p}: {count}' for p, count in counts.items())}. "
-        + remedy
+        f"Users at each --min-p: {', '.join(f'{p}: {count}' for p, count in counts.items())}."
     )

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, Engine, and_, delete, func, literal, select
 
 from pipeline.panels.source import ScoreSource
+from pipeline.scoring import choose_lexicon, score_messages
 from pipeline.store import writing
 from pipeline.store.statistics import refresh_statistics
-from pipeline.store.tables.days import summed_days, user_days
+from pipeline.store.tables.days import IMPORTED, summed_days, user_days
 from pipeline.store.tables.lexicons import message_scores
 from pipeline.store.tables.messages import message_symbols, messages
+from pipeline.store.tables.results import runs
 
 # Short transactions let a collector write in between.
 _DAYS_AT_ONCE = 30
@@ -25,11 +27,42 @@ class _DayState(NamedTuple):
     lexicon_checksum: str | None
 
 
+def refresh_sentiment(engine: Engine, symbol: str) -> None:
+    """Keep `daily_sentiment` current, under the default lexicon and that of the latest run."""
+    latest = select(runs.c.lexicon).where(runs.c.symbol == symbol, ~runs.c.is_trial)
+    with engine.connect() as connection:
+        in_use = connection.scalar(latest.order_by(runs.c.id.desc()).limit(1))
+    wanted = [None] if in_use in (None, IMPORTED) else [None, in_use]
+    for name, checksum in {choose_lexicon(engine, symbol, each)[:2] for each in wanted}:
+        score_messages(engine, symbol, name)
+        _sum_stale_days(engine, ScoreSource(symbol, name, checksum, ""))
+
+
 def update_daily_means(engine: Engine, source: ScoreSource) -> set[date]:
     """Bring `user_days` up to date, and return the days that the lexicon could not read.
 
     Those are days most of whose text was purged before this lexicon had scored it.
     """
+    wanted, summed = _sum_stale_days(engine, source)
+    # Messages may have arrived since the scoring.
+    if wanted != summed and score_messages(engine, source.symbol, source.lexicon):
+        wanted, summed = _sum_stale_days(engine, source)
+    read = {day: state.n_messages for day, state in summed.items()}
+    thin = [day for day, state in wanted.items() if 2 * read.get(day, 0) < state.n_messages]
+    purged = (
+        select(message_symbols.c.day)
+        .join(messages, messages.c.id == message_symbols.c.message_id)
+        .where(message_symbols.c.symbol == source.symbol, message_symbols.c.day.in_(thin))
+        .where(messages.c.body.is_(None))
+    )
+    with engine.connect() as connection:
+        return set(connection.scalars(purged.distinct()))
+
+
+def _sum_stale_days(
+    engine: Engine, source: ScoreSource
+) -> tuple[dict[date, _DayState], dict[date, _DayState]]:
+    """Each day's stored messages, and those that its means are now made from."""
     with engine.connect() as connection:
         wanted = _stored_messages(connection, source)
         summed = _summed_messages(connection, source)
@@ -41,10 +74,7 @@ def update_daily_means(engine: Engine, source: ScoreSource) -> set[date]:
                 _sum_days(connection, source, stale[first : first + _DAYS_AT_ONCE])
         refresh_statistics(engine, *user_days.c)
     with engine.connect() as connection:
-        read = {
-            day: state.n_messages for day, state in _summed_messages(connection, source).items()
-        }
-    return {day for day, state in wanted.items() if 2 * read.get(day, 0) < state.n_messages}
+        return wanted, _summed_messages(connection, source)
 
 
 def _stored_messages(connection: Connection, source: ScoreSource) -> dict[date, _DayState]:

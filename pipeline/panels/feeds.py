@@ -10,8 +10,8 @@ from sqlalchemy import Connection, func, select
 from pipeline.store.tables.days import user_days
 from pipeline.store.tables.messages import messages
 
-_SAMPLE_DAYS = 100
-_FEWEST_POSTS = 10
+SAMPLE_DAYS = 100
+FEWEST_POSTS = 10
 _NEARLY_ALL = 0.9
 # A feed may rotate between a few templates, so a word pair that recurs at all often is stock.
 _STOCK_PAIR_SHARE = 0.1
@@ -47,7 +47,7 @@ def sample_posts(
     query = (
         select(messages.c.user_id, messages.c.body)
         .join(days, days.c.last_message_id == messages.c.id)
-        .where(days.c.recency <= _SAMPLE_DAYS, messages.c.body.is_not(None))
+        .where(days.c.recency <= SAMPLE_DAYS, messages.c.body != "")
         .order_by(messages.c.id)
     )
     posts = defaultdict(list)
@@ -58,7 +58,7 @@ def sample_posts(
 
 def feed_mark(posts: Sequence[str]) -> str | None:
     """`links` if nearly all posts hold one, `repetitive` if they follow a template, else None."""
-    if len(posts) < _FEWEST_POSTS:
+    if len(posts) < FEWEST_POSTS:
         return None
     linked = sum(bool(_LINK.search(_PICTURE.sub("", post))) for post in posts)
     if linked >= _NEARLY_ALL * len(posts):

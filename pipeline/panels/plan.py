@@ -4,25 +4,30 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cache, partial
 
 import pandas as pd
 from sqlalchemy import Connection, Engine, func, select
 
-from pipeline.errors import SonicError
+from pipeline.display.wording import count
+from pipeline.errors import NoPanel, SonicError, TooLittleHistory
 from pipeline.history.coverage import (
-    DAY,
-    PERIOD_LENGTH,
     Span,
     covered_days,
     period_start,
     ready_score_days,
 )
+from pipeline.history.freshness import describe_age
+from pipeline.history.remedies import ways_to_more_history
 from pipeline.options import FitOptions
 from pipeline.panels import cells, choice, history
 from pipeline.panels.daily import update_daily_means
 from pipeline.panels.feeds import feed_mark, sample_posts
 from pipeline.panels.filters import regular_users
+from pipeline.panels.search import Candidate, PanelSearch, day_span
 from pipeline.panels.source import ScoreSource
+from pipeline.scoring.editions import fuller_edition
+from pipeline.scoring.tags import scored_span
 from pipeline.settings import Settings
 from pipeline.store.tables.days import summed_days
 
@@ -43,37 +48,52 @@ class PanelPlan:
     feed_marks: dict[int, str]
     notes: list[str]
     gap_notes: list[str]
+    age_note: str | None = None
 
     @property
     def days(self) -> Span:
         """The first and last day whose scores count."""
-        return _day_span(self.periods, self.options)
+        return day_span(self.periods, self.options)
 
 
 def plan_panel(
     engine: Engine, settings: Settings, source: ScoreSource, options: FitOptions
 ) -> PanelPlan:
+    # The days come first, so that none which an import adds meanwhile passes for a silent one.
+    with engine.connect() as connection:
+        covered = days_with_scores(connection, source)
     unreadable = update_daily_means(engine, source) if source.needs_scoring else set()
     with engine.connect() as connection:
-        stretch, days = _find_history(connection, settings, source, options, unreadable)
-        periods = stretch if options.start else stretch[-choice.MAX_PERIODS :]
+        days = [day for day in covered if day not in unreadable]
+        search = PanelSearch(
+            source.symbol,
+            days,
+            cache(partial(cells.posters_by_day, connection, source.symbol, source.lexicon)),
+            partial(_feed_marks, connection, source),
+        )
         if source.needs_scoring:
-            _warn_of_a_thin_lexicon(connection, source)
-        posted = _attendance(connection, source, options, periods)
-        marks = _feed_marks(connection, source, options, posted) if options.exclude_feeds else {}
-        chosen = choice.choose_users(posted.drop(columns=list(marks)), source.symbol, options)
-        notes = [_describe(chosen, source.symbol, periods, options)]
+            _warn_of_few_scores(connection, source)
+        found = search.candidate(options)
+        if not found and history.latest_stretch(covered, options):
+            raise SonicError(_describe_purged(engine, source, len(unreadable)))
+        if not found or not found.has_enough_users:
+            raise _no_panel(connection, settings, source, search, options, found)
+        chosen = found.chosen
+        notes = [_describe(chosen, source.symbol, found.periods, options)]
+        marks = {}
         if options.exclude_feeds:
-            notes.append(_describe_exclusion(source, posted, marks, chosen, options))
+            notes.append(_describe_exclusion(source, found, options))
         else:
-            marks = _feed_marks(connection, source, options, posted[chosen.user_ids])
-    periods = periods[-chosen.n_periods :]
-    gap_notes = history.coverage_notes(days, stretch, periods, options)
-    for note in notes + gap_notes:
+            marks = search.feed_marks(chosen.user_ids, day_span(found.periods, options))
+        age_note = None if options.end else describe_age(connection, source.symbol)
+    periods = found.periods[-chosen.n_periods :]
+    gap_notes = history.coverage_notes(days, found.stretch, periods, options)
+    if lost := history.within(sorted(unreadable.intersection(covered)), options):
+        gap_notes.append(_describe_purged(engine, source, len(lost)))
+    for note in filter(None, [*notes, *gap_notes, age_note]):
         logger.info(note)
-    marks = {user_id: marks[user_id] for user_id in chosen.user_ids if user_id in marks}
     return PanelPlan(
-        source, options, periods, chosen.user_ids, chosen.min_p, marks, notes, gap_notes
+        source, options, periods, chosen.user_ids, chosen.min_p, marks, notes, gap_notes, age_note
     )
 
 
@@ -86,34 +106,43 @@ def read_panel(engine: Engine, plan: PanelPlan) -> pd.DataFrame:
     return means.reindex(plan.periods).rename_axis(index="period_start")
 
 
-def _find_history(
+def days_with_scores(connection: Connection, source: ScoreSource) -> list[date]:
+    if not source.needs_scoring:
+        return ready_score_days(connection, source.symbol)
+    days = covered_days(connection, source.symbol)
+    first, last = scored_span(connection, source.symbol, source.lexicon)
+    return [day for day in days if first <= day <= last]
+
+
+def _no_panel(
     connection: Connection,
     settings: Settings,
     source: ScoreSource,
+    search: PanelSearch,
     options: FitOptions,
-    unreadable: set[date],
-) -> tuple[list[date], list[date]]:
-    """The stretch of periods to use, and all the days that have scores."""
-    covered = (covered_days if source.needs_scoring else ready_score_days)(
-        connection, source.symbol
+    found: Candidate | None,
+) -> NoPanel:
+    obstacle = search.obstacle(options, found)
+    if found or history.latest_stretch(search.days, FitOptions(period=options.period)):
+        return NoPanel(obstacle)
+    if not source.needs_scoring:
+        return TooLittleHistory(obstacle, "Load a longer table with `sonic import-panel`.")
+    if search.days != covered_days(connection, source.symbol):
+        return TooLittleHistory(obstacle, f"{source.lexicon} has scores for only those days.")
+    ways = ways_to_more_history(connection, settings, source.symbol, options.period)
+    return TooLittleHistory(obstacle, " ".join(ways))
+
+
+def _describe_purged(engine: Engine, source: ScoreSource, n_days: int) -> str:
+    earlier = fuller_edition(engine, source.symbol, source.lexicon)
+    return (
+        f"The text of {count(n_days, 'day')} of {source.symbol} was purged before "
+        f"{source.lexicon} had scored it, so they are left out. To take them in, pass "
+        f"--lexicon {earlier or 'with the lexicon used until then'}."
     )
-    days = [day for day in covered if day not in unreadable]
-    if stretch := history.latest_stretch(days, options):
-        return stretch, days
-    if history.latest_stretch(covered, options):
-        raise SonicError(
-            f"The text of {len(unreadable)} days of {source.symbol} was purged before "
-            f"{source.lexicon} had scored it. Pass --lexicon with the lexicon used until then."
-        )
-    raise history.explain_shortage(connection, settings, source, days, options)
 
 
-def _day_span(periods: Sequence[date], options: FitOptions) -> Span:
-    last = periods[-1] + PERIOD_LENGTH[options.period] - DAY
-    return max(periods[0], options.start or date.min), min(last, options.end or date.max)
-
-
-def _warn_of_a_thin_lexicon(connection: Connection, source: ScoreSource) -> None:
+def _warn_of_few_scores(connection: Connection, source: ScoreSource) -> None:
     """Without this, a lexicon that matches little passes for a crowd that posts little."""
     totals = select(func.sum(summed_days.c.n_scored), func.sum(summed_days.c.n_messages))
     scored, read = connection.execute(
@@ -121,36 +150,22 @@ def _warn_of_a_thin_lexicon(connection: Connection, source: ScoreSource) -> None
     ).one()
     if read and scored < _THIN_SHARE * read:
         logger.warning(
-            f"The lexicon {source.lexicon} finds a term in only {scored / read:.0%} of the "
-            "messages, and the others count as no post. Consider a larger one."
+            f"{source.lexicon} gives a score to only {scored / read:.0%} of the messages, and the "
+            "others count as no post."
         )
 
 
-def _attendance(
-    connection: Connection, source: ScoreSource, options: FitOptions, periods: list[date]
-) -> pd.DataFrame:
-    """Who posted in which period, among those who could pass any threshold."""
-    span = _day_span(periods, options)
-    posters = cells.posters_by_day(connection, source.symbol, source.lexicon, span)
-    lowest = min(options.min_p or 1, *choice.THRESHOLDS)
-    fewest = int(lowest * min(len(periods), choice.SHORT_PERIODS))
-    return cells.attendance(posters, periods, options.period, fewest)
-
-
 def _feed_marks(
-    connection: Connection, source: ScoreSource, options: FitOptions, posted: pd.DataFrame
+    connection: Connection, source: ScoreSource, user_ids: Sequence[int], span: Span
 ) -> dict[int, str]:
-    span = _day_span(posted.index.tolist(), options)
-    posts = sample_posts(
-        connection, source.symbol, source.lexicon, list(map(int, posted.columns)), *span
-    )
+    posts = sample_posts(connection, source.symbol, source.lexicon, user_ids, *span)
     return {user_id: mark for user_id, texts in posts.items() if (mark := feed_mark(texts))}
 
 
 def _describe(
     chosen: choice.UserSelection, symbol: str, periods: list[date], options: FitOptions
 ) -> str:
-    first, last = _day_span(periods[-chosen.n_periods :], options)
+    first, last = day_span(periods[-chosen.n_periods :], options)
     text = (
         f"Panel: {len(chosen.user_ids)} users x {chosen.n_periods} {options.period}s, {first} to "
         f"{last}, each posting in at least {chosen.min_p:.0%} of {options.period}s."
@@ -166,15 +181,9 @@ def _describe(
     return text
 
 
-def _describe_exclusion(
-    source: ScoreSource,
-    posted: pd.DataFrame,
-    marks: dict[int, str],
-    chosen: choice.UserSelection,
-    options: FitOptions,
-) -> str:
+def _describe_exclusion(source: ScoreSource, found: Candidate, options: FitOptions) -> str:
     if not source.needs_scoring:
         return "Ready scores have no text, so no account could be left out as a feed."
-    feeds = posted[list(marks)].tail(chosen.n_periods).to_numpy(bool)
-    count = regular_users(feeds, chosen.min_p, options.steadiness).sum()
-    return f"Regular accounts left out because they look like automated feeds: {count}."
+    feeds = found.posted[list(found.left_out)].tail(found.chosen.n_periods).to_numpy(bool)
+    n_feeds = regular_users(feeds, found.chosen.min_p, options.steadiness).sum()
+    return f"Regular accounts left out because they look like automated feeds: {n_feeds}."

@@ -34,6 +34,11 @@ def choose_source(engine: Engine, symbol: str, options: FitOptions) -> ScoreSour
     return source
 
 
+def choose_message_source(engine: Engine, symbol: str, lexicon: str | None) -> ScoreSource:
+    """For what needs the messages themselves, of which ready scores have none."""
+    return ScoreSource(symbol, *choose_lexicon(engine, symbol, lexicon))
+
+
 def _choose(engine: Engine, symbol: str, options: FitOptions) -> ScoreSource:
     with engine.connect() as connection:
         has_ready_scores = bool(ready_score_days(connection, symbol))

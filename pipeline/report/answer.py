@@ -1,7 +1,6 @@
 """The words that open the report: what was found, and how far to trust it."""
 
 from pipeline.analysis.runs import Run
-from pipeline.analysis.verdict import leaders
 from pipeline.display.wording import count, listed
 from pipeline.report.communities import named_effects
 from pipeline.report.days import Days
@@ -13,13 +12,8 @@ _CLEAR_EVIDENCE = 0.01
 _AS_PUBLISHED = "SONIC as published by Chen, Härdle and Klochkov"
 
 
-def signed(value: float) -> str:
-    digits = 2 if abs(value) >= 0.01 or not value else 3
-    return f"{value:{'+' if value else ''}.{digits}f}".replace("-", "−")
-
-
 def findings(run: Run) -> dict[str, str]:
-    if len(leaders(run)):
+    if len(run.leaders):
         follows = _who_follows(run, "adjusted")
     else:
         follows = "With no evidence of a leader, no community can be said to follow one."
@@ -31,6 +25,7 @@ def cautions(run: Run, days: Days) -> dict[str, str]:
         "The evidence": _about_evidence(run),
         "The panel": _about_panel(run, days),
         "The gaps": _about_gaps(run),
+        **({"The age": run.age_note} if run.age_note else {}),
         "The lexicon": _about_lexicon(run, days),
         "Not a cause": "To lead is to be early: a leader's mood predicts that of others a "
         f"{run.period} later. A news feed can lead without persuading anyone.",
@@ -66,7 +61,7 @@ def _papers_answer(run: Run) -> str:
     named = run.influencers("paper")
     if named.empty:
         return f"{_AS_PUBLISHED} names no influencer, and so finds no communities."
-    proven = named["name"][named["user_id"].isin(leaders(run)["user_id"])].tolist()
+    proven = named["name"][named["user_id"].isin(run.leaders["user_id"])].tolist()
     text = f"{_AS_PUBLISHED} names {listed(named['name'].tolist())}"
     if len(proven) == len(named):
         text += ", and the evidence agrees."
@@ -76,13 +71,13 @@ def _papers_answer(run: Run) -> str:
         else:
             text += ", who has no" if len(named) == 1 else "; none of them has"
         text += " evidence of leading. That model also names users whose mood is merely steady."
-    if proven or len(leaders(run)):
+    if proven or len(run.leaders):
         return text
     return f"{text} By its account: {_who_follows(run, 'paper')}"
 
 
 def _about_evidence(run: Run) -> str:
-    found = leaders(run)
+    found = run.leaders
     if found.empty:
         return "No evidence is not proof of no leader: a weak one needs a longer history to show."
     text = f"With no leader at all, one panel in {1 / SIGNIFICANCE:.0f} would still name someone."
@@ -123,6 +118,12 @@ def _about_lexicon(run: Run, days: Days) -> str:
     if run.lexicon == IMPORTED:
         return "The scores were imported ready-made, so their quality cannot be judged here."
     total = days.totals.sum()
+    if not days.reads_text:
+        return (
+            f"Mood is taken from {run.lexicon}, and not read from words. "
+            f"{total['n_messages'] - total['n_scored']:,.0f} of {total['n_messages']:,.0f} "
+            "messages have no score there, and count as missing."
+        )
     text = f"Mood is read from words with the lexicon {run.lexicon}"
     if total["n_messages"] and not days.lexicon_changed:
         share = total["n_scored"] / total["n_messages"]

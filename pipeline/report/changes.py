@@ -6,9 +6,9 @@ import pandas as pd
 from sqlalchemy import Connection, func, select
 
 from pipeline.analysis.runs import Run
-from pipeline.analysis.verdict import leaders
 from pipeline.display.wording import count, listed
-from pipeline.report.reproduce import flag, pinned_options
+from pipeline.options import flag
+from pipeline.report.reproduce import pinned_options
 from pipeline.store.tables.results import runs
 
 _MOST_NAMES = 8
@@ -16,19 +16,17 @@ _MOST_NAMES = 8
 
 def previous_run_id(connection: Connection, run: Run) -> int | None:
     earlier = select(func.max(runs.c.id)).where(runs.c.symbol == run.symbol, runs.c.id < run.id)
-    run_id: int | None = connection.scalar(earlier)
+    run_id: int | None = connection.scalar(earlier.where(~runs.c.is_trial))
     return run_id
 
 
 def describe_changes(before: Run, run: Run) -> dict[str, str]:
     """A heading and some sentences for each thing that changed."""
     changes = {
-        "Evidence of leading": _comings_and_goings(
-            leaders(before), leaders(run), "New", "No longer"
-        ),
+        "Evidence of leading": _comings_and_goings(before.leaders, run.leaders, "New", "No longer"),
         "The paper's influencers": _influencers(before, run),
         "Adjusted communities": _moves(before, run, "adjusted")
-        if len(leaders(before)) and len(leaders(run))
+        if len(before.leaders) and len(run.leaders)
         else (),
         "The paper's communities": _moves(before, run, "paper"),
         "The panel": _panel(before, run),
@@ -105,6 +103,6 @@ def _set_up(before: Run, run: Run) -> Iterator[str]:
 def _settings(run: Run) -> dict[str, object]:
     flags = {
         flag(name): "automatic" if value is None else value
-        for name, value in pinned_options(run).model_dump(exclude={"start", "end"}).items()
+        for name, value in pinned_options(run).model_dump(exclude={"start", "end", "trial"}).items()
     }
     return {**flags, "The program's version": run.code_version}

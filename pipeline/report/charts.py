@@ -1,8 +1,8 @@
 """Axes and lines. Positions are percentages, so a chart stretches while its text keeps its size."""
 
 import math
-from collections.abc import Mapping, Sequence
-from datetime import date
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, datetime, timedelta
 from itertools import count
 from typing import NamedTuple
 
@@ -40,7 +40,7 @@ class Scale(NamedTuple):
     @property
     def ticks(self) -> list[Tick]:
         steps = range(round(self.low / self.step), round(self.high / self.step) + 1)
-        return [Tick(f"{n * self.step:g}".replace("-", "−"), self.at(n * self.step)) for n in steps]
+        return [Tick(_label(n * self.step), self.at(n * self.step)) for n in steps]
 
 
 class LineChart(NamedTuple):
@@ -53,7 +53,10 @@ class LineChart(NamedTuple):
 def line_chart(lines: Mapping[str, pd.Series], scale: Scale) -> LineChart:
     """The lines share an index of evenly spaced dates."""
     days = next(iter(lines.values())).index
-    paths = {style: _path(line, scale) for style, line in lines.items()}
+    paths = {
+        style: line_path(np.linspace(0, 100, len(days)), line, scale)
+        for style, line in lines.items()
+    }
     return LineChart(scale, date_ticks(days[0], days[-1]), paths)
 
 
@@ -70,12 +73,46 @@ def date_ticks(first: date, last: date) -> list[Tick]:
     return [tick for tick in ticks if tick.at < 93]
 
 
-def _path(line: pd.Series, scale: Scale) -> str:
+def time_ticks(start: datetime, end: datetime) -> list[Tick]:
+    """A few round times, or first days of months."""
+    length = end - start
+    if length > timedelta(days=120):
+        return date_ticks(start.date(), end.date())
+    minutes = (
+        1,
+        2,
+        5,
+        10,
+        15,
+        30,
+        60,
+        120,
+        180,
+        360,
+        720,
+        *(1440 * d for d in (1, 2, 3, 7, 14, 30)),
+    )
+    step = next(s for m in minutes if length / (s := timedelta(minutes=m)) <= _MOST_DATES + 1)
+    ticks = []
+    for moment in pd.date_range(
+        pd.Timestamp(start).ceil(min(step, timedelta(days=1))), end, freq=step
+    ):
+        is_midnight = moment == moment.normalize()
+        label = f"{moment.day} {moment:%b}" if is_midnight else f"{moment:%H:%M}"
+        ticks.append(Tick(label, 100 * (moment.to_pydatetime() - start) / length))
+    return [tick for tick in ticks if tick.at < 96]
+
+
+def line_path(xs: Iterable[float], line: Iterable[float], scale: Scale) -> str:
     """The line breaks where a value is missing, and a lone value is a dot."""
     steps, drawing = [], False
-    for x, value in zip(np.linspace(0, 100, len(line)), line, strict=True):
+    for x, value in zip(xs, line, strict=True):
         if not math.isnan(value):
             point = f"{x:.2f} {scale.at(value):.1f}"
             steps.append(f"L{point}" if drawing else f"M{point}h0")
         drawing = not math.isnan(value)
     return "".join(steps)
+
+
+def _label(value: float) -> str:
+    return f"{value / 1000:g}k" if value >= 1000 else f"{value:g}".replace("-", "−")

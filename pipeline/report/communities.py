@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pipeline.analysis.runs import Run
+from pipeline.authors.terms import Terms, typical_terms
 from pipeline.report.charts import LineChart, Scale, line_chart
-from pipeline.report.terms import Terms, typical_terms
 
 
 class Community(NamedTuple):

@@ -12,7 +12,7 @@ from pipeline.analysis.runs import Run
 from pipeline.panels.cells import daily_scores, posters_by_day
 from pipeline.report.charts import LineChart, Scale, line_chart
 from pipeline.store.tables.days import IMPORTED, summed_days
-from pipeline.store.tables.lexicons import lexicon_terms
+from pipeline.store.tables.lexicons import lexicon_terms, lexicons
 from pipeline.store.tables.messages import users
 
 MOST_ACTIVE = 100
@@ -28,6 +28,8 @@ class Days:
     most_active: pd.DataFrame
     """Days x users, headed by their names, the most active first."""
     lexicon_changed: bool
+    reads_text: bool
+    """False for the authors' tags and for imported scores."""
 
     @property
     def colour_limit(self) -> float:
@@ -48,7 +50,7 @@ class Days:
 
 def read_days(connection: Connection, run: Run) -> Days:
     calendar = pd.date_range(run.first_day, run.last_day).date.tolist()
-    query = select(summed_days).filter_by(symbol=run.symbol, lexicon=run.lexicon)
+    query = select(summed_days).filter_by(symbol=run.symbol, lexicon=run.scores)
     rows = connection.execute(query.where(summed_days.c.day.in_(calendar))).all()
     summed = pd.DataFrame(rows, columns=summed_days.c.keys()).set_index("day")
     totals = summed[["n_messages", "n_scored", "n_bullish", "n_bearish", "mean_score"]]
@@ -60,6 +62,7 @@ def read_days(connection: Connection, run: Run) -> Days:
         most_active=_named_scores(connection, run, ranking[:MOST_ACTIVE].tolist()),
         lexicon_changed=run.lexicon != IMPORTED
         and bool((summed["lexicon_checksum"] != run.lexicon_checksum).any()),
+        reads_text=connection.scalar(select(lexicons.c.n_terms).filter_by(name=run.scores)) != 0,
     )
 
 
@@ -84,9 +87,10 @@ def summary_table(connection: Connection, run: Run, days: Days) -> dict[str, str
             table[name] = f"{number:,.0f} ({number / total['n_messages']:.1%})"
         weight = lexicon_terms.c.weight
         signs = select(func.count().filter(weight > 0), func.count().filter(weight < 0))
-        terms = connection.execute(signs.where(lexicon_terms.c.lexicon == run.lexicon)).one()
-        table["Positive terms in the lexicon"] = f"{terms[0]:,}"
-        table["Negative terms in the lexicon"] = f"{terms[1]:,}"
+        terms = connection.execute(signs.where(lexicon_terms.c.lexicon == run.scores)).one()
+        if any(terms):
+            table["Positive terms in the lexicon"] = f"{terms[0]:,}"
+            table["Negative terms in the lexicon"] = f"{terms[1]:,}"
     if mood.count() > 1:
         table["Mean of daily sentiment"] = f"{mood.mean():.3f}"
         table["Its standard deviation"] = f"{mood.std():.3f}"
@@ -95,7 +99,7 @@ def summary_table(connection: Connection, run: Run, days: Days) -> dict[str, str
 
 def _by_activity(connection: Connection, run: Run) -> NDArray[np.int64]:
     """All users, those with a score on the most days first."""
-    posters = posters_by_day(connection, run.symbol, run.lexicon, (run.first_day, run.last_day))
+    posters = posters_by_day(connection, run.symbol, run.scores, (run.first_day, run.last_day))
     posted = np.concatenate([np.empty(0, np.int64), *posters.values()])
     user_ids, n_days = np.unique(posted, return_counts=True)
     return user_ids[np.argsort(-n_days, kind="stable")]
@@ -103,7 +107,7 @@ def _by_activity(connection: Connection, run: Run) -> NDArray[np.int64]:
 
 def _named_scores(connection: Connection, run: Run, user_ids: list[int]) -> pd.DataFrame:
     span = run.first_day, run.last_day
-    scores = daily_scores(connection, run.symbol, run.lexicon, span, user_ids)
+    scores = daily_scores(connection, run.symbol, run.scores, span, user_ids)
     named = select(users.c.id, users.c.username).where(users.c.id.in_(user_ids))
     names: dict[int, str | None] = dict(connection.execute(named).all())
     return scores.set_axis([names.get(id_) or str(id_) for id_ in user_ids], axis="columns")

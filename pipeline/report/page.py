@@ -5,31 +5,30 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
 from sqlalchemy import Engine
 
 from pipeline.analysis.runs import Run, load_run
-from pipeline.analysis.verdict import leaders, verdict
-from pipeline.display.output import printable, write_files
-from pipeline.display.wording import count, format_p
+from pipeline.authors import Overview, load_overview
+from pipeline.authors.terms import count_words
+from pipeline.display.output import write_files
 from pipeline.errors import SonicError
+from pipeline.history.reports import overview_name, report_name
 from pipeline.panels.feeds import sample_posts
-from pipeline.report import answer, colours
+from pipeline.report import answer
 from pipeline.report.changes import describe_changes, previous_run_id
 from pipeline.report.charts import date_ticks
 from pipeline.report.communities import describe_communities
-from pipeline.report.days import FEWEST_SHARED_DAYS, read_days, summary_table
+from pipeline.report.days import read_days, summary_table
 from pipeline.report.forecasts import compare_forecasts, rank_forecasts
+from pipeline.report.index import write_index
 from pipeline.report.network import lay_out_network
+from pipeline.report.overview import overview_sections
+from pipeline.report.rendering import render
 from pipeline.report.reproduce import command_parts
 from pipeline.report.stability import lay_out_stability
-from pipeline.report.terms import count_words
 from pipeline.report.theta import lay_out_theta
 from pipeline.settings import Settings
 from pipeline.symbols import DEMO_SYMBOL
-from sonic import SIGNIFICANCE
 
 _TITLES = {"adjusted": "Adjusted model", "paper": "The paper's model"}
 
@@ -37,12 +36,33 @@ _TITLES = {"adjusted": "Adjusted model", "paper": "The paper's model"}
 def write_report(engine: Engine, settings: Settings, run_id: int, path: Path | None = None) -> Path:
     """Write a run's report, by default into the folder `reports` of the home."""
     run = load_run(engine, run_id)
+    return _write(engine, settings, path, report_name(run.symbol, run.id), report_page(engine, run))
+
+
+def write_overview(
+    engine: Engine, settings: Settings, overview: Overview, path: Path | None = None
+) -> Path:
+    return _write(engine, settings, path, overview_name(overview.symbol), overview_page(overview))
+
+
+def _write(engine: Engine, settings: Settings, path: Path | None, name: str, page: str) -> Path:
+    write_files({path or settings.reports / name: page.encode()})
+    if path is None:
+        write_index(engine, settings)
+    return path or settings.reports / name
+
+
+def report_page(engine: Engine, run: Run) -> str:
     if run.users.empty:
         raise SonicError(f"All users of run {run.id} were purged. Run `sonic fit {run.symbol}`.")
-    path = path or settings.home / "reports" / f"{run.symbol}-run-{run.id}.html"
-    page = _TEMPLATES.get_template("report.html").render(_contents(engine, run))
-    write_files({path: page.encode()})
-    return path
+    overview = load_overview(engine, run.symbol)
+    sections = overview and overview_sections(overview, run.influencers("paper"))
+    return render("report.html", **_contents(engine, run), overview=sections)
+
+
+def overview_page(overview: Overview) -> str:
+    simulated = overview.symbol == DEMO_SYMBOL
+    return render("overview.html", overview=overview_sections(overview), simulated=simulated)
 
 
 def _contents(engine: Engine, run: Run) -> dict[str, Any]:
@@ -50,16 +70,16 @@ def _contents(engine: Engine, run: Run) -> dict[str, Any]:
         days = read_days(connection, run)
         summary = summary_table(connection, run, days)
         user_ids, span = run.users.index.tolist(), (run.first_day, run.last_day)
-        words = count_words(sample_posts(connection, run.symbol, run.lexicon, user_ids, *span))
+        words = count_words(sample_posts(connection, run.symbol, run.scores, user_ids, *span))
         previous = previous_run_id(connection, run)
     before = load_run(engine, previous) if previous else None
     # With no leader the adjusted model is built round the nearest miss, which is no finding.
-    methods = ["adjusted", "paper"] if len(leaders(run)) else ["paper"]
+    methods = ["adjusted", "paper"] if len(run.leaders) else ["paper"]
     return {
         "run": run,
         "simulated": run.symbol == DEMO_SYMBOL,
         "has_leader": "adjusted" in methods,
-        "verdict": verdict(run),
+        "verdict": run.verdict,
         "findings": answer.findings(run),
         "cautions": answer.cautions(run, days),
         "models": [_model(run, method, words) for method in methods],
@@ -86,31 +106,3 @@ def _model(run: Run, method: str, words: Mapping[int, Counter[str]]) -> dict[str
         "theta": lay_out_theta(run, method),
         "stability": lay_out_stability(run, method),
     }
-
-
-def _tidy(value: object) -> object:
-    """Applied to all that a template prints, before it is escaped."""
-    if isinstance(value, float):
-        return f"{round(value, 2):g}"
-    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
-
-
-_TEMPLATES = Environment(
-    loader=PackageLoader("pipeline.report"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    finalize=_tidy,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-_TEMPLATES.globals.update(
-    colours=colours, SIGNIFICANCE=SIGNIFICANCE, FEWEST_SHARED_DAYS=FEWEST_SHARED_DAYS
-)
-_TEMPLATES.filters.update(
-    p=format_p,
-    signed=answer.signed,
-    counted=count,
-    spelled=format,
-    day=lambda day: f"{day.day} {day:%b %Y}".replace(" ", "\N{NO-BREAK SPACE}"),
-)
-_TEMPLATES.tests.update(known=pd.notna)

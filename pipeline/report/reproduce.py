@@ -3,7 +3,7 @@
 import shlex
 
 from pipeline.analysis.runs import Run
-from pipeline.options import FitOptions
+from pipeline.options import FitOptions, flag
 
 
 def pinned_options(run: Run) -> FitOptions:
@@ -11,12 +11,8 @@ def pinned_options(run: Run) -> FitOptions:
 
     K and λ stay as given: the forecasts choose their own, and each method its own K.
     """
-    pinned = {"lexicon": run.lexicon, "start": run.first_day, "end": run.last_day}
+    pinned = {"lexicon": run.scores, "start": run.first_day, "end": run.last_day}
     return run.options.model_copy(update={**pinned, "min_p": run.min_p})
-
-
-def flag(option: str) -> str:
-    return "--" + option.replace("_", "-")
 
 
 def command_parts(run: Run) -> list[str]:

@@ -10,10 +10,13 @@ from sqlalchemy import Engine
 from lexicons import Lexicon
 from lexicons.files import BUILT_IN, read_built_in, read_file
 from pipeline.errors import SonicError
+from pipeline.scoring.editions import fuller_edition
 from pipeline.scoring.faults import lexicon_faults
 from pipeline.scoring.published import PUBLISHED
 from pipeline.scoring.stored import StoredEntry, save_lexicon, stored_entries, stored_lexicon
+from pipeline.scoring.tags import TAGS_ENTRY, has_only_tags
 from pipeline.store.tables.days import IMPORTED
+from pipeline.store.tables.lexicons import TAGS
 from pipeline.symbols import is_crypto
 
 BUILT_IN_ORIGIN = "ships with this package"
@@ -30,12 +33,32 @@ class ChosenLexicon(NamedTuple):
 
 def choose_lexicon(engine: Engine, symbol: str, name: str | None) -> ChosenLexicon:
     """Settle on a lexicon, by name, by path or by default, and see that the store has it."""
+    if name is None and has_only_tags(engine, symbol):
+        name = TAGS
+    if name is not None and (entry := textless_source(engine, name)):
+        return ChosenLexicon(name, entry.checksum, f"Scores: {name}, from {entry.origin}.")
     note = None
-    if name is None:
+    if is_default := name is None:
         name, note = default_lexicon(engine, crypto=is_crypto(symbol))
-    lexicon = ensure_stored(engine, name)
+    lexicon = ensure_stored(engine, str(name))
+    if is_default and (earlier := fuller_edition(engine, symbol, lexicon.name)):
+        note = (
+            f"Lexicon: {earlier}, the earlier edition that scored {symbol} before its text was "
+            f"purged. For today's, which leaves those days out: --lexicon {lexicon.name}"
+        )
+        lexicon = ensure_stored(engine, earlier)
     note = note or f"Lexicon: {lexicon.name} ({len(lexicon):,} terms)."
     return ChosenLexicon(lexicon.name, lexicon.checksum, note)
+
+
+def textless_source(engine: Engine, name: str) -> StoredEntry | None:
+    """The tags or imported scores that a name stands for. A user's lexicon called `tags` wins."""
+    entry = stored_entries(engine).get(name)
+    if entry and entry.reads_text:
+        return None
+    if name == TAGS and (entry is None or entry.rules == TAGS):
+        return None if Path(name).is_file() else TAGS_ENTRY
+    return entry
 
 
 def default_lexicon(engine: Engine, crypto: bool) -> tuple[str, str]:
@@ -48,7 +71,8 @@ def default_lexicon(engine: Engine, crypto: bool) -> tuple[str, str]:
 
 def available_lexicons(engine: Engine) -> dict[str, StoredEntry]:
     built_in = {name: StoredEntry.of(read_built_in(name), BUILT_IN_ORIGIN) for name in BUILT_IN}
-    return built_in | stored_entries(engine) | built_in
+    stored = stored_entries(engine)
+    return built_in | stored | built_in | {TAGS: stored.get(TAGS, TAGS_ENTRY)}
 
 
 def ensure_stored(engine: Engine, name: str) -> Lexicon:
@@ -62,8 +86,13 @@ def find_lexicon(engine: Engine, name: str) -> tuple[Lexicon, str]:
     """The lexicon that a name or path stands for, and where it is from. Stores nothing."""
     if name in BUILT_IN:
         return read_built_in(name), BUILT_IN_ORIGIN
+    if entry := textless_source(engine, name):
+        raise SonicError(
+            f"{name} stands for {entry.origin}, and cannot score a text. "
+            f"Name a lexicon, such as {BUILT_IN[0]}."
+        )
     stored = stored_entries(engine)
-    if name in stored:
+    if name in stored and stored[name].reads_text:
         return stored_lexicon(engine, name), stored[name].origin
     if name in PUBLISHED:
         raise SonicError(
@@ -80,7 +109,7 @@ def find_lexicon(engine: Engine, name: str) -> tuple[Lexicon, str]:
     if not name or not os.path.exists(path):  # noqa: PTH110
         raise SonicError(
             f"There is no lexicon or file {name[:200]!r}. "
-            f"Give a file's path or one of: {', '.join(sorted({*BUILT_IN, *stored}))}."
+            f"Give a file's path or one of: {', '.join(sorted({*BUILT_IN, *stored, TAGS}))}."
         )
     with lexicon_faults():
         read = read_file(path)

@@ -22,13 +22,14 @@ class Labelled(NamedTuple):
     example: Example
     created_at: str
     """ISO text in UTC, or empty where the time is not known."""
+    message_id: int | None = None
 
 
 def labelled_in_store(engine: Engine, symbols: Sequence[str] = ()) -> list[Labelled]:
     created_at = cast(messages.c.created_at, Text)
     query = (
-        select(messages.c.body, messages.c.label, messages.c.user_id, created_at)
-        .where(messages.c.label.is_not(None), messages.c.body.is_not(None))
+        select(messages.c.body, messages.c.label, messages.c.user_id, created_at, messages.c.id)
+        .where(messages.c.label.is_not(None), messages.c.body != "")
         .order_by(messages.c.created_at.desc(), messages.c.id.desc())
         .limit(MAX_LABELLED + 1)
     )
@@ -37,8 +38,8 @@ def labelled_in_store(engine: Engine, symbols: Sequence[str] = ()) -> list[Label
         query = query.where(messages.c.id.in_(naming))
     with engine.connect() as connection:
         found = [
-            Labelled(Example(body, label == "bullish", author), time)
-            for body, label, author, time in connection.execute(query)
+            Labelled(Example(body, label == "bullish", author), time, key)
+            for body, label, author, time, key in connection.execute(query)
         ]
     if not found:
         about = f" about {' or '.join(symbols)}" if symbols else ""
@@ -56,12 +57,12 @@ def labelled_in_files(
     overrides, encoding = ColumnOverrides(columns), ReadOptions(encoding).encoding
     files = find_files(paths)
     rows = (row for path in files for row in read_labelled(path, overrides, encoding))
-    found = _latest(Labelled(Example(*row[:3]), row.created_at) for row in rows)
+    found = _latest(Labelled(Example(*row[:3]), *row[3:]) for row in rows)
     if not found:
         raise SonicError(
             f"No message in {files[0] if len(files) == 1 else 'these files'} is labelled Bullish "
-            "or Bearish (or positive or negative, or 1 or -1). If another column has the labels, "
-            "give it with --column label=COLUMN."
+            "or Bearish (or positive or negative, 1 and -1, or 1 and 0). If another column has "
+            "the labels, give it with --column label=COLUMN."
         )
     return found
 

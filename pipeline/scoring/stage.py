@@ -11,8 +11,9 @@ from lexicons import Lexicon
 from lexicons.parallel import map_in_order, workers_for
 from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import TransientError
-from pipeline.scoring.choice import ensure_stored
+from pipeline.scoring.choice import ensure_stored, textless_source
 from pipeline.scoring.stored import lock_name, stored_checksum, stored_lexicon
+from pipeline.scoring.tags import fill_scores
 from pipeline.store import insert_new, writing
 from pipeline.store.tables.lexicons import message_scores
 from pipeline.store.tables.messages import message_symbols, messages
@@ -38,6 +39,8 @@ def score_messages(
     engine: Engine, symbol: str, lexicon_name: str, progress: Progress = no_progress
 ) -> int:
     """Score what is unscored, and count it. An interrupted call keeps what it has done."""
+    if entry := textless_source(engine, lexicon_name):
+        return fill_scores(engine, symbol, entry)
     lexicon = ensure_stored(engine, lexicon_name)
     spans = _spans(engine, _unscored(symbol, lexicon.name), BATCH)
     total = sum(span.n_unscored for span in spans)
@@ -52,6 +55,9 @@ def score_messages(
 
 def unscored_chunks(engine: Engine, symbol: str, lexicon_name: str) -> list[tuple[int, int]]:
     """Ranges of message ids, both ends included, that between them hold all that is unscored."""
+    if entry := textless_source(engine, lexicon_name):
+        fill_scores(engine, symbol, entry)
+        return []
     name = ensure_stored(engine, lexicon_name).name
     return [(span.low_id, span.high_id) for span in _spans(engine, _unscored(symbol, name), CHUNK)]
 

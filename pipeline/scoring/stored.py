@@ -3,13 +3,19 @@
 import logging
 from typing import NamedTuple
 
-from sqlalchemy import Connection, Engine, delete, exists, insert, select
+from sqlalchemy import Connection, Engine, delete, insert, select
 
 from lexicons import Lexicon
 from pipeline.errors import SonicError
+from pipeline.scoring.editions import keep_edition
 from pipeline.store import insert_new, writing
-from pipeline.store.tables.lexicons import lexicon_terms, lexicons, message_scores
-from pipeline.store.tables.messages import messages
+from pipeline.store.tables.lexicons import (
+    OUTSIDE_SCORES,
+    TAGS,
+    lexicon_terms,
+    lexicons,
+    message_scores,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -24,6 +30,10 @@ class StoredEntry(NamedTuple):
     @classmethod
     def of(cls, lexicon: Lexicon, origin: str) -> "StoredEntry":
         return cls(lexicon.name, lexicon.checksum, lexicon.rules, len(lexicon), origin)
+
+    @property
+    def reads_text(self) -> bool:
+        return self.rules not in (TAGS, OUTSIDE_SCORES)
 
 
 def stored_entries(engine: Engine) -> dict[str, StoredEntry]:
@@ -60,8 +70,8 @@ def lock_name(name: str) -> str:
 def save_lexicon(engine: Engine, lexicon: Lexicon, origin: str) -> bool:
     """Store it under its name, and say whether that changed anything.
 
-    The scores of a lexicon that it replaces go, except those that cannot be made again because
-    the text was purged.
+    The scores of a lexicon that it replaces go. If some cannot be made again, because the text
+    was purged, that lexicon stays with all its scores as an earlier edition.
     """
     name = lexicon.name
     with engine.connect() as connection:
@@ -72,9 +82,21 @@ def save_lexicon(engine: Engine, lexicon: Lexicon, origin: str) -> bool:
         previous = stored_checksum(connection, name)
         if previous == lexicon.checksum:
             return False
+        rules = connection.scalar(select(lexicons.c.rules).filter_by(name=name))
+        if rules == OUTSIDE_SCORES:
+            raise SonicError(
+                f"{name} is the name of imported scores, which a lexicon would replace for good. "
+                "Choose another name."
+            )
+        edition = previous and rules != TAGS and keep_edition(connection, name, previous)
         dropped = _forget(connection, name) if previous else 0
         connection.execute(insert(lexicons).values(StoredEntry.of(lexicon, origin)._asdict()))
         insert_new(connection, lexicon_terms, ("lexicon", "term", "weight"), terms)
+    if edition:
+        logger.info(
+            f"Lexicon {name} has changed. Its earlier edition is kept as {edition}, because it "
+            "scored messages whose text has since been purged."
+        )
     if dropped:
         logger.info(f"Lexicon {name} has changed, so {dropped:,} messages will be scored again.")
     return True
@@ -83,6 +105,4 @@ def save_lexicon(engine: Engine, lexicon: Lexicon, origin: str) -> bool:
 def _forget(connection: Connection, name: str) -> int:
     connection.execute(delete(lexicons).where(lexicons.c.name == name))
     connection.execute(delete(lexicon_terms).where(lexicon_terms.c.lexicon == name))
-    purged = exists().where(messages.c.id == message_scores.c.message_id, messages.c.body.is_(None))
-    stale = delete(message_scores).where(message_scores.c.lexicon == name, ~purged)
-    return connection.execute(stale).rowcount
+    return connection.execute(delete(message_scores).filter_by(lexicon=name)).rowcount

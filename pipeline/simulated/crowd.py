@@ -6,6 +6,7 @@ from random import Random
 from statistics import NormalDist
 from typing import Any
 
+from pipeline.history.coverage import midnight
 from pipeline.simulated import phrases
 from pipeline.symbols import DEMO_SYMBOL
 
@@ -15,6 +16,7 @@ N_WEEKS = 60
 _N_LEADERS = 2
 _FOLLOWERS_EACH = 14
 _N_PASSERS_BY = 150
+_N_RUSHES = 30
 # In standard deviations of mood. Sixty weeks and word-counting noise would hide a weak effect.
 _EFFECT = 0.8
 _MARKET_SHARE_OF_MOOD = 0.25
@@ -42,6 +44,8 @@ class Crowd:
     traders: list[Trader]
     cheerleader: Trader
     """Always bullish, and followed by nobody."""
+    scout: Trader
+    """Posts minutes before the others rush in, and leads nobody's mood."""
     messages: list[dict[str, Any]]
 
     @property
@@ -61,13 +65,16 @@ def simulate_crowd(today: date, seed: int = 0) -> Crowd:
     moods = {trader.id: random.gauss() for trader in traders}
     for week in range(N_WEEKS):
         moods = _next_moods(traders, moods, random)
-        monday = datetime.combine(first_day + timedelta(weeks=week), time.min, UTC)
+        monday = midnight(first_day + timedelta(weeks=week))
         for trader in traders:
             if random.random() < trader.attendance:
                 posts += _week_of_posts(trader, moods[trader.id], monday, random)
+    passers_by, scout = traders[-_N_PASSERS_BY:], Trader(1000, "sim_000", 0, 0, 1)
+    for week in random.sample(range(N_WEEKS), _N_RUSHES):
+        posts += _rush(scout, passers_by, midnight(first_day + timedelta(weeks=week)), random)
     posts.sort(key=lambda post: post["created_at"])
     messages = [{"id": _FIRST_MESSAGE_ID + 7 * n, **post} for n, post in enumerate(posts)]
-    return Crowd(first_day, traders, cheerleader, messages)
+    return Crowd(first_day, [*traders, scout], cheerleader, scout, messages)
 
 
 def _cast(random: Random) -> tuple[list[Trader], Trader]:
@@ -126,6 +133,22 @@ def _week_of_posts(
             label = stance if random.random() < _LABELLED_SHARE else None
             posts.append(_post(trader, posted, phrases.opinion(SYMBOL, stance, random), label))
     return posts
+
+
+def _rush(
+    scout: Trader, others: list[Trader], monday: datetime, random: Random
+) -> list[dict[str, Any]]:
+    """News breaks, and the scout is the first to post."""
+    news = monday + timedelta(days=random.randrange(5), hours=random.uniform(13, 21))
+    times = [news + timedelta(minutes=random.uniform(2, 50)) for _ in range(random.randint(8, 16))]
+    return [
+        _post(author, posted, phrases.opinion(SYMBOL, stance, random), None)
+        for author, posted in [
+            (scout, news),
+            *zip(random.sample(others, len(times)), times, strict=True),
+        ]
+        for stance in [random.choice(("Bullish", "Bearish", None))]
+    ]
 
 
 def _post(trader: Trader, posted: datetime, body: str, label: str | None) -> dict[str, Any]:

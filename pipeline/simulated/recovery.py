@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pipeline.analysis.runs import Run
-from pipeline.analysis.verdict import leaders
 from pipeline.simulated.crowd import Crowd
 from sonic import clustering_distance
 
@@ -25,5 +24,5 @@ def compare_with_planted(crowd: Crowd, run: Run) -> Recovery:
     in_panel = planted.index.intersection(members.index.tolist())
     misplaced = clustering_distance(planted[in_panel], members.loc[in_panel, "community"])
     return Recovery(
-        set(planted), set(leaders(run)["user_id"]), len(in_panel), len(in_panel) - misplaced
+        set(planted), set(run.leaders["user_id"]), len(in_panel), len(in_panel) - misplaced
     )

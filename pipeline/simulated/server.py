@@ -3,6 +3,7 @@
 import json
 import re
 import threading
+import zlib
 from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Iterable
@@ -67,7 +68,8 @@ class SimulatedApi:
                 return _error(404, f"{kind.capitalize()} not found")
             end = bisect_left(stream, int(max_id), key=_id) if max_id else len(stream)
             page = stream[max(0, end - PAGE_SIZE) : end][::-1]
-            subject = stream[-1]["user"] if kind == "user" else {"symbol": name}
+            instrument = {"id": zlib.crc32(name.encode()), "symbol": name, "title": "Simulated"}
+            subject = stream[-1]["user"] if kind == "user" else instrument
         cursor = {
             "more": end > PAGE_SIZE,
             "since": page[0]["id"] if page else None,

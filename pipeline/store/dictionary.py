@@ -17,7 +17,13 @@ from pipeline.store.views.base import View
 
 MARKER = "<!-- The rest is made by: python -m pipeline.store.dictionary docs/database.md -->"
 
-_TYPE_NAMES = {"int": "integer", "float": "real", "str": "text", "bool": "boolean"}
+_TYPE_NAMES = {
+    "int": "integer",
+    "float": "real",
+    "str": "text",
+    "bool": "boolean",
+    "bytes": "binary",
+}
 
 
 def with_dictionary(page: str) -> str:

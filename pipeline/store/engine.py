@@ -11,8 +11,10 @@ from pipeline.display.wording import install_extra
 from pipeline.errors import SonicError
 from pipeline.store.faults import describe_url, explain_fault
 from pipeline.store.migrate import migrate
+from pipeline.store.writes import LOCK_WAIT_SECONDS
 
-LOCK_WAIT_SECONDS = 120
+# The views need FILTER on aggregates.
+_OLDEST_SQLITE = (3, 30)
 
 
 def open_store(url: URL | str) -> Engine:
@@ -20,6 +22,13 @@ def open_store(url: URL | str) -> Engine:
 
     The engine keeps no idle connection, so it needs no closing and outlives a server restart.
     """
+    engine = connect(url)
+    migrate(engine)
+    return engine
+
+
+def connect(url: URL | str) -> Engine:
+    """An engine that leaves the schema as it is."""
     url = make_url(url)
     backend = url.get_backend_name()
     if backend == "sqlite":
@@ -36,7 +45,6 @@ def open_store(url: URL | str) -> Engine:
     def explain(context: ExceptionContext) -> SonicError | None:
         return explain_fault(context.original_exception, engine.url)
 
-    migrate(engine)
     return engine
 
 
@@ -46,6 +54,12 @@ def describe_store(engine: Engine) -> str:
 
 
 def _sqlite_engine(url: URL) -> Engine:
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise SonicError(
+            f"This Python has SQLite {'.'.join(map(str, sqlite3.sqlite_version_info))}, and the "
+            "store needs 3.30 or later. Use a newer build of Python, or put a PostgreSQL address "
+            "in SONIC_DATABASE_URL."
+        )
     if not url.database or url.database == ":memory:":
         raise SonicError("The store needs a file. Set SONIC_DATABASE_URL to sqlite:///FILE.")
     path = Path(url.database).expanduser().absolute()

@@ -4,11 +4,11 @@ import sqlite3
 
 from sqlalchemy import URL
 
-from pipeline.errors import SonicError, TransientError
+from pipeline.errors import SonicError, StoreUnavailable
 
 _CHOOSE_ANOTHER = "point SONIC_HOME or SONIC_DATABASE_URL elsewhere"
 _SQLITE_FAULTS: dict[str, tuple[type[SonicError], str]] = {
-    "BUSY": (TransientError, "is locked by another process. Try again when that has finished"),
+    "BUSY": (StoreUnavailable, "is locked by another process. Try again when that has finished"),
     "CANTOPEN": (SonicError, f"cannot be opened. Make its folder writable, or {_CHOOSE_ANOTHER}"),
     "READONLY": (
         SonicError,
@@ -57,7 +57,7 @@ def _explain_postgres_fault(error: BaseException, place: str) -> SonicError | No
         return None
     if any(words in reason for words in _LOGIN_REFUSALS):
         return SonicError(f"{place} refused the login ({reason}). Check SONIC_DATABASE_URL.")
-    return TransientError(
+    return StoreUnavailable(
         f"{place} is not available ({reason}). Check that PostgreSQL is running at the address "
         "in SONIC_DATABASE_URL, then run the command again."
     )

@@ -6,6 +6,8 @@ from operator import itemgetter
 from sqlalchemy import Connection, func, select
 
 from pipeline.messages import Message, MessageColumns, Profile
+from pipeline.store.merging import with_known_ids
+from pipeline.store.people import merge_people
 from pipeline.store.purged import purged_among
 from pipeline.store.reactions import save_mentions, save_reactions
 from pipeline.store.tables.collection import purged_users
@@ -38,6 +40,11 @@ def save_permitted(
 
     `named` remembers, from batch to batch, users who are stored with a name and need no more.
     """
+    fresh = {key: name for key, name in batch.authors().items() if key not in named}
+    save_users(connection, fresh)
+    if len(named) < _MOST_REMEMBERED:
+        named.update(key for key, name in fresh.items() if name)
+    batch = with_known_ids(connection, batch)
     # Histories come newest first. Loaded in that order, they would leave every page half empty.
     rows = sorted(zip(*batch[:5], strict=True), key=itemgetter(0))
     new = insert_new(connection, messages, ("id", "user_id", "created_at", "body", "label"), rows)
@@ -50,10 +57,6 @@ def save_permitted(
     )
     save_reactions(connection, batch, just_fetched)
     save_mentions(connection, batch)
-    fresh = {key: name for key, name in batch.authors().items() if key not in named}
-    save_users(connection, fresh)
-    if len(named) < _MOST_REMEMBERED:
-        named.update(key for key, name in fresh.items() if name)
     if any(batch.profiles):
         authors = zip(batch.user_ids, batch.usernames, batch.profiles, strict=True)
         seen = [(key, (name, profile)) for key, name, profile in authors if profile]
@@ -65,6 +68,7 @@ def save_users(connection: Connection, names: Mapping[int, str | None]) -> None:
     """Add users, and name those who were known only by their id."""
     rows = sorted(names.items(), key=itemgetter(0))
     insert_new(connection, users, ("id", "username"), rows, fill="username")
+    merge_people(connection, names)
 
 
 def save_profiles(connection: Connection, seen: Mapping[int, tuple[str | None, Profile]]) -> None:

@@ -6,13 +6,16 @@ from contextlib import closing
 from pathlib import Path
 
 from sqlalchemy import Connection, Engine, inspect, text
+from sqlalchemy.exc import DBAPIError
 from sqlalchemy.schema import SetColumnComment, SetTableComment
 
 from pipeline.errors import SonicError
 from pipeline.store.faults import describe_url, explain_fault
+from pipeline.store.renewing import CannotBeKept, first_line, renewing_views
 from pipeline.store.tables import metadata
-from pipeline.store.views import VIEWS, create_views, drop_views
-from pipeline.store.writes import writing
+from pipeline.store.verdicts import fill_verdicts
+from pipeline.store.views import VIEWS
+from pipeline.store.writes import LOCK_WAIT_SECONDS, writing
 
 MIGRATIONS = Path(__file__).parent / "migrations"
 # Read from the file names, so that an up-to-date store opens without loading Alembic.
@@ -20,22 +23,35 @@ REVISIONS = sorted(path.name[:4] for path in (MIGRATIONS / "versions").glob("[0-
 
 
 def migrate(engine: Engine) -> None:
+    """In one transaction. Whatever stops it leaves the database as it was."""
     with engine.connect() as connection:
-        if _is_current(connection):
+        if _revision(connection) == REVISIONS[-1]:
             return
     if engine.dialect.name == "sqlite":
         _use_write_ahead_log(engine)
-    with writing(engine, lock="migrate") as connection:
-        # Another process may have got here first.
-        if not _is_current(connection):
-            drop_views(connection)
-            _upgrade(connection)
-            create_views(connection)
-            _describe(connection)
+    try:
+        with writing(engine, lock="migrate") as connection:
+            # Another process may have got here first.
+            if (revision := _revision(connection)) != REVISIONS[-1]:
+                if engine.dialect.name == "postgresql":
+                    # A query left open would hold up the upgrade, and everyone behind it, for ever.
+                    connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{LOCK_WAIT_SECONDS}s'")
+                with renewing_views(connection, revision):
+                    _upgrade(connection)
+                fill_verdicts(connection)
+                _describe(connection)
+    except (CannotBeKept, DBAPIError) as error:
+        reason = str(error)
+        if isinstance(error, DBAPIError):
+            reason = f"It answered: {first_line(error)}. If that object is yours, rename it."
+        raise SonicError(
+            f"The database {describe_url(engine.url)} cannot be upgraded, and was not changed. "
+            f"{reason}"
+        ) from None
 
 
-def _is_current(connection: Connection) -> bool:
-    """Raises, having changed nothing, if the database is not this program's to change."""
+def _revision(connection: Connection) -> str:
+    """Empty for a new database. Raises if it is not this program's to change."""
     place = describe_url(connection.engine.url)
     inspector = inspect(connection)
     names = {*inspector.get_table_names(), *inspector.get_view_names()}
@@ -45,7 +61,7 @@ def _is_current(connection: Connection) -> bool:
                 f"The database {place} belongs to another program: it already has a table "
                 f"{min(taken)!r}. Point SONIC_DATABASE_URL at a new database."
             )
-        return False
+        return ""
     revision = connection.scalar(text("SELECT version_num FROM alembic_version"))
     if revision not in REVISIONS:
         raise SonicError(
@@ -53,7 +69,7 @@ def _is_current(connection: Connection) -> bool:
             f"stocktwits-sonic or from another program; this version knows up to "
             f"{REVISIONS[-1]!r}. Upgrade stocktwits-sonic. The database was not changed."
         )
-    return bool(revision == REVISIONS[-1])
+    return str(revision)
 
 
 def _use_write_ahead_log(engine: Engine) -> None:

@@ -8,11 +8,13 @@ from pipeline.store.writes import insert_new, upsert
 
 
 def save_reactions(connection: Connection, batch: MessageColumns, just_fetched: bool) -> None:
-    """Counts that were just fetched replace those stored. A file's age is unknown, so its only
-    raise them."""
+    """Fresh counts replace those stored. A file's may be older, so they can only raise them."""
     if not any(batch.reactions):
         return
     seen = {key: each for key, each in zip(batch.ids, batch.reactions, strict=True) if each}
+    rows = [(key, *seen[key]) for key in sorted(seen)]
+    if insert_new(connection, message_reactions, message_reactions.c.keys(), rows) == len(rows):
+        return
     statement = upsert(connection, message_reactions)
     old, new = message_reactions.c, statement.excluded
     changes = {

@@ -23,7 +23,7 @@ def fill_verdicts(connection: Connection) -> None:
 def _leaders(connection: Connection, run_id: int) -> list[Leader]:
     """The strongest first."""
     query = (
-        select(*run_users.c["user_id", "p_value", "feed_mark"], users.c.username)
+        select(run_users.c.user_id, run_users.c.p_value, run_users.c.feed_mark, users.c.username)
         .join_from(run_users, run_members, run_members.c.user_id == run_users.c.user_id)
         .outerjoin(users, users.c.id == run_users.c.user_id)
         .where(run_users.c.run_id == run_id, run_users.c.leads)

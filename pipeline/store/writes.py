@@ -8,10 +8,13 @@ from typing import Any
 
 from sqlalchemy import Connection, Engine, Table, func, select
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import DBAPIError
 
 from pipeline.store.faults import explain_fault
 
 Rows = Sequence[Sequence[Any]]
+
+LOCK_WAIT_SECONDS = 120
 
 # Below this, PostgreSQL's staging table costs more than COPY saves.
 _COPY_FROM_ROWS = 200
@@ -104,6 +107,8 @@ def _copy_new(connection: Connection, table: str, names: str, rows: Rows, confli
     except psycopg.OperationalError as error:
         connection.invalidate()
         raise explain_fault(error, connection.engine.url) or error from None
+    except psycopg.Error as error:
+        raise DBAPIError(None, None, error) from error
     inserted = connection.exec_driver_sql(
         f"INSERT INTO {table} ({names}) SELECT * FROM {staged} {conflict}"
     ).rowcount

@@ -36,7 +36,7 @@ class Coverage:
     def seconds_until(self, times: Ints) -> Floats:
         edges = np.column_stack([self.starts, self.ends]).ravel()
         totals = np.repeat(np.append(0, np.cumsum(self.ends - self.starts)), 2)[1:-1]
-        return np.interp(times, edges, totals)
+        return np.asarray(np.interp(times, edges, totals))
 
 
 class NewYorkTime:
@@ -110,7 +110,7 @@ class AttentionModel:
 
 
 def time_of(keys: Ints) -> Ints:
-    return keys & (2**TIME_BITS - 1)
+    return keys & np.int64(2**TIME_BITS - 1)
 
 
 def can_be_measured(coverage: Coverage, times: Ints) -> Mask:

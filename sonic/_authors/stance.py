@@ -45,7 +45,7 @@ def stances(times: ArrayLike, authors: ArrayLike, scores: ArrayLike) -> Stances:
     scored = ~np.isnan(scores)
     keys, scores = np.searchsorted(ids, authors)[scored], scores[scored]
     n_scored = np.bincount(keys, minlength=len(ids))
-    sums = np.bincount(keys, scores, len(ids))
+    sums = np.bincount(keys, scores, len(ids)).astype(float)
     stance = _shrunk_means(n_scored, sums, float(np.square(scores, dtype=float).sum()))
 
     # The tests count days, since one day's messages tend to repeat one opinion.

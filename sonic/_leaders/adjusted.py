@@ -22,7 +22,9 @@ class AdjustedFit:
     windows: dict[int, WindowFits]
 
 
-def fit_adjusted(Y: Floats, n_communities: int | None, n_shuffles: int | None, seed: int) -> AdjustedFit:
+def fit_adjusted(
+    Y: Floats, n_communities: int | None, n_shuffles: int | None, seed: int
+) -> AdjustedFit:
     baseline = Baseline(Y)
     evidence = weigh_evidence(baseline, n_shuffles, seed)
     residuals, named = baseline.residuals(), evidence.named

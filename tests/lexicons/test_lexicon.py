@@ -3,6 +3,7 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -36,6 +37,8 @@ PIECES = [
         "the",
         "a",
         "other",
+        "very",
+        "dont",
         "$AAPL",
         "🚀",
         "$5",
@@ -90,7 +93,7 @@ def test_one_string_is_not_taken_for_its_letters():
         LEXICON.score("buy")
 
 
-@pytest.mark.parametrize("rules", ["standard", "renault", "crypto"])
+@pytest.mark.parametrize("rules", ["standard", "renault", "crypto", "logistic"])
 @given(texts=st.lists(TEXTS, max_size=5))
 def test_a_batch_scores_as_each_text_explains(rules, texts):
     lexicon = Lexicon("test", WEIGHTS, rules)
@@ -163,9 +166,6 @@ def test_weights_that_cancel_score_exactly_zero(sign):
 
 
 def test_one_column_is_scored_whatever_holds_it():
-    import pandas as pd
-    import pyarrow as pa
-
     lexicon, frame = Lexicon("test", {"up": 0.5, "body": -1}), pd.DataFrame({"body": ["up", "up"]})
     for texts in (frame, frame.to_numpy(), pa.table(frame), pa.array(frame["body"]), [b"up", "up"]):
         assert lexicon.score(texts).tolist() == [0.5, 0.5]

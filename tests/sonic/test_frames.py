@@ -11,9 +11,8 @@ import sonic
 from benchmarks.crowds import Crowd
 
 WEEKS = pd.date_range("2023-01-02", periods=100, freq="7D")
-CROWD = Crowd(12, 100, n_leaders=1).draw(0.9, 0)
+CROWD = Crowd(12, 100, n_leaders=1).draw(0.6, 1)
 PANEL = pd.DataFrame(CROWD.Y, WEEKS, [f"user_{n}" for n in range(12)])
-
 
 
 def checks_that_cannot_apply(model):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import SonicError
@@ -14,17 +15,29 @@ from pipeline.files.formats.delimited import delimited_batches
 from pipeline.files.formats.json_records import json_batches
 from pipeline.files.formats.json_values import is_json, json_values
 from pipeline.files.formats.text import decode, line_blocks
-from pipeline.files.formats.typed import parquet_batches, xlsx_batches
+from pipeline.files.formats.typed import frame_batches, parquet_batches, xlsx_batches
 
-__all__ = ["Batch", "read_batches"]
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["FRAME", "Batch", "read_batches"]
+
+FRAME = "The DataFrame"
+"""What messages call a table that is not in a file."""
 
 _MARKUP = re.compile(r"\s*<(!doctype|html|\?xml)", re.IGNORECASE)
 
 
 def read_batches(
-    path: Path, field_of: FieldOf, encoding: str | None = None, progress: Progress = no_progress
+    path: "Path | pd.DataFrame",
+    field_of: FieldOf,
+    encoding: str | None = None,
+    progress: Progress = no_progress,
 ) -> Iterator[Batch]:
     """The tables in a file, one after another, in batches. Progress is counted in bytes."""
+    if not isinstance(path, Path):
+        yield from frame_batches(path, FRAME)
+        return
     with _explained(str(path)), path.open("rb") as file:
         size = path.stat().st_size
         if not size:

@@ -1,9 +1,8 @@
 """What every reader gives, and the limits that they share."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 MIB = 2**20
 MAX_VALUE = 16 * MIB
@@ -12,8 +11,6 @@ MAX_COLUMNS = 16_384
 
 FieldOf = Callable[[str], str | None]
 """What a column of that name holds, if the caller knows it. Headers are found by this."""
-
-Item = TypeVar("Item")
 
 
 class Unreadable(Exception):
@@ -52,9 +49,3 @@ def check_width(n_columns: int) -> None:
         raise Unreadable(
             f"has more than {MAX_COLUMNS:,} columns, the limit. Save it with a row per record."
         )
-
-
-def in_lists(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
-    remaining = iter(items)
-    while taken := list(islice(remaining, size)):
-        yield taken

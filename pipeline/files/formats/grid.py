@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any
 
 from pipeline.files.formats.batch import Batch, FieldOf, Unread, check_width
+from pipeline.files.names import REACTION_FIELDS
 
 Row = Sequence[Any]
 
@@ -95,12 +96,17 @@ class _Shape:
             return [*row[:width], *[None] * -surplus]
         fields = [self.field_of(name) for name in self.names]
         if surplus < 0:
-            needless = any(self.names) and set(fields[surplus:]) <= {None, "label"}
+            needless = any(self.names) and set(fields[surplus:]) <= {
+                None,
+                "label",
+                *REACTION_FIELDS,
+            }
             return [*row, *[""] * -surplus] if needless else None
         if self.names[-1] and _is_blank(row[width:]):
             return row[:width]
         # Unquoted separators can be put back only if the text is the one place they can be from.
         all_known = all(field or not name for field, name in zip(fields, self.names, strict=True))
+        all_known &= set(fields).isdisjoint(REACTION_FIELDS)
         if not all_known or fields.count("text") != 1:
             return None
         start = fields.index("text")

@@ -1,9 +1,11 @@
 """Finding the messages in JSON values: in API pages, Firestream events and other wrappers."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
-from typing import Any
+from itertools import chain, zip_longest
+from typing import Any, NamedTuple
 
+from pipeline.files.formats.activities import as_api_message, is_activity
 from pipeline.files.formats.batch import (
     MIB,
     USER_STREAM,
@@ -25,6 +27,14 @@ _BATCH_CHARACTERS = 2 * MIB
 _BATCH_CELLS = 2_000_000
 _CONTAINERS = (dict, list)
 _OF_A_MESSAGE = {"id", "time", "date", "user", "user_id", "username"}
+_TICKER = re.compile(r"\$?([A-Za-z][A-Za-z0-9]{0,9})(?:[.-][A-Za-z]{1,3})?")
+
+
+class _Keyed(NamedTuple):
+    """What an object holds under a symbol's name."""
+
+    symbol: str
+    content: Any
 
 
 def json_batches(values: Iterable[Value], field_of: FieldOf) -> Iterator[Batch]:
@@ -57,11 +67,18 @@ def _records(value: Any, stream: str | None, field_of: FieldOf, depth: int) -> I
         raise Unreadable(TOO_DEEP)
     if isinstance(value, Unread):
         yield value
+    elif isinstance(value, _Keyed):
+        yield from _records(value.content, value.symbol, field_of, depth)
     elif not isinstance(value, _CONTAINERS) or value == {}:
         yield Unread("not a message", str(value)[:80])
     elif isinstance(value, list):
         for item in value:
             yield from _records(item, stream, field_of, depth + 1)
+    elif is_activity(value):
+        if value["verb"] in ("post", "share"):
+            yield as_api_message(value), stream
+        else:
+            yield Unread(DELETION if value["verb"] == "delete" else "not a message", "")
     elif isinstance(value.get("body"), str) or (inside := _unwrap(value, field_of)) is None:
         yield value, stream
     else:
@@ -74,22 +91,44 @@ def _unwrap(value: Record, field_of: FieldOf) -> Any:
     """What a wrapper holds; None if the object is itself a record."""
     if isinstance(value.get("messages"), list):
         return value["messages"]
-    if "errors" in value:
+    fields = {field_of(str(key)): item for key, item in value.items()}
+    if value.get("errors") and "text" not in fields:
         return Unread(API_ERROR, str(value["errors"])[:80])
     if "data" in value and ("object" in value or "action" in value):
         return _event(value)
     if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
         names = list(map(str, value["columns"]))
-        rows = value["data"]
-        return [dict(zip(names, r, strict=False)) if isinstance(r, list) else r for r in rows]
-    fields = {field_of(str(key)): item for key, item in value.items()}
+        index = value["index"] if isinstance(value.get("index"), list) else []
+        return [
+            {"index": key, **dict(zip(names, row, strict=False))} if isinstance(row, list) else row
+            for row, key in zip_longest(value["data"], index[: len(value["data"])])
+        ]
     if "nested" in fields or not isinstance(fields.get("text", []), _CONTAINERS):
         return None
     if _is_column(fields.get("text")):
         return _transposed(value)
     if len(_OF_A_MESSAGE & fields.keys()) > 1:
         return None
-    return [item for item in value.values() if _holds_records(item, field_of)] or None
+    held = {str(key): item for key, item in value.items() if _holds_records(item, field_of)}
+    if all(map(_TICKER.fullmatch, held)) and any(_names_its_key(*pair) for pair in held.items()):
+        return [_Keyed(key, item) for key, item in held.items()]
+    return [
+        {"index": key, **item} if key.isdigit() and _is_record(item, field_of) else item
+        for key, item in held.items()
+    ] or None
+
+
+def _names_its_key(key: str, content: Any) -> bool:
+    """Keys may be users' names or words like `data`, too: a symbol shows in its own messages."""
+    ticker = _TICKER.fullmatch(key)
+    sample = str(content[:200] if isinstance(content, list) else content)
+    return bool(ticker and re.search(rf"\${ticker[1]}\b", sample, re.IGNORECASE))
+
+
+def _is_record(value: Any, field_of: FieldOf) -> bool:
+    return isinstance(value, dict) and any(
+        field_of(str(key)) == "text" and isinstance(item, str) for key, item in value.items()
+    )
 
 
 def _event(event: Record) -> Any:
@@ -112,7 +151,7 @@ def _transposed(columns: Record) -> list[Record]:
     for name, cells in columns.items():
         if isinstance(cells, _CONTAINERS):
             for index, cell in cells.items() if isinstance(cells, dict) else enumerate(cells):
-                rows.setdefault(str(index), {})[name] = cell
+                rows.setdefault(str(index), {"index": index})[name] = cell
     return list(rows.values())
 
 

@@ -22,6 +22,7 @@ _OBJECTS = re.compile(r"\[\s*[{\]]")
 _TEXT = r"""(?:"(?:[^"\\]|\\.)*+"?|'(?:[^'\\]|\\.)*+'?)"""
 _LAST_COMMA = re.compile(rf"({_TEXT})|,(?=\s*[\]}}])", re.DOTALL)
 _NAN = re.compile(rf"({_TEXT})|\bnan\b", re.DOTALL)
+_TICKER = re.compile(r"\$?[A-Z]{1,5}(?:[.-][A-Z]{1,3})?")
 _MONGO_TYPES = ("$date", "$numberLong", "$numberInt", "$numberDouble", "$oid")
 
 
@@ -67,7 +68,7 @@ def literal(text: str) -> Any:
 def json_values(head: str, chunks: Iterator[str], field_of: FieldOf) -> Iterator[Value]:
     """Each line of JSON lines, or each top value or array element of a document."""
     if _is_lines(head):
-        return _line_values(chain.from_iterable(line_blocks(chain([head], chunks))))
+        return line_values(chain.from_iterable(line_blocks(chain([head], chunks))))
     return _Document(chain([head], chunks), field_of).values()
 
 
@@ -79,7 +80,7 @@ def _is_lines(head: str) -> bool:
     return lines[0].startswith('{"') and 2 * whole >= len(lines) > 1
 
 
-def _line_values(lines: Iterable[str]) -> Iterator[Value]:
+def line_values(lines: Iterable[str]) -> Iterator[Value]:
     for line in lines:
         if text := line.strip().removesuffix(","):
             content = literal(text)
@@ -128,7 +129,8 @@ class _Document:
             if is_column and not (self._peek() and _OBJECTS.match(self._text, self._at)):
                 raise too_large
             if key.content not in ("symbol", "cursor", "response") and self._peek() in "[{":
-                yield from self._values(stream, depth + 1)
+                is_ticker = _TICKER.fullmatch(str(key.content)) and key.content != "DATA"
+                yield from self._values(key.content if is_ticker else stream, depth + 1)
             elif not (value := self._whole()):
                 raise too_large
             elif key.content == "symbol":

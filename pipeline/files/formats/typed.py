@@ -1,24 +1,25 @@
-"""xlsx and Parquet, whose cells have types."""
+"""xlsx, Parquet and DataFrames, whose cells have types."""
 
-import importlib.util
 import logging
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from itertools import islice
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
-from pipeline.display.wording import install_extra
+from pipeline.batching import in_lists
 from pipeline.files.formats.batch import (
     MIB,
     Batch,
     FieldOf,
     Unreadable,
     check_width,
-    in_lists,
 )
 from pipeline.files.formats.grid import HEAD_ROWS, find_header, grid_batches
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 logger = logging.getLogger(__name__)
 
@@ -29,7 +30,6 @@ _BATCH_CELLS = 50_000
 
 def xlsx_batches(stream: IO[bytes], name: str, field_of: FieldOf) -> Iterator[Batch]:
     """Every sheet that has a header like the best sheet's."""
-    _require("openpyxl", "an Excel")
     import openpyxl
 
     parts = zipfile.ZipFile(stream).infolist()
@@ -61,7 +61,6 @@ def _rows(sheet: Any) -> Iterator[Any]:
 
 
 def parquet_batches(stream: IO[bytes]) -> Iterator[Batch]:
-    _require("pyarrow", "a Parquet")
     from pyarrow import parquet
 
     with _library_faults("Parquet"):
@@ -72,11 +71,21 @@ def parquet_batches(stream: IO[bytes]) -> Iterator[Batch]:
             yield Batch(names, [column.to_pylist() for column in rows.columns])
 
 
-def _require(module: str, kind: str) -> None:
-    if importlib.util.find_spec(module) is None:
-        raise Unreadable(
-            f"is {kind} file, which needs {module}. {install_extra('files')} Or save it as CSV."
-        )
+def frame_batches(frame: "pd.DataFrame", source: str) -> Iterator[Batch]:
+    """An index counts as columns, as it does once saved."""
+    table = frame.reset_index(allow_duplicates=True)
+    names = [
+        ".".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name).strip()
+        for name in table.columns
+    ]
+    step = 1 + _BATCH_CELLS // len(names)
+    for start in range(0, len(table), step):
+        rows = table.iloc[start : start + step].astype(object)
+        columns = [
+            [cell.tolist() if hasattr(cell, "tolist") else cell for cell in cells]
+            for _, cells in rows.where(rows.notna(), None).items()
+        ]
+        yield Batch(names, list(columns), source=source)
 
 
 @contextmanager

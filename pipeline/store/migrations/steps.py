@@ -3,9 +3,10 @@
 from typing import Any
 
 from alembic import op
-from sqlalchemy import BigInteger, Column, Integer
+from sqlalchemy import BigInteger, Column, DateTime, Integer
 
 Id = BigInteger().with_variant(Integer(), "sqlite")
+Time = DateTime()
 
 
 def table(name: str, *columns: Column[Any]) -> None:

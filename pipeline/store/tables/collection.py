@@ -22,6 +22,24 @@ covered_ranges = table(
     ),
 )
 
+collections = table(
+    "collections",
+    "How each collection ended, for the last 90 days.",
+    key("symbol", Text, "The symbol."),
+    key("number", Id, "Counts the symbol's collections, from 1."),
+    required("ended_at", UtcTime, "When it ended (UTC)."),
+    required("n_new", Integer, "New messages that it stored."),
+    optional("error", Text, "Why it failed; NULL if it did not."),
+)
+
+instruments = table(
+    "instruments",
+    "The stock, fund or coin that StockTwits answered with for each collected symbol.",
+    key("symbol", Text, "The symbol."),
+    required("id", Id, "StockTwits' id of the instrument."),
+    optional("title", Text, "The instrument's name."),
+)
+
 api_requests = table(
     "api_requests",
     "The requests of the last hour, which make up the shared budget.",

@@ -4,12 +4,24 @@ from sqlalchemy import Double, Integer, Text
 
 from pipeline.store.tables.base import Id, key, optional, required, table
 
+TAGS, OUTSIDE_SCORES = "tags", "scores"
+"""The `rules` of the sources that have no terms."""
+
 lexicons = table(
     "lexicons",
-    "The lexicons that are installed, trained or have been used.",
-    key("name", Text, "The lexicon's name; `file:` and the file's name for one used by its path."),
+    "The lexicons that are installed, trained or have been used, and other sources of scores.",
+    key(
+        "name",
+        Text,
+        "Its name; `file:NAME` for a file, and `NAME@CHECKSUM` for an earlier edition.",
+    ),
     required("checksum", Text, "SHA-256 of its terms, weights, rules and the tokenizer's version."),
-    required("rules", Text, "Its text rules: `standard`, `renault` or `crypto`."),
+    required(
+        "rules",
+        Text,
+        "`standard`, `renault`, `crypto` or `logistic`; `tags` for the authors' tags, and `scores` "
+        "for those of `sonic import-scores`.",
+    ),
     required("n_terms", Integer, "Number of terms."),
     required("origin", Text, "Where it came from, in words."),
 )
@@ -27,5 +39,5 @@ message_scores = table(
     "Each message's score under each lexicon that has read it.",
     key("message_id", Id, "`messages.id`."),
     key("lexicon", Text, "`lexicons.name`."),
-    optional("score", Double, "From -1 (bearish) to 1 (bullish); NULL where no term matched."),
+    optional("score", Double, "From -1 (bearish) to 1 (bullish); NULL where there is none."),
 )

@@ -1,1 +1,54 @@
-"""Overviews and their authors."""
+"""Each symbol's latest overview."""
+
+from sqlalchemy import BigInteger, Date, Double, Integer, Text
+
+from pipeline.store.tables.base import Id, UtcTime, key, optional, required, table
+
+FEWEST_MESSAGES = 5
+"""An author with fewer is left out of `latest_authors`."""
+
+overviews = table(
+    "overviews",
+    "Each symbol's latest overview. The next one replaces it.",
+    key("symbol", Text, "The symbol."),
+    required("created_at", UtcTime, "When the overview was made (UTC)."),
+    required("lexicon", Text, "`lexicons.name`."),
+    required("first_day", Date, "Day of the overview's first message (UTC)."),
+    required("last_day", Date, "Day of its last message (UTC)."),
+    required("figures", Text, "What its page shows of the crowd as a whole, in JSON."),
+)
+
+overview_authors = table(
+    "overview_authors",
+    "The authors of each overview who have five messages or more, or are among the most heard.",
+    key("symbol", Text, "The symbol."),
+    key("user_id", Id, "`users.id`."),
+    required("n_messages", Integer, "Their messages on the symbol, in the overview's span."),
+    required("n_days", Integer, "Days (UTC) on which they posted."),
+    optional("mean_score", Double, "Mean score of their messages; NULL if none has one."),
+    optional(
+        "stance", Double, "That mean, from -1 to 1, shrunk toward the crowd's by how few they are."
+    ),
+    optional("feed_mark", Text, "`links` or `repetitive` if the account looks automated."),
+    optional("n_replies", BigInteger, "Replies received; NULL where the source records none."),
+    optional(
+        "n_mentions", BigInteger, "Others' messages that name them; NULL without names or texts."
+    ),
+    optional("n_likes", BigInteger, "Likes received; NULL where the source records none."),
+    optional("n_reshares", BigInteger, "Reshares received; NULL where the source records none."),
+    optional(
+        "early_effect",
+        Double,
+        "Mean excess of log(1 + others' messages) in the hour after their posts: 0.2 is about 22% "
+        "more messages than expected. NULL for one who cannot be tested.",
+    ),
+    optional(
+        "early_p_value", Double, "Evidence of that; it allows for the number of authors tested."
+    ),
+    optional("camp", Text, "`bull` or `bear` if steadily so beyond chance, else NULL."),
+    optional(
+        "mean_before", Double, "Their mean daily score before their likeliest change of sides."
+    ),
+    optional("mean_after", Double, "The same after it."),
+    optional("switch_p_value", Double, "Evidence of that change; it allows for the number tested."),
+)

@@ -1,6 +1,7 @@
-"""The views. They hold no data, so every migration replaces them with these definitions."""
+"""The views. They hold no data, so every upgrade renews them with these definitions.
 
-from sqlalchemy import Connection
+A released view may only gain columns, and only at its end: users' own views rest on them.
+"""
 
 from pipeline.store.views import authors, history, latest, latest_details, sentiment, status
 
@@ -12,15 +13,3 @@ VIEWS = [
     *authors.VIEWS,
     *status.VIEWS,
 ]
-
-
-def create_views(connection: Connection) -> None:
-    for view in VIEWS:
-        connection.exec_driver_sql(
-            f"CREATE VIEW {view.name} AS {view.select(connection.dialect.name)}"
-        )
-
-
-def drop_views(connection: Connection) -> None:
-    for view in reversed(VIEWS):
-        connection.exec_driver_sql(f"DROP VIEW IF EXISTS {view.name}")

@@ -20,6 +20,8 @@ class View:
     columns: list[ViewColumn]
     source: str | Callable[[str], str]
     """The SQL from FROM onward. Where the two databases differ, a function of the dialect."""
+    since: str = "0001"
+    """The migration that brought it. In an older database, its name may be a user's."""
 
     def select(self, dialect: str) -> str:
         source = self.source if isinstance(self.source, str) else self.source(dialect)

@@ -1,7 +1,8 @@
 """Each symbol's messages and mood as a whole."""
 
-from pipeline.store.tables.days import summed_days
+from pipeline.store.tables.days import IMPORTED, summed_days
 from pipeline.store.views.base import View, ViewColumn, taken
+from pipeline.store.views.days import is_own_day
 
 _COUNTS = """
     SELECT symbol, count(*) AS n_messages, count(DISTINCT user_id) AS n_users,
@@ -40,7 +41,8 @@ def _ratio(name: str, numerator: str, denominator: str, comment: str) -> ViewCol
 VIEWS = [
     View(
         "daily_sentiment",
-        "Each symbol's mood on each day, under each lexicon, as of the last fit with that lexicon.",
+        "Each symbol's mood on each day, under each lexicon. A fit renews its own lexicon's "
+        "days, and a collection those of the default lexicon and of the latest run's.",
         [
             *taken(summed_days, "symbol"),
             ViewColumn("lexicon", "lexicon", "`lexicons.name`, or `imported` for ready scores."),
@@ -52,8 +54,20 @@ VIEWS = [
                 "NULL if none has one.",
             ),
             *taken(summed_days, "n_messages n_scored n_bullish n_bearish"),
+            ViewColumn(
+                "is_own_history",
+                "summed_days.is_own",
+                "False on a day that has only stray mentions, from other symbols' streams.",
+            ),
         ],
-        "FROM summed_days",
+        lambda dialect: (
+            f"""
+        FROM (
+            SELECT *, lexicon = '{IMPORTED}' OR {is_own_day(dialect, "summed")} AS is_own
+            FROM summed_days AS summed
+        ) AS summed_days
+        """
+        ),
     ),
     View(
         "symbol_summaries",
@@ -77,11 +91,32 @@ VIEWS = [
             ViewColumn("sd_sentiment", "moods.sd", "Its sample standard deviation."),
             ViewColumn("n_positive_terms", "terms.n_positive", "The lexicon's bullish terms."),
             ViewColumn("n_negative_terms", "terms.n_negative", "The lexicon's bearish terms."),
+            ViewColumn(
+                "n_own_messages",
+                "own.n_messages",
+                "Messages on days that were collected or imported as the symbol's history.",
+            ),
+            ViewColumn(
+                "n_stray_messages",
+                "counts.n_messages - own.n_messages",
+                "The others, which only mention it in other symbols' streams.",
+            ),
         ],
-        f"""
+        lambda dialect: (
+            f"""
         FROM ({_COUNTS}) AS counts
+        JOIN (
+            SELECT symbol, CAST(
+                sum(CASE WHEN {is_own_day(dialect, "daily")} THEN n ELSE 0 END) AS BIGINT
+            ) AS n_messages
+            FROM (
+                SELECT symbol, day, count(*) AS n FROM message_symbols GROUP BY symbol, day
+            ) AS daily
+            GROUP BY symbol
+        ) AS own ON own.symbol = counts.symbol
         LEFT JOIN ({_MOODS}) AS moods ON moods.symbol = counts.symbol
         LEFT JOIN ({_TERMS}) AS terms ON terms.lexicon = moods.lexicon
-        """,
+        """
+        ),
     ),
 ]

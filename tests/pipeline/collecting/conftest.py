@@ -5,7 +5,7 @@ import pytest
 from pipeline.collecting import clock as real_clock
 
 
-class TimeParser:
+class Clock:
     """Stands still, except that sleeping moves it on at once."""
 
     def __init__(self):
@@ -19,7 +19,7 @@ class TimeParser:
 
 @pytest.fixture(autouse=True)
 def clock(monkeypatch):
-    fake = TimeParser()
+    fake = Clock()
     monkeypatch.setattr(real_clock, "now", lambda: fake.moment)
     monkeypatch.setattr(real_clock, "sleep", fake.sleep)
     return fake

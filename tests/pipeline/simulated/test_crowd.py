@@ -4,7 +4,6 @@ import pytest
 
 from pipeline.analysis import fit_panel
 from pipeline.analysis.runs import load_run
-from pipeline.analysis.verdict import verdict
 from pipeline.messages import parse_api_message
 from pipeline.simulated.crowd import SYMBOL, simulate_crowd
 from pipeline.simulated.recovery import compare_with_planted
@@ -32,6 +31,6 @@ def test_planted_leaders_are_found_through_the_text(sqlite_store, seed):
     recovery = compare_with_planted(crowd, run)
     assert recovery.found_leaders == recovery.planted_leaders == set(crowd.followers.values())
     assert recovery.followers_placed >= 0.9 * recovery.followers_in_panel > 20
-    assert all(run.users["name"][leader] in verdict(run) for leader in recovery.planted_leaders)
+    assert all(run.users["name"][leader] in run.verdict for leader in recovery.planted_leaders)
     feeds = {trader.id for trader in crowd.traders if trader.is_feed}
     assert set(run.users["feed_mark"].dropna().index) == feeds

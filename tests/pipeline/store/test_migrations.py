@@ -2,7 +2,7 @@ from sqlalchemy import inspect
 
 from pipeline.store import writing
 from pipeline.store.tables import metadata
-from pipeline.store.views import drop_views
+from pipeline.store.views import VIEWS
 
 
 def schema_of(connection):
@@ -23,7 +23,8 @@ def schema_of(connection):
 def test_the_migrations_build_exactly_the_declared_tables(store):
     with writing(store) as connection:
         migrated = schema_of(connection)
-        drop_views(connection)
+        for view in reversed(VIEWS):
+            connection.exec_driver_sql(f"DROP VIEW {view.name}")
         metadata.drop_all(connection)
         metadata.create_all(connection)
         declared = schema_of(connection)

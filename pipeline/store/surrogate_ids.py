@@ -12,10 +12,20 @@ from pipeline.store.tables.messages import users
 _DIGEST_BITS = 46
 
 
-def message_id(author: int | str, created_at: str, body: str) -> int:
-    """The same for the same message. It rises with the day, which keeps bulk loads local."""
-    day = (date.fromisoformat(created_at[:10]) - FIRST_DAY).days
-    return -(2**62) + (day << _DIGEST_BITS) + _digest(f"{author} {created_at} ".lower() + body)
+def message_id(author: int | str, created_at: str, body: str, label: str | None = None) -> int:
+    """The same for the same message. With no text, its tag tells it from the author's others."""
+    content = body or f"\0{label}"
+    return ids_of_day(created_at[:10])[0] + _digest(f"{author} {created_at} ".lower() + content)
+
+
+def ids_of_day(day: str) -> tuple[int, int]:
+    """The lowest and highest. They rise with the day, which keeps bulk loads local."""
+    lowest = -(2**62) + ((date.fromisoformat(day) - FIRST_DAY).days << _DIGEST_BITS)
+    return lowest, lowest + (1 << _DIGEST_BITS) - 1
+
+
+def user_id(username: str) -> int:
+    return -1 - _digest(username.lower())
 
 
 def _digest(text: str) -> int:
@@ -31,7 +41,7 @@ class UserIds:
     def __call__(self, username: str) -> int:
         name = username.lower()
         if name not in self._known:
-            self._known[name] = -1 - _digest(name)
+            self._known[name] = user_id(name)
         return self._known[name]
 
     def fill_in(self, batch: MessageColumns) -> MessageColumns:
@@ -44,4 +54,4 @@ class UserIds:
     def _known(self) -> dict[str, int]:
         named = select(users.c.username, users.c.id).where(users.c.username.is_not(None))
         rows = self._connection.execute(named.order_by(users.c.id))
-        return {name.lower(): user_id for name, user_id in rows}
+        return {name.lower(): key for name, key in rows}

@@ -1,4 +1,4 @@
-"""The words that set a community apart from the rest of the panel."""
+"""The words that set some authors or some hours apart from the rest."""
 
 import math
 import re

@@ -1,0 +1,73 @@
+"""What an overview says of the crowd as a whole. It names nobody, and is stored as JSON."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel
+
+
+class Timeline(BaseModel):
+    """Lists with an entry for each step of time."""
+
+    start: datetime
+    step_seconds: int
+    n_messages: list[int]
+    mean_score: list[float | None]
+    n_bullish: list[int]
+    n_bearish: list[int]
+    covered: list[float]
+    """The share of the step in which every message is held."""
+
+
+class Unusual(BaseModel):
+    """An hour or a day that stands out."""
+
+    start: datetime
+    seconds: int
+    kind: Literal["busy", "bullish", "bearish"]
+    n_messages: int
+    usual_messages: float
+    mean_score: float | None
+    terms: list[str] = []
+
+
+class Group(BaseModel):
+    n_authors: int
+    n_messages: int
+
+
+class Crowd(BaseModel):
+    everyone: Group
+    writing_half: Group
+    """The fewest authors who write half of the messages."""
+    posting_once: Group
+    feeds: Group
+    regulars: Group | None
+    """Those who post in half of the periods. None if there are too few periods to tell."""
+    period: Literal["day", "week"]
+    newcomers: Group | None
+    """Those who first post in the last quarter of the messages."""
+    newcomers_since: datetime
+    n_scored: int
+    n_bullish: int
+    n_bearish: int
+    mean_score: float | None
+    mean_score_without_feeds: float | None
+
+
+class Figures(BaseModel):
+    first_at: datetime
+    last_at: datetime
+    n_left_out: int
+    """Mentions in other streams, from before or after the symbol's own history."""
+    n_uncovered: int
+    """Those that fall in its gaps, or all if it has no history of its own."""
+    timeline: Timeline
+    unusual: list[Unusual]
+    crowd: Crowd
+    received: dict[str, int | None]
+    """The totals of `n_replies` and its kin; None for one that is not recorded."""
+    n_tested_for_early: int
+    can_be_fitted: bool
+    outlook: list[str]
+    """How far a SONIC fit is, and the ways there."""

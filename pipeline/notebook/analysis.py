@@ -1,0 +1,167 @@
+"""The stages of `sonic run`, on a database that lasts as long as the call."""
+
+import logging
+import os
+import tempfile
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pydantic import ValidationError
+from sqlalchemy import Engine
+
+from lexicons import Lexicon
+from pipeline.analysis import fit_panel
+from pipeline.analysis.runs import load_run
+from pipeline.authors import has_messages, make_overview
+from pipeline.display.notes import Note, kept_notes
+from pipeline.display.output import printable
+from pipeline.errors import NoPanel, SonicError
+from pipeline.export.frames import with_types
+from pipeline.files import ReadOptions, find_files
+from pipeline.files.times import DateOrder
+from pipeline.importing import import_file
+from pipeline.notebook.answer import Answer
+from pipeline.notebook.keywords import with_keywords
+from pipeline.options import FitOptions
+from pipeline.panels import choose_source, plan_panel
+from pipeline.report.overview_words import findings
+from pipeline.report.page import overview_page, report_page
+from pipeline.scoring import score_messages
+from pipeline.scoring.published import PUBLISHED
+from pipeline.scoring.stored import save_lexicon
+from pipeline.settings import Settings
+from pipeline.store import open_store
+from pipeline.symbols import normalize_symbol
+
+logger = logging.getLogger(__name__)
+
+
+def analyse_messages(
+    frame: Any,
+    symbol: str,
+    *,
+    columns: Mapping[str, str] | None = None,
+    timezone: str | None = None,
+    date_order: DateOrder | None = None,
+    encoding: str | None = None,
+    report: str | os.PathLike[str] | None = None,
+    **fit_options: Any,
+) -> Answer:
+    """Who leads the mood in these messages, and what they show of every author.
+
+    It reads no settings and leaves no database behind.
+
+    Args:
+        frame: A DataFrame with any columns that `sonic import` understands, or a path to import.
+        symbol: The symbol whose history this is, such as "AAL".
+        columns: Which column holds a field, such as {"text": "Comment"}, where its name is unusual.
+        timezone: The zone of times that state none. Default: UTC.
+        date_order: "day-first" or "month-first", for dates such as 01/02/2024.
+        encoding: The code page of a file that is not Unicode.
+        report: An HTML file to write the report to.
+        **fit_options: Those of `sonic fit`: lexicon, period, start, end, min_p, steadiness,
+            exclude_feeds, k, penalty and seed. `lexicon` may also be a `lexicons.Lexicon`.
+
+    Raises:
+        SonicError: The messages or the options cannot be used. Too little history is no error.
+    """
+    try:
+        with kept_notes() as notes, tempfile.TemporaryDirectory(prefix="sonic-") as home:
+            settings = Settings.model_construct(home=Path(home))
+            engine, symbol = open_store(settings.store_url), normalize_symbol(str(symbol))
+            options = _options(engine, fit_options)
+            if date_order not in (None, "day-first", "month-first"):
+                raise SonicError("date_order must be 'day-first' or 'month-first'.")
+            named = {field: str(name or "") for field, name in (columns or {}).items()}
+            for table in _tables(frame):
+                read_options = ReadOptions(encoding, date_order, timezone)
+                counts = import_file(engine, table, symbol, named, read_options=read_options)
+                logger.log(
+                    logging.WARNING if counts.skipped else logging.INFO, f"Messages: {counts}"
+                )
+            answer = _answer(engine, settings, symbol, options, notes)
+    except SonicError as error:
+        raise SonicError(with_keywords(str(error))) from None
+    for level, note in notes:
+        if level >= logging.WARNING:
+            warnings.warn(printable(with_keywords(note)), stacklevel=2)
+    if report:
+        answer.write_report(report)
+    return answer
+
+
+def _options(engine: Engine, given: dict[str, Any]) -> FitOptions:
+    lexicon = given.get("lexicon")
+    if isinstance(lexicon, Lexicon):
+        name = f"object:{lexicon.name}"
+        save_lexicon(engine, Lexicon(name, lexicon.weights, lexicon.rules), "a Lexicon object")
+        given = given | {"lexicon": name}
+    elif isinstance(lexicon, os.PathLike):
+        given = given | {"lexicon": os.fspath(lexicon)}
+    elif isinstance(lexicon, str) and lexicon in PUBLISHED:
+        raise SonicError(
+            f"lexicon={lexicon!r} is not shipped, and this call reads no database. Pass the path "
+            f"of its file, from {PUBLISHED[lexicon].url}"
+        )
+    try:
+        # Every run here is thrown away, so a trial is a run like any other.
+        return FitOptions(**(given | {"trial": False}))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        reason = fault["msg"].removeprefix("Value error, ").replace("Input", "It")
+        if not fault["loc"]:
+            raise SonicError(f"The options do not fit together: {reason}. Change one.") from None
+        keyword = fault["loc"][0]
+        if fault["type"] == "extra_forbidden":
+            known = ", ".join(name for name in FitOptions.model_fields if name != "trial")
+            raise SonicError(f"There is no option {keyword}. The options are {known}.") from None
+        raise SonicError(f"{keyword}={fault['input']!r} cannot be used. {reason}.") from None
+
+
+def _tables(frame: Any) -> list[Path | pd.DataFrame]:
+    if isinstance(frame, str | os.PathLike):
+        return list(find_files([Path(frame)]))
+    if hasattr(frame, "to_pandas"):
+        frame = frame.to_pandas()
+    if not isinstance(frame, pd.DataFrame | list | dict):
+        raise SonicError(
+            f"frame is a {type(frame).__name__}. Pass a DataFrame with a row per message."
+        )
+    table = pd.DataFrame(frame)
+    if table.empty:
+        raise SonicError("frame has no rows. Pass a DataFrame with a row per message.")
+    return [table]
+
+
+def _answer(
+    engine: Engine, settings: Settings, symbol: str, options: FitOptions, notes: list[Note]
+) -> Answer:
+    if not has_messages(engine, symbol, FitOptions()):
+        raise SonicError(f"None of these messages is about {symbol}. Check the symbol.")
+    source = choose_source(engine, symbol, options)
+    score_messages(engine, symbol, source.lexicon)
+    overview = make_overview(engine, settings, source, options)
+    try:
+        run = load_run(engine, fit_panel(engine, plan_panel(engine, settings, source, options)))
+    except NoPanel as shortage:
+        verdict = f"There is no SONIC fit. {with_keywords(shortage.obstacle)}"
+        page = overview_page(overview)
+    else:
+        verdict, page = run.verdict, report_page(engine, run)
+    return Answer(
+        symbol,
+        verdict,
+        _view(engine, "latest_influencers", "method, rank"),
+        _view(engine, "latest_communities", "method, community, user_id"),
+        overview.table,
+        tuple(with_keywords(note) for _, note in notes),
+        findings(overview),
+        page,
+    )
+
+
+def _view(engine: Engine, name: str, order: str) -> pd.DataFrame:
+    return with_types(pd.read_sql(f"SELECT * FROM {name} ORDER BY {order}", engine))

@@ -1,0 +1,153 @@
+"""What the overview's sections show. They list only the top few, so the page stays small."""
+
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pipeline.authors import Overview
+from pipeline.authors.crowd import MOST_EXAMINED
+from pipeline.authors.figures import Crowd, Group, Timeline
+from pipeline.authors.overview import MOST_HEARD
+from pipeline.display.wording import count
+from pipeline.report import overview_words as words
+from pipeline.report.charts import LineChart, Scale, Tick, line_path, time_ticks
+from pipeline.report.colours import colour
+
+_MOST_LISTED = 8
+_STANCE_BINS = 20
+# Where tags are many, a step with one or two would only add noise.
+_MANY_TAGS, _FEWEST_TAGS_A_STEP = 200, 3
+_UNITS = {"week": 7 * 86_400, "day": 86_400, "hour": 3600, "minute": 60}
+
+
+class Bar(NamedTuple):
+    """In percent of the chart."""
+
+    left: float
+    width: float
+    top: float = 0
+    fill: str = ""
+    label: str = ""
+
+
+class BarChart(NamedTuple):
+    scale: Scale
+    ticks: list[Tick]
+    bars: list[Bar]
+
+
+def overview_sections(
+    overview: Overview, influencers: pd.DataFrame | None = None
+) -> dict[str, Any]:
+    figures, authors = overview.figures, overview.authors
+    heard = words.most_heard(authors)
+    per_message = heard.assign(rate=heard["heard"] / heard["n_messages"])
+    tested = authors[authors["early_effect"] > 0].sort_values(["early_p_value", "early_effect"])
+    lists = {
+        "most_heard": words.most_heard(overview.everyone).head(MOST_HEARD),
+        "most_heard_per_message": per_message.nlargest(_MOST_LISTED, "rate"),
+        "bulls": authors[authors["camp"] == "bull"].nlargest(_MOST_LISTED, "stance"),
+        "bears": authors[authors["camp"] == "bear"].nsmallest(_MOST_LISTED, "stance"),
+        "switchers": words.switchers(overview).head(_MOST_LISTED),
+        "early": tested[tested["early_p_value"] < 0.5].head(_MOST_LISTED),
+        "influencers": _beside_how_heard(influencers, authors),
+    }
+    return {
+        "symbol": overview.symbol,
+        "created_at": overview.created_at,
+        "lexicon": overview.lexicon,
+        "figures": figures,
+        "headline": words.headline(overview),
+        "findings": words.findings(overview),
+        "more_messages": words.more_messages,
+        "kinds": {k: name for k, name in words.KINDS.items() if figures.received[k] is not None},
+        "unrecorded": [name for k, name in words.KINDS.items() if figures.received[k] is None],
+        "groups": _groups(figures.crowd),
+        "most_examined": MOST_EXAMINED,
+        "stances": _stances(authors["stance"].dropna()),
+        **_over_time(figures.timeline),
+        **{name: table.to_dict("records") for name, table in lists.items()},
+    }
+
+
+def _over_time(timeline: Timeline) -> dict[str, Any]:
+    n_steps, step = len(timeline.covered), timedelta(seconds=timeline.step_seconds)
+    ticks, width = time_ticks(timeline.start, timeline.start + n_steps * step), 100 / n_steps
+    covered = np.array(timeline.covered)
+    # With no history of its own, there is nothing for a gap to be a gap in.
+    is_gap = (covered < 0.5) & covered.any()
+    bullish, bearish = np.array(timeline.n_bullish), np.array(timeline.n_bearish)
+    n_tags = bullish + bearish
+    fewest = _FEWEST_TAGS_A_STEP if n_tags.sum() >= _MANY_TAGS else 1
+    lines = {
+        "tags": np.where(n_tags >= fewest, (bullish - bearish) / np.maximum(n_tags, 1), np.nan),
+        "main": np.array(timeline.mean_score, float),
+    }
+    lines = {style: np.where(is_gap, np.nan, line) for style, line in lines.items()}
+    scale = Scale.around([value for line in lines.values() for value in line], finest=0.1)
+    volume, xs = Scale.around(timeline.n_messages, finest=1), (np.arange(n_steps) + 0.5) * width
+    edges = np.flatnonzero(np.diff(is_gap, prepend=False, append=False)).reshape(-1, 2)
+    unit = next(name for name, seconds in _UNITS.items() if timeline.step_seconds % seconds == 0)
+    return {
+        "step": count(timeline.step_seconds // _UNITS[unit], unit).removeprefix("1 "),
+        "has_tags": bool(n_tags.any()),
+        "mood": LineChart(
+            scale, ticks, {s: line_path(xs, line, scale) for s, line in lines.items()}
+        ),
+        "volume": BarChart(
+            volume,
+            ticks,
+            [
+                Bar(
+                    at * width,
+                    width,
+                    volume.at(n),
+                    label=f"{timeline.start + at * step:%Y-%m-%d %H:%M}: {n:,}",
+                )
+                for at, n in enumerate(timeline.n_messages)
+                if n
+            ],
+        ),
+        "gaps": [Bar(first * width, (end - first) * width) for first, end in edges.tolist()],
+    }
+
+
+def _groups(crowd: Crowd) -> dict[str, Group]:
+    since = f"{crowd.newcomers_since.day} {crowd.newcomers_since:%b %Y}"
+    groups = {
+        "The most prolific": crowd.writing_half,
+        f"Regulars, who post in half of the {crowd.period}s": crowd.regulars,
+        f"Newcomers, first seen on {since} or later": crowd.newcomers,
+        "Those who posted once": crowd.posting_once,
+        "Feeds": crowd.feeds,
+    }
+    return {name: group for name, group in groups.items() if group}
+
+
+def _stances(stances: pd.Series) -> BarChart | None:
+    if stances.empty:
+        return None
+    counts, edges = np.histogram(stances, _STANCE_BINS, (-1, 1))
+    scale, width = Scale.around(counts.tolist(), finest=1), 100 / _STANCE_BINS
+    bars = [
+        Bar(
+            at * width,
+            width,
+            scale.at(n),
+            colour(np.copysign(0.6, edges[at] + 0.01)),
+            count(n, "author"),
+        )
+        for at, n in enumerate(counts.tolist())
+        if n
+    ]
+    labels = ("−1", "−0.5", "0", "+0.5", "+1")
+    return BarChart(scale, [Tick(label, 25 * at) for at, label in enumerate(labels)], bars)
+
+
+def _beside_how_heard(influencers: pd.DataFrame | None, authors: pd.DataFrame) -> pd.DataFrame:
+    if influencers is None:
+        return pd.DataFrame()
+    ranked = authors.assign(place=authors["heard"].rank(method="min", ascending=False).astype(int))
+    return influencers[["user_id"]].head(_MOST_LISTED).merge(ranked)

@@ -1,0 +1,145 @@
+"""Keeping a message once, although one source gave its id and another did not.
+
+Two messages are the same if their author, time and text are. One with no text goes by its tag.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, Select, Text, bindparam, cast, delete, func, select, update
+
+from pipeline.batching import in_lists
+from pipeline.messages import MessageColumns
+from pipeline.store.surrogate_ids import ids_of_day, message_id
+from pipeline.store.tables import metadata
+from pipeline.store.tables.days import IMPORTED, summed_days
+from pipeline.store.tables.lexicons import message_scores
+from pipeline.store.tables.messages import message_symbols, messages
+from pipeline.store.writes import upsert
+
+_TIME = cast(messages.c.created_at, Text)
+_STORED = select(messages.c.user_id, _TIME, messages.c.id, messages.c.body, messages.c.label)
+
+
+class _Stored(NamedTuple):
+    id: int
+    body: str | None
+    label: str | None
+
+
+def with_known_ids(connection: Connection, batch: MessageColumns) -> MessageColumns:
+    """Give stored messages the real ids that the batch brings, and the batch those it lacks."""
+    if not batch.ids:
+        return batch
+    if max(batch.ids) >= 0 and _has_any(connection, messages.c.id < 0):
+        real = batch.where([key >= 0 for key in batch.ids])
+        days = {time[:10] for time in real.times}
+        queries = (_STORED.where(messages.c.id.between(*ids_of_day(day))) for day in days)
+        twins = _twins(connection, real, queries)
+        _replace_ids(connection, {old: new for new, old in reversed(twins.items())})
+        complete_messages(connection, real.where([key in twins for key in real.ids]))
+    if min(batch.ids) < 0 and _has_any(connection, messages.c.id >= 0):
+        idless = batch.where([key < 0 for key in batch.ids])
+        twins = _twins(connection, idless, _with_real_ids(idless))
+        found = [key in twins for key in batch.ids]
+        batch = batch._replace(ids=[twins.get(key, key) for key in batch.ids])
+        complete_messages(connection, batch.where(found))
+    return batch
+
+
+def complete_messages(connection: Connection, batch: MessageColumns) -> None:
+    """Give stored messages the tag or the text that they lack, and have them scored again."""
+    own = update(messages).where(messages.c.id == bindparam("key"))
+    changed = set()
+    for column, lack, values in (
+        ("label", messages.c.label.is_(None), batch.labels),
+        ("body", messages.c.body == "", batch.bodies),
+    ):
+        offered = {key: value for key, value in zip(batch.ids, values, strict=True) if value}
+        for keys in in_lists(offered):
+            lacking = connection.scalars(select(messages.c.id).where(messages.c.id.in_(keys), lack))
+            if rows := [{"key": key, column: offered[key]} for key in lacking]:
+                connection.execute(own, rows)
+                changed |= {row["key"] for row in rows}
+    for keys in in_lists(changed):
+        has_text = select(messages.c.id).where(
+            messages.c.id.in_(keys), messages.c.body.is_not(None)
+        )
+        blank = message_scores.c.message_id.in_(has_text), message_scores.c.score.is_(None)
+        connection.execute(delete(message_scores).where(*blank))
+        days = select(message_symbols.c.day).where(message_symbols.c.message_id.in_(keys))
+        mark_days_stale(connection, summed_days.c.day.in_(days))
+
+
+def mark_days_stale(connection: Connection, *where: Any) -> None:
+    """Have the daily means made again, although the days' messages are the same ones."""
+    stale = update(summed_days).where(summed_days.c.lexicon != IMPORTED, *where)
+    connection.execute(stale.values(id_digest=summed_days.c.id_digest + 1))
+
+
+def _has_any(connection: Connection, where: Any) -> bool:
+    first = select(messages.c.id).where(where).order_by(messages.c.id).limit(1)
+    return connection.scalar(first) is not None
+
+
+def _with_real_ids(batch: MessageColumns) -> Iterator[Select[*tuple[Any, ...]]]:
+    """Queries for the messages that may be these, since only symbols and days have an index."""
+    symbols: defaultdict[str, set[str]] = defaultdict(set)
+    for time, named in zip(batch.times, batch.symbols, strict=True):
+        symbols[time[:10]].update(named)
+    for day, named_that_day in symbols.items():
+        for some in in_lists(named_that_day):
+            filed = select(message_symbols.c.message_id).where(
+                message_symbols.c.symbol.in_(some),
+                message_symbols.c.day == date.fromisoformat(day),
+                message_symbols.c.message_id >= 0,
+            )
+            yield _STORED.where(messages.c.id.in_(filed))
+
+
+def _twins(
+    connection: Connection, batch: MessageColumns, queries: Iterator[Select[*tuple[Any, ...]]]
+) -> dict[int, int]:
+    """The stored twin of each message in the batch that certainly has one."""
+    wanted = set(zip(batch.user_ids, batch.times, strict=True))
+    stored: defaultdict[tuple[int, str], set[_Stored]] = defaultdict(set)
+    for query in queries:
+        for user_id, time, *row in connection.execute(query):
+            if (user_id, time) in wanted:
+                stored[user_id, time].add(_Stored(*row))
+    twins = {}
+    for key, user_id, time, body, label in zip(*batch[:5], strict=True):
+        same = [
+            other.id
+            for other in stored.get((user_id, time), ())
+            if _is_same(other, user_id, time, body, label)
+        ]
+        if same:
+            twins[key] = min(same)
+    return twins
+
+
+def _is_same(other: _Stored, user_id: int, time: str, body: str, label: str | None) -> bool:
+    if other.body is None:
+        # Its text was purged. A surrogate id was made from that text, and so still vouches for it.
+        return other.id == message_id(user_id, time, body, label) or not time.endswith(":00")
+    return other.body.strip() == body.strip() and (bool(body) or other.label == label)
+
+
+def _replace_ids(connection: Connection, new_ids: dict[int, int]) -> None:
+    """Tables are found by their columns. Where a row has the new id already, that one stays."""
+    if not new_ids:
+        return
+    pairs = [{"old": old, "new": new} for old, new in new_ids.items()]
+    label = select(messages.alias().c.label).filter_by(id=bindparam("old")).scalar_subquery()
+    own = update(messages).where(messages.c.id == bindparam("new"))
+    connection.execute(own.values(label=func.coalesce(messages.c.label, label)), pairs)
+    keyed = (table.c.message_id for table in metadata.sorted_tables if "message_id" in table.c)
+    for key in (messages.c.id, *keyed):
+        table, new = key.table, bindparam("new", type_=key.type)
+        moved = select(*(new if c is key else c for c in table.c)).where(key == bindparam("old"))
+        copy = upsert(connection, table).from_select(table.c.keys(), moved)
+        connection.execute(copy.on_conflict_do_nothing(), pairs)
+        connection.execute(delete(table).where(key == bindparam("old")), pairs)

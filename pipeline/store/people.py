@@ -1,0 +1,85 @@
+"""Keeping a person once, although one source gave only their name and another their id."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from sqlalchemy import Connection, Table, case, delete, exists, func, select, tuple_, update
+
+from pipeline.batching import in_lists
+from pipeline.store.merging import mark_days_stale
+from pipeline.store.surrogate_ids import user_id
+from pipeline.store.tables import metadata
+from pipeline.store.tables.days import IMPORTED, summed_days, user_days
+from pipeline.store.tables.messages import users
+from pipeline.store.tables.results import run_users
+
+
+def merge_people(connection: Connection, names: Mapping[int, str | None]) -> None:
+    """Move what is stored under a surrogate id to the one account that has had that name.
+
+    The users in `names` must be stored already.
+    """
+    if connection.scalar(select(users.c.id).where(users.c.id < 0).limit(1)) is None:
+        return
+    offered = {user_id(name): name.lower() for key, name in names.items() if name and key >= 0}
+    for some in in_lists(offered):
+        stored = connection.scalars(select(users.c.id).where(users.c.id.in_(some))).all()
+        accounts = _accounts(connection, [offered[key] for key in stored])
+        real_ids = {old: ids[0] for old in stored if len(ids := accounts[offered[old]]) == 1}
+        for pairs in in_lists(real_ids.items(), 500):
+            _move(connection, dict(pairs))
+
+
+def _accounts(connection: Connection, names: list[str]) -> defaultdict[str, list[int]]:
+    accounts = defaultdict(list)
+    if names:
+        name = func.lower(users.c.username)
+        query = select(name, users.c.id).where(users.c.id >= 0, name.in_(names))
+        for username, key in connection.execute(query):
+            accounts[username].append(key)
+    return accounts
+
+
+def _move(connection: Connection, real_ids: dict[int, int]) -> None:
+    theirs = select(*user_days.c["symbol", "day"]).where(user_days.c.user_id.in_(real_ids))
+    mark_days_stale(connection, tuple_(summed_days.c.symbol, summed_days.c.day).in_(theirs))
+    made_again = user_days.c.user_id.in_(real_ids), user_days.c.lexicon != IMPORTED
+    connection.execute(delete(user_days).where(*made_again))
+    # A run that took them for two people stays as it is.
+    runs_of_both = connection.scalars(
+        select(run_users.c.run_id).where(*_has_row_under_both(run_users, real_ids))
+    ).all()
+    left_behind: set[int] = set()
+    for table in metadata.sorted_tables:
+        if "user_id" not in table.c:
+            continue
+        movable = [table.c.user_id.in_(real_ids)]
+        if "run_id" in table.c:
+            movable.append(table.c.run_id.not_in(runs_of_both))
+        elif table.c.user_id.primary_key:
+            movable.append(~_has_row_under_both(table, real_ids)[1])
+        real_id = case(real_ids, value=table.c.user_id)
+        connection.execute(update(table).where(*movable).values(user_id=real_id))
+        if table.c.user_id.primary_key:
+            left_behind.update(connection.scalars(select(table.c.user_id).where(movable[0])))
+    _keep_profiles(connection, real_ids)
+    connection.execute(delete(users).where(users.c.id.in_(real_ids.keys() - left_behind)))
+
+
+def _has_row_under_both(table: Table, real_ids: dict[int, int]) -> tuple[Any, Any]:
+    other = table.alias()
+    same = (other.c[key.name] == key for key in table.primary_key if key.name != "user_id")
+    is_twin = other.c.user_id == case(real_ids, value=table.c.user_id)
+    return table.c.user_id.in_(real_ids), exists().where(is_twin, *same)
+
+
+def _keep_profiles(connection: Connection, real_ids: dict[int, int]) -> None:
+    profile = users.c["followers", "ideas", "likes", "profile_seen_at"]
+    seen_at = users.c.profile_seen_at
+    query = select(users.c.id, *profile).where(users.c.id.in_(real_ids), seen_at.is_not(None))
+    for old, *values in connection.execute(query).all():
+        older = users.c.id == real_ids[old], seen_at.is_(None) | (seen_at < values[-1])
+        connection.execute(
+            update(users).where(*older).values(dict(zip(profile, values, strict=True)))
+        )
