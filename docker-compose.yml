@@ -29,6 +29,7 @@ services:
     volumes:
       - postgres:/var/lib/postgresql/data
       - ./deploy/postgres-init.sql:/docker-entrypoint-initdb.d/init.sql:ro
+      - ./deploy/restore.sh:/restore.sh:ro
     healthcheck:
       <<: *checks
       # Over TCP, which the server does not offer until the first-time set-up is done.
@@ -36,23 +37,21 @@ services:
 
   prefect:
     <<: *app-image
-    command: [prefect, server, start, --host, 0.0.0.0, --port, "4200"]
+    # Prefect's server, with the reports beside its UI and behind the same login.
+    command: [python, -P, -m, flows.service.server, "4200", 0.0.0.0]
     environment:
+      SONIC_HOME: /app-home
       PREFECT_SERVER_DATABASE_CONNECTION_URL: postgresql+asyncpg://prefect@postgres:5432/prefect
       PGPASSWORD: ${APP_DB_PASSWORD}
       PREFECT_SERVER_API_AUTH_STRING: admin:${UI_PASSWORD:?copy .env.example to .env and set it there}
       PREFECT_SERVER_CORS_ALLOWED_ORIGINS: http://127.0.0.1:${UI_PORT:-4200}
-      PREFECT_SERVER_UI_API_URL: /api
-      PREFECT_SERVER_UI_STATIC_DIRECTORY: /data/ui
-      PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT: "false"
-      # Leases kept in memory would be lost in a restart, which crashes a long run.
-      PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE: prefect.server.concurrency.lease_storage.filesystem
       PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED: events,flow_runs
       PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD: P30D
     ports:
       - 127.0.0.1:${UI_PORT:-4200}:4200
     volumes:
       - prefect:/data
+      - app:/app-home:ro
     depends_on:
       postgres:
         condition: service_healthy
@@ -84,6 +83,12 @@ services:
       SONIC_REQUESTS_PER_HOUR: ${SONIC_REQUESTS_PER_HOUR:-}
       SONIC_COLLECT_CRON: ${SONIC_COLLECT_CRON:-}
       SONIC_ANALYSE_CRON: ${SONIC_ANALYSE_CRON:-}
+      SONIC_ARCHIVE_CRON: ${SONIC_ARCHIVE_CRON:-}
+      SONIC_ARCHIVE_URL: ${SONIC_ARCHIVE_URL:-}
+      SONIC_FIRESTREAM_URL: ${SONIC_FIRESTREAM_URL:-}
+      SONIC_FIRESTREAM_LOGIN: ${SONIC_FIRESTREAM_LOGIN:-}
+      SONIC_NOTIFY_URL: ${SONIC_NOTIFY_URL:-}
+      SONIC_REPORTS_URL: http://127.0.0.1:${UI_PORT:-4200}/reports
       SONIC_DASK_ADDRESS: ${SONIC_DASK_ADDRESS:-}
     volumes:
       - app:/data

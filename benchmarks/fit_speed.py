@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.crowds import paper_network
 from benchmarks.harness import best_seconds, print_table
 from benchmarks.plain_sonic import plain_fit
-from benchmarks.real_panels import FILES, papers_panel
+from benchmarks.real_panels import FILES, aal_panel, papers_panel
 from sonic import Sonic, _analysis, analyse, clustering_distance
 from sonic._model.lasso import lasso
 
@@ -47,8 +47,15 @@ def default_fit():
         misplaced = [clustering_distance(x, network.labels) for x in (model.labels_, labels)]
         return k, f"{1000 * ours:.1f}", f"{plain:.1f}", f"{plain / ours:,.0f}", *misplaced
 
+    def on_aal():
+        Y = aal_panel().to_numpy()
+        model = Sonic(2, Sonic(2).fit(Y).penalty_)
+        ours = best_seconds(lambda: model.fit(Y), 20)
+        plain = best_seconds(lambda: plain_fit(Y, 2, model.penalty))
+        return "2, AAL", f"{1000 * ours:.1f}", f"{plain:.1f}", f"{plain / ours:,.0f}", "", ""
+
     header = ["K", "Sonic, ms", "plain, s", "times faster", "Sonic misplaces", "plain misplaces"]
-    print_table(header, [row(15), row(25)])
+    print_table(header, [row(15), row(25), on_aal()])
 
 
 def scikit_learn_lasso(gram, target, y, penalty, tolerance):

@@ -75,7 +75,7 @@ def against_vader() -> None:
 
 def awkward_texts() -> None:
     rows = []
-    for rules in ("standard", "renault", "crypto"):
+    for rules in ("standard", "logistic", "renault", "crypto"):
         lexicon = lexicons.Lexicon(rules, {"up": 1}, rules)
         rows.append([rules, *(f"{slowest(lexicon, length):.1f}" for length in LENGTHS)])
     print_table(["slowest µs a character, by length", *(f"{n:,}" for n in LENGTHS)], rows)

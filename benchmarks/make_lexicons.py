@@ -17,9 +17,9 @@ SOURCES = {
 }
 STRIPPED = "1,931 stocks"
 # How many messages each source counts for.
-_STOCKS = {STRIPPED: 250_000, "SPY": 30_000, "many stocks": 25_000, "AACG": 10_000}
+_STOCKS = {STRIPPED: 250_000, "SPY": 40_000, "many stocks": 25_000, "AACG": 20_000}
 RECIPES = {
-    "builtin-stocks": _STOCKS | {"BTC and ETH": 10_000},
+    "builtin-stocks": _STOCKS | {"BTC and ETH": 15_000},
     "builtin-crypto": _STOCKS | {STRIPPED: 150_000, "BTC and ETH": 30_000},
 }
 NOTES = ["Made by `python -m benchmarks.make_lexicons`. docs/lexicons.md credits the sources."]

@@ -11,6 +11,7 @@ from benchmarks.harness import print_table, reference_data
 from pipeline.importing import import_file, import_panel
 from pipeline.options import FitOptions
 from pipeline.panels import choose_source, plan_panel, read_panel
+from pipeline.scoring import score_messages
 from pipeline.settings import Settings
 from pipeline.store import open_store
 from sonic import Sonic, analyse
@@ -41,6 +42,8 @@ def _panel(load, symbol, options):
         engine = open_store(settings.store_url)
         load(engine)
         source = choose_source(engine, symbol, options)
+        if source.needs_scoring:
+            score_messages(engine, symbol, source.lexicon)
         return read_panel(engine, plan_panel(engine, settings, source, options))
 
 

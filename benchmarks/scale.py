@@ -54,10 +54,11 @@ def run_stages(home: Path, files: dict[str, Path]) -> Costs:
     meter = Meter()
     with meter.stage("load libraries"):
         from pipeline.analysis import fit_panel
+        from pipeline.authors import make_overview
         from pipeline.importing import import_file
         from pipeline.options import FitOptions
         from pipeline.panels import choose_source, plan_panel
-        from pipeline.report import write_report
+        from pipeline.report import write_overview, write_report
         from pipeline.scoring import score_messages
         from pipeline.settings import Settings
         from pipeline.store import open_store
@@ -70,6 +71,11 @@ def run_stages(home: Path, files: dict[str, Path]) -> Costs:
         with meter.stage("score"):
             source = choose_source(engine, symbol, options)
             score_messages(engine, symbol, source.lexicon)
+        with meter.stage("overview"):
+            page = write_overview(
+                engine, settings, make_overview(engine, settings, source, options)
+            )
+        print(f"{symbol}: the overview's page has {page.stat().st_size:,} bytes", file=sys.stderr)
         with meter.stage("panel"):
             plan = plan_panel(engine, settings, source, options)
         with meter.stage("fit and store"):

@@ -59,7 +59,7 @@ def write_history(
                 [f"simulated_{user_id}" for user_id in user_ids],
                 user_ids,
                 np.where(rng.random(len(rows)) < 0.45, labels, "NIL").tolist(),
-                _texts(rng, symbol, bullish),
+                simulated_texts(rng, symbol, bullish),
                 (first_id + ID_STEP * rows + rng.integers(ID_STEP, size=len(rows))).tolist(),
             )
             writer.writerows(zip(*columns, strict=True))
@@ -77,7 +77,7 @@ def _activity(n_messages: int, n_weeks: int) -> np.ndarray:
     return weights / weights.sum()
 
 
-def _texts(rng: np.random.Generator, symbol: str, bullish: np.ndarray) -> Iterator[str]:
+def simulated_texts(rng: np.random.Generator, symbol: str, bullish: np.ndarray) -> Iterator[str]:
     """Some 125 characters on average, with a long tail; four in ten name other symbols too."""
     letters = np.array(list("etaoinshrdlucmfwyp"))
     rare = ["".join(word[: 4 + n % 6]) for n, word in enumerate(rng.choice(letters, (2000, 9)))]

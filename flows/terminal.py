@@ -105,3 +105,5 @@ def show_notes() -> None:
         logger.setLevel(logging.INFO)
         logger.addHandler(_NOTES)
         logger.propagate = False
+    # It logs a traceback when Ctrl-C lands while a connection is being closed.
+    logging.getLogger("sqlalchemy.pool").setLevel(logging.CRITICAL)

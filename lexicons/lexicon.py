@@ -47,8 +47,7 @@ class Lexicon:
     def __init__(self, name: str, weights: Mapping[str, float], rules: str = "standard") -> None:
         self.name = name
         self._rules = rules_named(rules)
-        # Sorted, so that sums round alike however the terms were listed.
-        self._weights = {term: float(weights[term]) for term in sorted(weights)}
+        self._weights = {term: float(weight) for term, weight in weights.items()}
         for term, weight in self._weights.items():
             if not 1 <= len(term.split()) <= 2 or term != " ".join(term.split()):
                 raise LexiconError(f"{term!r} is no term. Give one token, or two and a space.")
@@ -101,7 +100,7 @@ class Lexicon:
         matches = [Match(term, self._weights[term]) for term in terms]
         # In the order of `score`, so that both round alike.
         total = 0.0
-        for term in sorted(terms, key=self._numbers.__getitem__) if self._rules.logistic else terms:
+        for term in sorted(terms) if self._rules.logistic else terms:
             total += self._weights[term]
         return Explanation(tokens, matches, float(combined(total, len(terms), self._rules)))
 
@@ -120,11 +119,7 @@ class Lexicon:
 
     @cached_property
     def _scorer(self) -> BatchScorer:
-        return BatchScorer(self._weights, self._rules)
-
-    @cached_property
-    def _numbers(self) -> dict[str, int]:
-        return {term: number for number, term in enumerate(self._weights)}
+        return BatchScorer(dict(sorted(self._weights.items())), self._rules)
 
     @cached_property
     def _tokenizer(self) -> tokenizer.Tokenizer:

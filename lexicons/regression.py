@@ -1,8 +1,9 @@
 """Logistic regression on a lexicon's own matches, so that its weights are the coefficients."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import optimize, sparse, special
 
 from lexicons.batch import BatchScorer, Floats
@@ -11,6 +12,10 @@ from lexicons.rules import GAIN, Rules
 
 # The log odds of a bullish message for each unit of a mean weight.
 _MEAN_GAIN = 8
+# Messages added to each class, so that a rare term leans little.
+_SMOOTHING = 5
+
+Flags = NDArray[np.bool_]
 
 
 def match_matrix(terms: Sequence[str], texts: Sequence[str], rules: Rules) -> sparse.csr_array:
@@ -26,36 +31,43 @@ def match_matrix(terms: Sequence[str], texts: Sequence[str], rules: Rules) -> sp
     return sparse.vstack(parts, format="csr")
 
 
-def fit_weights(
-    prior: Mapping[str, float],
-    texts: Sequence[str],
-    bullish: Sequence[bool],
-    importance: Floats,
-    rules: Rules,
-    ridge: float,
-) -> tuple[dict[str, float], dict[str, float]]:
-    """For each term of `prior`: its weight in [-1, 1], and how much of the texts it carries.
+def log_count_ratios(matrix: sparse.csr_array, bullish: Flags, importance: Floats) -> Floats:
+    """For each term, the log of its bullish over its bearish messages, as in naive Bayes."""
+    holds = (matrix > 0).astype(float).T
+    for_rise, for_fall = holds @ (importance * bullish), holds @ (importance * ~bullish)
+    ratios: Floats = np.log((for_rise + _SMOOTHING) / (for_fall + _SMOOTHING))
+    return ratios
 
-    Minimises the weighted log loss plus ridge/2 · ‖weights - prior‖². There is no intercept, so
+
+def term_mass(matrix: sparse.csr_array, importance: Floats) -> Floats:
+    """How much of the texts each term carries; 0 for one that they do not hold."""
+    mass: Floats = matrix.power(2).T @ importance
+    return mass
+
+
+def fit_weights(
+    matrix: sparse.csr_array, bullish: Flags, importance: Floats, prior: Floats, ridges: Floats
+) -> Floats:
+    """Each term's weight in [-1, 1].
+
+    Minimises the weighted log loss plus Σ ridge/2 · (weight - prior)². There is no intercept, so
     that 0 is neutral.
     """
-    terms, start = list(prior), np.fromiter(prior.values(), float, len(prior))
-    matrix, signs = match_matrix(terms, texts, rules), np.where(bullish, 1.0, -1.0)
-    mass = matrix.power(2).T @ importance
+    signs = np.where(bullish, 1.0, -1.0)
     # In these units every weight has about the same curvature, and the search needs few steps.
-    unit = 1 / np.sqrt(mass / 6 + ridge)
+    unit = 1 / np.sqrt(term_mass(matrix, importance) / 6 + ridges)
 
     def loss(steps: Floats) -> tuple[float, Floats]:
         change = unit * steps
-        margins = signs * (matrix @ (start + change))
-        value = ridge / 2 * (change**2).sum() - (importance * special.log_expit(margins)).sum()
-        slope = ridge * change - matrix.T @ (importance * signs * special.expit(-margins))
+        margins = signs * (matrix @ (prior + change))
+        value = (ridges * change**2).sum() / 2 - (importance * special.log_expit(margins)).sum()
+        slope = ridges * change - matrix.T @ (importance * signs * special.expit(-margins))
         return value, unit * slope
 
-    bounds = optimize.Bounds((-1 - start) / unit, (1 - start) / unit)
+    bounds = optimize.Bounds((-1 - prior) / unit, (1 - prior) / unit)
     options = {"maxiter": 500, "ftol": 1e-10}
     found = optimize.minimize(
-        loss, np.zeros(len(terms)), jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        loss, np.zeros(len(prior)), jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )
-    weights = np.clip(start + unit * found.x, -1, 1)
-    return dict(zip(terms, weights.tolist(), strict=True)), dict(zip(terms, mass, strict=True))
+    weights: Floats = np.clip(prior + unit * found.x, -1, 1)
+    return weights

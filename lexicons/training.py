@@ -1,6 +1,7 @@
 """Learning weights from messages that their authors labelled bullish or bearish.
 
-It is a logistic regression on the words and pairs of words that a message holds.
+It is a logistic regression on the words and pairs of words that a message holds, with naive
+Bayes as its prior.
 docs/lexicons.md gives the steps and their reasons.
 """
 
@@ -19,8 +20,13 @@ from lexicons.tokenizer import NEGATED, tokenizer_for
 from lexicons.words import TAGS
 
 MOST_TERMS = 30_000
-RIDGE = 12.0
 
+_RIDGE = 9.0
+# How much of its log count ratio a word starts with. A pair repeats its words, so it starts with
+# less and is held more firmly.
+_WORD_SHARE, _PAIR_SHARE, _PAIR_RIDGE = 0.3, 0.09, 2
+# A term whose squared ratio is this large is held half as firmly as one that does not lean.
+_CLEAR_LEAN = 0.3
 _MIN_MESSAGES = 5
 _MIN_AUTHORS = 3
 _SMALLEST_WEIGHT = 0.005
@@ -82,8 +88,6 @@ def learn_weights(
 
     Each source comes with the number of messages that it is to count for.
     """
-    from lexicons.regression import fit_weights
-
     rules = rules_named(base.rules)
     new = sorted(
         filter(allowed, _common_terms([s.counts for s, _ in sources]) - base.weights.keys())
@@ -91,11 +95,25 @@ def learn_weights(
     if not new and not base.weights:
         return {}
     texts = [example.text for source, _ in sources for example in source.examples]
-    bullish = [example.bullish for source, _ in sources for example in source.examples]
+    bullish = np.array([example.bullish for source, _ in sources for example in source.examples])
     importance = np.concatenate([worth * source.importance() for source, worth in sources])
 
-    prior = {**dict.fromkeys(new, 0.0), **base.weights}
-    rough, mass = fit_weights(prior, texts, bullish, importance, rules, RIDGE)
+    def fit(prior: Mapping[str, float]) -> tuple[dict[str, float], dict[str, float]]:
+        from lexicons import regression
+
+        terms = list(prior)
+        matrix = regression.match_matrix(terms, texts, rules)
+        ratios = regression.log_count_ratios(matrix, bullish, importance)
+        is_pair = np.array([" " in term for term in terms])
+        start = np.array(list(prior.values())) + ratios * np.where(
+            is_pair, _PAIR_SHARE, _WORD_SHARE
+        )
+        ridges = _RIDGE * np.where(is_pair, _PAIR_RIDGE, 1) / (_CLEAR_LEAN + ratios**2)
+        found = regression.fit_weights(matrix, bullish, importance, start.clip(-1, 1), ridges)
+        mass = regression.term_mass(matrix, importance)
+        return dict(zip(terms, found.tolist(), strict=True)), dict(zip(terms, mass, strict=True))
+
+    rough, mass = fit({**dict.fromkeys(new, 0.0), **base.weights})
     # Dropping terms changes every text's count of matches, so the rest are fitted again.
     new.sort(key=lambda term: -abs(rough[term]) * mass[term] ** 0.25)
     negations = _negations(rough, rules, allowed)
@@ -103,7 +121,7 @@ def learn_weights(
     prior = {**dict.fromkeys(kept[: MOST_TERMS - len(negations)], 0.0), **negations, **base.weights}
     if not prior:
         return {}
-    weights, mass = fit_weights(prior, texts, bullish, importance, rules, RIDGE)
+    weights, mass = fit(prior)
     learnt = {term: round(w, 3) for term, w in weights.items() if abs(w) >= _SMALLEST_WEIGHT}
     return learnt | {
         term: round(weights[term], 3) if mass[term] else old for term, old in base.weights.items()

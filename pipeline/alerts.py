@@ -35,6 +35,8 @@ def check_address(settings: Settings) -> None:
 
 def tell_outcome(settings: Settings, job: str, symbol: str, error: str | None) -> None:
     """`job` is what was tried, such as "collection". Only a change is told."""
+    if not settings.notify_url:
+        return
     with _told(settings) as told:
         topic = f"{job} {symbol}"
         if error and topic not in told:
@@ -46,11 +48,13 @@ def tell_outcome(settings: Settings, job: str, symbol: str, error: str | None) -
 
 def tell_verdict(engine: Engine, settings: Settings, symbol: str) -> None:
     """A verdict changes when other users have evidence of leading, and not when a p-value moves."""
+    if not settings.notify_url:
+        return
     with _told(settings) as told, engine.connect() as connection:
         own = select(runs.c.id, runs.c.verdict).where(runs.c.symbol == symbol, ~runs.c.is_trial)
         verdicts = dict(connection.execute(own.order_by(runs.c.id)).all())
         topic, run_ids = f"verdict {symbol}", list(verdicts)
-        if len(run_ids) < 2 or not settings.notify_url:
+        if len(run_ids) < 2:
             return
         # A message that could not be sent is still owed.
         before = told[topic] if told.get(topic) in verdicts else run_ids[-2]
@@ -99,9 +103,6 @@ def _channel(settings: Settings) -> "Apprise":
 @contextmanager
 def _told(settings: Settings) -> Iterator[dict[str, int]]:
     path = settings.home / "alerts.json"
-    if not settings.notify_url:
-        yield {}
-        return
     with FileLock(path.with_suffix(".lock")):
         try:
             told = json.loads(path.read_bytes())

@@ -79,9 +79,9 @@ def _message(cells: list[str], order: Order, times: TimeParser) -> Message | Non
     links = Reactions.of(
         message_id, True, read_count(reply_to), read_count(thread), None, None, None
     )
-    return Message(
-        message_id, user_id, created_at, "", label, read_symbols(symbol_list), reactions=links
-    )
+    # Without its brackets the list is split as text, which is much faster than parsing it.
+    symbols = read_symbols(symbol_list.strip("[]"))
+    return Message(message_id, user_id, created_at, "", label, symbols, reactions=links)
 
 
 def _as_ranges(days: set[bytes]) -> Ranges:

@@ -58,7 +58,7 @@ class Stream:
         if not len(self.covered):
             return np.zeros(len(edges) - 1)
         totals = np.repeat(np.append(0, np.cumsum(np.diff(self.covered))), 2)[1:-1]
-        return np.diff(np.interp(edges, self.covered.ravel(), totals)).astype(float)
+        return np.asarray(np.diff(np.interp(edges, self.covered.ravel(), totals)), float)
 
     def is_covered(self) -> NDArray[np.bool_]:
         inside: NDArray[np.bool_] = (

@@ -35,10 +35,10 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
 @contextmanager
 def written_whole(path: Path) -> Iterator[BinaryIO]:
     """A draft that takes the file's place if the block ends well."""
-    if path.exists() and not path.is_file():
-        raise SonicError(f"{path} is not a file. Give the name of a file to write.")
     draft = path.parent / f".{uuid.uuid4().hex}.part"
     try:
+        if path.exists() and not path.is_file():
+            raise SonicError(f"{path} is not a file. Give the name of a file to write.")
         path.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("xb") as file:
             yield file

@@ -73,6 +73,9 @@ def _kind(name: str) -> str | None:
 
 def _field_of(name: str) -> str | None:
     """The readers find a header, and a table saved by columns, by its id and its text."""
+    if plain_name(name) == "output":
+        # What a model gave may be a list of objects, which is a cell and not more rows.
+        return "nested"
     return "id" if usual_field(name) == "id" else "text" if _kind(name) else None
 
 

@@ -150,7 +150,7 @@ def _warn_of_few_scores(connection: Connection, source: ScoreSource) -> None:
     ).one()
     if read and scored < _THIN_SHARE * read:
         logger.warning(
-            f"{source.lexicon} gives a score to only {scored / read:.0%} of the messages, and the "
+            f"Only {scored / read:.0%} of the messages have a score from {source.lexicon}, and the "
             "others count as no post."
         )
 

@@ -38,13 +38,15 @@ def with_known_ids(connection: Connection, batch: MessageColumns) -> MessageColu
         days = {time[:10] for time in real.times}
         queries = (_STORED.where(messages.c.id.between(*ids_of_day(day))) for day in days)
         twins = _twins(connection, real, queries)
-        _replace_ids(connection, {old: new for new, old in reversed(twins.items())})
+        _replace_ids(
+            connection, {old: new for new, olds in reversed(twins.items()) for old in olds}
+        )
         complete_messages(connection, real.where([key in twins for key in real.ids]))
     if min(batch.ids) < 0 and _has_any(connection, messages.c.id >= 0):
         idless = batch.where([key < 0 for key in batch.ids])
         twins = _twins(connection, idless, _with_real_ids(idless))
         found = [key in twins for key in batch.ids]
-        batch = batch._replace(ids=[twins.get(key, key) for key in batch.ids])
+        batch = batch._replace(ids=[min(twins.get(key, [key])) for key in batch.ids])
         complete_messages(connection, batch.where(found))
     return batch
 
@@ -101,8 +103,8 @@ def _with_real_ids(batch: MessageColumns) -> Iterator[Select[*tuple[Any, ...]]]:
 
 def _twins(
     connection: Connection, batch: MessageColumns, queries: Iterator[Select[*tuple[Any, ...]]]
-) -> dict[int, int]:
-    """The stored twin of each message in the batch that certainly has one."""
+) -> dict[int, list[int]]:
+    """The stored twins of each message in the batch that certainly has any."""
     wanted = set(zip(batch.user_ids, batch.times, strict=True))
     stored: defaultdict[tuple[int, str], set[_Stored]] = defaultdict(set)
     for query in queries:
@@ -117,7 +119,7 @@ def _twins(
             if _is_same(other, user_id, time, body, label)
         ]
         if same:
-            twins[key] = min(same)
+            twins[key] = same
     return twins
 
 
@@ -135,11 +137,12 @@ def _replace_ids(connection: Connection, new_ids: dict[int, int]) -> None:
     pairs = [{"old": old, "new": new} for old, new in new_ids.items()]
     label = select(messages.alias().c.label).filter_by(id=bindparam("old")).scalar_subquery()
     own = update(messages).where(messages.c.id == bindparam("new"))
-    connection.execute(own.values(label=func.coalesce(messages.c.label, label)), pairs)
     keyed = (table.c.message_id for table in metadata.sorted_tables if "message_id" in table.c)
     for key in (messages.c.id, *keyed):
         table, new = key.table, bindparam("new", type_=key.type)
         moved = select(*(new if c is key else c for c in table.c)).where(key == bindparam("old"))
         copy = upsert(connection, table).from_select(table.c.keys(), moved)
         connection.execute(copy.on_conflict_do_nothing(), pairs)
+        if table is messages:
+            connection.execute(own.values(label=func.coalesce(messages.c.label, label)), pairs)
         connection.execute(delete(table).where(key == bindparam("old")), pairs)

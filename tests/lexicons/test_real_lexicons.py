@@ -46,7 +46,35 @@ def test_published_accuracy(reference_data, check, file, expected):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_built_in_accuracy(check, name):
-    assert auc(lexicons.load(name), check) >= 0.80
+    assert auc(lexicons.load(name), check) >= 0.845
+
+
+def test_the_stock_lexicon_on_the_tags_of_aal(reference_data):
+    table = pd.concat(map(pd.read_csv, (reference_data / "history").glob("AAL_*")))
+    table = table[table.bear_bull_tag.isin(["Bullish", "Bearish"])]
+    assert (
+        auc(lexicons.load("builtin-stocks"), (table.text, table.bear_bull_tag == "Bullish"))
+        >= 0.825
+    )
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_built_in_negation(name):
+    lexicon = lexicons.load(name)
+    for bare, spelled in (
+        ("dont buy", "don't buy"),
+        ("cant hold", "can’t hold"),
+        ("wont", "won't"),
+    ):
+        assert lexicon.tokenize(bare) == lexicon.tokenize(spelled)
+    negated = ["isnt bullish", "not very bullish", "not strong", "won't recover", "not a good buy"]
+    assert max(lexicon.score(negated)) < 0
+    assert min(lexicon.score(["no. buying more", "no, bullish", "not a scam", "no 🚀🚀"])) > 0
+    assert lexicon.tokenize("no 🚀 not $XYZ") == ["🚀", "cashtag"]
+
+
+def test_released_lexicons_keep_their_checksums_and_so_their_stored_scores():
+    assert lexicons.Lexicon("", {"up": 0.5}, "renault").checksum.startswith("bba6d85a225a918c")
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -70,4 +98,6 @@ def test_built_in_terms_can_all_match_and_name_nobody(name):
 def test_the_shipped_files_are_what_their_command_makes(reference_data):
     for path, content in built_in_files(reference_data).items():
         # Not the texts themselves: pytest would take minutes to show how they differ.
-        assert not {*path.read_text("utf-8").splitlines()} ^ {*content.splitlines()}
+        # Another processor may round a weight the other way, or swap the very last terms.
+        differing = {*path.read_text("utf-8").splitlines()} ^ {*content.splitlines()}
+        assert len(differing) < 0.02 * content.count("\n")

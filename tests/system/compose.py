@@ -35,6 +35,13 @@ def read_config(env_file):
     return yaml.safe_load(done.stdout)
 
 
+def _mount(volume):
+    """Its source and target, as either version of Compose writes them."""
+    return (
+        volume.split(":")[:2] if isinstance(volume, str) else (volume["source"], volume["target"])
+    )
+
+
 def _quietly(command):
     return subprocess.run(command, env=environment(), capture_output=True, text=True)
 
@@ -50,14 +57,18 @@ class LocalStack:
         """The service's process, once its own health check passes."""
         service = self.services[name]
         self.ports["8790"] = free_port()
-        data = self._folder / name
+        mounts = {"/data": self._folder / name} | {
+            target: self._folder / volume
+            for volume, target in map(_mount, service.get("volumes", []))
+        }
+        data = mounts["/data"]
         data.mkdir(exist_ok=True)
         variables = dict(re.findall(r"^ENV (\w+)=(\S+)$", DOCKERFILE, re.MULTILINE))
         variables |= service.get("environment", {})
         # Compiling again for each service would take minutes and show nothing.
         del variables["NUMBA_CACHE_DIR"]
-        env = environment(**{key: self.local(value, data) for key, value in variables.items()})
-        command = [self.local(word, data) for word in service["command"]]
+        env = environment(**{key: self.local(value, mounts) for key, value in variables.items()})
+        command = [self.local(word, mounts) for word in service["command"]]
         process = exits.enter_context(Process(command, data, env))
         wait_until(lambda: self.is_healthy(name) or not process.is_running, f"{name}'s health")
         assert process.is_running, process.output
@@ -68,6 +79,8 @@ class LocalStack:
         assert kind == "CMD"
         return _quietly([self.local(word) for word in command]).returncode == 0
 
-    def local(self, text, data=""):
+    def local(self, text, mounts=()):
         text = _PORT.sub(lambda port: str(self.ports[port[0]]), _HOSTS.sub("127.0.0.1", text))
-        return re.sub("^/data", str(data), text)
+        for target in mounts:
+            text = re.sub(f"^{target}", str(mounts[target]), text)
+        return text

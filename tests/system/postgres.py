@@ -41,9 +41,11 @@ class Postgres:
 
     def client(self, *command, **variables):
         """Run psql or one of its kin as the superuser."""
+        run(command, self._folder, self.environment(**variables))
+
+    def environment(self, **variables):
         login = {"PGHOST": "127.0.0.1", "PGPORT": self.port, "PGUSER": "postgres"}
-        env = environment(self.programs, PGPASSWORD=self._password, **login, **variables)
-        run(command, self._folder, env)
+        return environment(self.programs, **{"PGPASSWORD": self._password, **login, **variables})
 
     def _control(self, *action):
         options = f"-p {self.port} -k {self._folder} -c listen_addresses=127.0.0.1 -c fsync=off"

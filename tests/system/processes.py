@@ -167,7 +167,7 @@ class PrefectApi:
 
     def artifacts(self, run_id):
         found = self.call("POST", "/artifacts/filter", {"flow_runs": {"id": {"any_": [run_id]}}})
-        return {artifact["key"]: artifact for artifact in found}
+        return {artifact["key"]: artifact for artifact in found if artifact["key"]}
 
     def log(self, run_id):
         found = self.call("POST", "/logs/filter", {"logs": {"flow_run_id": {"any_": [run_id]}}})

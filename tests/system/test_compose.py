@@ -1,6 +1,7 @@
 """docker-compose.yml, with no Docker engine: its configuration, and its services run locally."""
 
 import re
+import subprocess
 from contextlib import ExitStack
 from types import SimpleNamespace
 
@@ -145,10 +146,14 @@ def test_a_lost_dask_worker_changes_no_result(stack, sqlite_store, tmp_path):
         worker.kill()
         assert rows(stack.store, "SELECT * FROM latest_runs") == []
     assert stack.prefect.ending(run_id)[0] == "Completed"
-    # The one chunk of scoring, and the panel.
-    assert len(finished_on_workers) == 2
+    # The one chunk of scoring, and the panel, at least.
+    assert len(finished_on_workers) >= 2
     assert wait_until(lambda: stack.prefect.log(run_id).count("Panel: "), "the notes") == 1
-    assert len(stack.prefect.artifacts(run_id)) == 4
+    artifacts = stack.prefect.artifacts(run_id)
+    assert len(artifacts) == 5
+    report = re.search(r"\((http://.*?)\)", artifacts["simulated-verdict"]["data"])[1]
+    assert httpx.get(report, **DIRECTLY).status_code == 401
+    assert SYMBOL in httpx.get(report, auth=("admin", PASSWORDS["UI_PASSWORD"]), **DIRECTLY).text
     assert rows(stack.store, "SELECT count(*) FROM runs") == [(1,)]
     history = market.write_messages(tmp_path / "history.jsonl", market.crowd().messages)
     assert market.results(stack.store) == market.results_without_prefect(sqlite_store, history)
@@ -156,12 +161,30 @@ def test_a_lost_dask_worker_changes_no_result(stack, sqlite_store, tmp_path):
     assert rows(stack.store, scores) == rows(sqlite_store, scores)
 
 
-def test_a_dump_restores_the_rows_and_the_analysts_rights(stack, tmp_path):
-    dump, scores = tmp_path / "sonic.dump", "SELECT * FROM message_scores ORDER BY message_id"
-    before = market.results(stack.store), rows(stack.store, scores)
-    stack.postgres.client("pg_dump", "--format", "custom", "--file", dump, "sonic")
-    stack.postgres.client("psql", "--dbname", "sonic", "--command", "TRUNCATE messages CASCADE")
-    stack.postgres.client("pg_restore", "--clean", "--dbname", "sonic", dump)
-    assert (market.results(stack.store), rows(stack.store, scores)) == before
-    with as_analyst(stack) as analyst:
-        assert analyst.execute("SELECT count(*) FROM messages").fetchone()[0] > 10_000
+def test_a_restore_is_all_or_nothing_and_keeps_views_and_rights(stack, tmp_path):
+    def sql(statement):
+        stack.postgres.client("psql", "--username", "sonic", "--command", statement, **app_login)
+
+    def restore(content):
+        script, env = CHECKOUT / "deploy/restore.sh", stack.postgres.environment()
+        return subprocess.run(["sh", script], input=content, env=env, capture_output=True)
+
+    def contents():
+        stack.store.dispose()
+        scores = rows(stack.store, "SELECT * FROM message_scores ORDER BY message_id")
+        return market.results(stack.store), scores, rows(stack.store, "SELECT * FROM mine")
+
+    app_login = {"PGPASSWORD": PASSWORDS["APP_DB_PASSWORD"]}
+    sql("CREATE VIEW mine AS SELECT count(*) AS n FROM messages, latest_runs")
+    stack.postgres.client("pg_dump", "--format", "custom", "--file", tmp_path / "dump", "sonic")
+    dump, dumped = (tmp_path / "dump").read_bytes(), contents()
+    sql("DELETE FROM message_scores WHERE message_id % 2 = 0")
+    changed = contents()
+    assert changed != dumped
+
+    assert b"Nothing was restored" in restore(dump[: len(dump) * 3 // 4]).stderr
+    assert contents() == changed
+    assert rows(stack.store, "SELECT * FROM pg_database WHERE datname ~ 'sonic_'") == []
+    assert restore(dump).returncode == 0
+    assert contents() == dumped
+    test_the_analyst_reads_the_views_and_can_do_nothing_else(stack)

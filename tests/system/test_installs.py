@@ -4,6 +4,7 @@ import re
 import shutil
 import sys
 
+import pandas as pd
 import pytest
 
 from pipeline.simulated.crowd import SYMBOL
@@ -47,6 +48,12 @@ def test_an_install_runs_the_demo_and_serves(package, tmp_path, home, closed_por
     installed = run(["pip", "freeze"], tmp_path, env)
     assert not re.search("^(pytest|scikit-learn|psycopg|dask)", installed, re.MULTILINE)
 
+    for save, name in ((pd.DataFrame.to_excel, "a.xlsx"), (pd.DataFrame.to_parquet, "a.parquet")):
+        save(
+            pd.DataFrame([{"user": "a", "time": "2021-01-01 10:00", "text": f"$XYZ {name}"}]),
+            tmp_path / name,
+        )
+        assert "1 new" in run(["sonic", "import", name], tmp_path, env)
     assert "Found 2 of 2 planted leaders" in run(["sonic", "demo"], tmp_path, env)
 
     port = free_port()
@@ -56,6 +63,6 @@ def test_an_install_runs_the_demo_and_serves(package, tmp_path, home, closed_por
         prefect = PrefectApi(f"http://127.0.0.1:{port}")
         run_id = prefect.start("analyse", refresh_profiles=False)
         assert prefect.ending(run_id)[0] == "Completed"
-        assert len(prefect.artifacts(run_id)) == 4
+        assert len(prefect.artifacts(run_id)) == 5
         assert serve.press_ctrl_c() == 0
     shutil.rmtree(tmp_path / "venv")

@@ -1,9 +1,12 @@
 """One `sonic serve` with its own Prefect server, used and abused in the order of this file."""
 
 import re
+from contextlib import suppress
 from types import SimpleNamespace
 
 import httpx
+import pandas as pd
+import psutil
 import pytest
 from playwright.sync_api import expect
 
@@ -13,6 +16,7 @@ from pipeline.simulated.server import SimulatedApi
 from pipeline.store import open_store
 from tests.browser import browser  # noqa: F401
 from tests.flows import market
+from tests.pipeline.archive.sources import archive_files
 from tests.support import rows
 from tests.system.postgres import Postgres, holding_up_writes
 from tests.system.processes import (
@@ -46,7 +50,9 @@ def served(tmp_path_factory):
             f"SONIC_SYMBOLS=UNKNOWN,{SYMBOL}\nSONIC_COLLECT_CRON='* * * * *'\n"
             "SONIC_ANALYSE_CRON=off\n"
         )
-        (folder / "flows.py").write_text("raise SystemExit('not the package')")
+        for name in ("flows", "pipeline"):
+            (folder / name).mkdir()
+            (folder / name / "__init__.py").write_text("raise SystemExit('not the package')")
         env = environment(SONIC_API_URL=api.url)
         with Process(["sonic", "serve", "--port", port], folder, env) as process:
             process.wait_for("Ctrl-C stops it")
@@ -54,6 +60,7 @@ def served(tmp_path_factory):
                 process=process,
                 prefect=PrefectApi(f"http://127.0.0.1:{port}"),
                 postgres=postgres,
+                api=api,
                 store=open_store(url),
                 folder=folder,
                 env=env,
@@ -73,15 +80,24 @@ def pause_collection(prefect):
     prefect.call("PATCH", path, {"active": False})
 
 
-def test_it_prints_its_address_and_serves_five_described_forms(served):
+def test_it_prints_its_address_and_serves_six_described_forms(served):
     assert f"Prefect UI: {served.prefect.address}\n" in served.process.output
-    for name in ("collect", "analyse", "run", "backfill", "import"):
+    for name in ("collect", "analyse", "run", "backfill", "import", "archive"):
         schema = served.prefect.deployment(name)["parameter_openapi_schema"]
         assert not schema.get("required")
         assert all(field["description"] for field in schema["properties"].values())
     [schedule] = served.prefect.deployment("collect")["schedules"]
     assert (schedule["schedule"]["cron"], schedule["schedule"]["timezone"]) == ("* * * * *", "UTC")
     assert not served.prefect.deployment("analyse")["schedules"][0]["active"]
+
+
+def test_an_automation_has_channels_to_choose_from(served):
+    kinds = served.prefect.call(
+        "POST",
+        "/block_types/filter",
+        {"block_schemas": {"block_capabilities": {"all_": ["notify"]}}},
+    )
+    assert {"slack-webhook", "custom-webhook"} <= {kind["slug"] for kind in kinds}
 
 
 def test_other_web_pages_may_not_read_the_api(served):
@@ -116,6 +132,38 @@ def test_an_import_outlives_a_restart_of_postgresql(served, sqlite_store):
     assert rows(served.store, messages) == rows(sqlite_store, messages)
 
 
+def test_a_backfill_outlives_a_restart_of_postgresql(served):
+    posts = [
+        {**message, "id": message["id"] + 10**9, "symbols": [{"symbol": "OTHER"}], "body": "up"}
+        for message in market.crowd().messages[-300:]
+    ]
+    served.api.add(posts)
+    with holding_up_writes(served.store, "messages") as wait_for_a_page:
+        run_id = served.prefect.start("backfill", symbol="OTHER")
+        wait_for_a_page()
+        served.postgres.crash_and_restart()
+    assert served.prefect.ending(run_id)[0] == "Completed"
+    assert rows(served.store, "SELECT count(*) FROM message_symbols WHERE symbol = 'OTHER'") == [
+        (300,)
+    ]
+
+
+def test_the_archive_deployment_reads_a_copy_of_the_archive(served):
+    table = pd.DataFrame(
+        {"message_id": [1], "user_id": [1], "created_at": ["2015-01-01T10:00:00Z"]}
+    )
+    table[["sentiment", "parent_message_id", "in_reply_to_message_id"]] = None
+    for name, content in archive_files(
+        table.assign(symbol_list="['OLD']", message_body="up"), 1, 1
+    ).items():
+        (served.folder / "copy" / name).parent.mkdir(parents=True)
+        (served.folder / "copy" / name).write_bytes(content)
+    run_id = served.prefect.start("archive", symbols=["OLD"], source="copy")
+    state, message = served.prefect.ending(run_id)
+    assert (state, "1 new" in message) == ("Completed", True), message
+    assert rows(served.store, "SELECT body FROM messages WHERE id = 1") == [("up",)]
+
+
 def test_a_run_started_from_its_form_leaves_artifacts(with_history, browser, tmp_path):  # noqa: F811
     prefect = with_history.prefect
     page = browser.new_page(viewport={"width": 1280, "height": 2000})
@@ -144,8 +192,19 @@ def test_a_run_started_from_its_form_leaves_artifacts(with_history, browser, tmp
             wait_until(lambda p=picture: p.evaluate("img => img.naturalWidth > 300"), "the picture")
         else:
             shown.get_by_text(MARKUP, exact=True).first.wait_for()
-            expect(shown.locator("a, b, em")).to_have_count(0)
+            expect(shown.locator("b, em")).to_have_count(0)
+            expect(shown.locator("a")).to_have_count(2 if kind == "verdict" else 0)
+        if kind == "verdict":
+            report, index = (link.get_attribute("href") for link in shown.locator("a").all())
         page.screenshot(path=tmp_path / f"{kind}.png")
+    page.goto(index)
+    page.screenshot(path=tmp_path / "index.png")
+    page.locator(f"a[href='{report.rpartition('/')[2]}']").first.click()
+    page.get_by_text(MARKUP).first.wait_for()
+    assert page.url == report
+    tasks = prefect.call("POST", "/task_runs/filter", {"flow_runs": {"id": {"any_": [run["id"]]}}})
+    assert len(tasks) >= 4
+    assert all(SYMBOL in task["name"] for task in tasks)
     page.close()
 
 
@@ -202,7 +261,9 @@ def test_ctrl_c_stops_all_that_it_started_and_no_secret_is_left(with_history):
     assert TOKEN.encode() not in kept
 
 
-def test_a_dead_server_is_replaced_and_a_kill_leaves_no_process(tmp_path, home, closed_port):
+def test_it_outlives_a_dead_server_and_a_full_disk_and_a_kill_leaves_no_process(
+    tmp_path, home, closed_port
+):
     port = free_port()
     env = environment(
         SONIC_HOME=home,
@@ -214,6 +275,14 @@ def test_a_dead_server_is_replaced_and_a_kill_leaves_no_process(tmp_path, home, 
         process.wait_for("Ctrl-C stops it")
         process.member("flows.service.server").kill()
         process.wait_for("Serving again")
+
+        # A limit on the size of files stands in for a full disk, which only root could arrange.
+        for limit, words in ((2**17, "is full"), (psutil.RLIM_INFINITY, "has room again")):
+            for member in process.family():
+                with suppress(psutil.NoSuchProcess):
+                    member.rlimit(psutil.RLIMIT_FSIZE, (limit, psutil.RLIM_INFINITY))
+            process.wait_for(words)
+        wait_until(lambda: process.output.count("Serving again") == 2, "the second restart")
         assert PrefectApi(f"http://127.0.0.1:{port}").deployment("collect")["name"] == "collect"
         parent, *children = process.family()
         parent.kill()

@@ -3,6 +3,7 @@
 import ast
 import json
 import re
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -35,6 +36,8 @@ def _without_mongo_type(value: dict[str, Any]) -> Any:
 
 
 _DECODER = json.JSONDecoder(strict=False, object_hook=_without_mongo_type)
+# Python 3.11's parser fails when two threads use it at once.
+_PARSING = threading.Lock()
 
 
 class Value(NamedTuple):
@@ -57,6 +60,7 @@ def literal(text: str) -> Any:
     python = _NAN.sub(lambda found: found[1] or "None", text) if "nan" in text else text
     with (
         suppress(ValueError, SyntaxError, TypeError, MemoryError, RecursionError),
+        _PARSING,
         warnings.catch_warnings(action="ignore"),
     ):
         return ast.literal_eval(python)

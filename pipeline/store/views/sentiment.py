@@ -93,12 +93,12 @@ VIEWS = [
             ViewColumn("n_negative_terms", "terms.n_negative", "The lexicon's bearish terms."),
             ViewColumn(
                 "n_own_messages",
-                "own.n_messages",
+                "own.n_own",
                 "Messages on days that were collected or imported as the symbol's history.",
             ),
             ViewColumn(
                 "n_stray_messages",
-                "counts.n_messages - own.n_messages",
+                "n_messages - own.n_own",
                 "The others, which only mention it in other symbols' streams.",
             ),
         ],
@@ -108,7 +108,7 @@ VIEWS = [
         JOIN (
             SELECT symbol, CAST(
                 sum(CASE WHEN {is_own_day(dialect, "daily")} THEN n ELSE 0 END) AS BIGINT
-            ) AS n_messages
+            ) AS n_own
             FROM (
                 SELECT symbol, day, count(*) AS n FROM message_symbols GROUP BY symbol, day
             ) AS daily

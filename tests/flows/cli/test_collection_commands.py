@@ -27,7 +27,7 @@ def api(monkeypatch):
 def test_status_after_a_first_page_says_how_long_the_rest_will_take(cli, store, api):
     collected = cli("collect", "$xyz", "--max-requests", "2")
     assert collected.code == 0
-    assert "XYZ: 60 new messages in 2 requests. Stopped early" in collected.out
+    assert "XYZ (Simulated): 60 new messages in 2 requests. Stopped early" in collected.out
     code, out, _ = cli("status")
     assert code == 0
     assert "messages      60" in out
@@ -88,7 +88,7 @@ def test_bad_input_gets_one_message(cli, api, arguments, words):
 def test_ages(cli, sqlite_store, age, purged):
     today = (datetime.now(UTC).date() - date(2022, 1, 3)).days
     save_history(sqlite_store, [post_on_day(1, today - ago, "up") for ago in (1, 15, 40)])
-    assert "Not touched: reports in" in cli("purge", "--older-than", age).out
+    assert "Not touched: copies of reports" in cli("purge", "--older-than", age).out
     assert rows(sqlite_store, "SELECT count(*) FROM messages WHERE body IS NULL") == [(purged,)]
 
 

@@ -30,7 +30,7 @@ def structure(run, name):
     parser = MarkdownIt("commonmark").enable(["table", "strikethrough"])
     return [
         [part.type for token in parser.parse(page) for part in token.children or [token]]
-        for page in pages(renamed, Path("report.html")).values()
+        for page in pages(renamed, Path("report.html"), "/reports").values()
     ]
 
 
@@ -44,7 +44,11 @@ def test_a_name_adds_no_markup(run, name):
 def test_communities_without_a_leader_are_not_presented_as_findings(run):
     from flows.deployments.artifacts import pages
 
-    found = pages(replace(run, members=run.members.assign(p_value=0.5)), Path("report.html"))
+    found = pages(
+        replace(run, members=run.members.assign(p_value=0.5, leads=False)),
+        Path("report.html"),
+        "/reports",
+    )
     assert found["verdict"].startswith("Nobody shows evidence")
     assert "| yes |" not in found["influencers"]
     assert found["communities"].count("| Community |") == 1

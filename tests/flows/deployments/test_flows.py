@@ -39,8 +39,9 @@ def test_the_demo_finds_its_leaders_and_shows_in_the_ui(cli, prefect):
     assert "Panel: " in err
     run_id = latest_run(prefect)["id"]
     wait_until(lambda: "Panel: " in prefect.log(run_id), "the notes")
-    kinds = ("verdict", "influencers", "communities", "theta")
+    kinds = ("verdict", "influencers", "communities", "theta", "overview")
     assert set(prefect.artifacts(run_id)) == {f"simulated-{kind}" for kind in kinds}
+    assert "Found the planted early poster, sim_000, with 0 false alarms" in out
 
 
 def test_postgresql_gives_the_results_of_sqlite(
@@ -81,6 +82,35 @@ def test_the_real_history_of_aal(cli, reference_data, sqlite_store):
     )
     assert rows(sqlite_store, "SELECT * FROM latest_influencers")
     assert len(rows(sqlite_store, "SELECT * FROM latest_communities")) == 2 * users
+
+
+def test_a_short_history_gets_the_overview_and_still_waits(cli, prefect, tmp_path, sqlite_store):
+    short = market.write_messages(tmp_path / "short.jsonl", market.crowd().messages[:900])
+    code, out, err = cli("run", SYMBOL, "--no-collect", "--from", short)
+    assert code == 1
+    assert "all authors: 900 messages" in out
+    assert f"{SYMBOL}-overview.html" in out
+    assert "a fit needs 50" in err.splitlines()[-1]
+    assert latest_run(prefect)["state_name"] == "Waiting"
+    assert set(prefect.artifacts(latest_run(prefect)["id"])) == {"simulated-overview"}
+    assert rows(sqlite_store, "SELECT count(*) > 20 FROM latest_authors") == [(1,)]
+
+
+def test_only_a_scheduled_analysis_passes_over_an_unchanged_panel(
+    server_url, sqlite_store, tmp_path
+):
+    from prefect import tags
+
+    from flows.deployments.analyses import analyse_symbols
+
+    import_file(
+        sqlite_store, market.write_messages(tmp_path / "all.jsonl", market.crowd().messages)
+    )
+    with connection.using_api(server_url):
+        for run_tags, n_runs in ((["auto-scheduled"], 1), (["auto-scheduled"], 1), ([], 2)):
+            with tags(*run_tags):
+                assert analyse_symbols([SYMBOL], False, return_state=True).name == "Completed"
+            assert rows(sqlite_store, "SELECT count(*) FROM runs") == [(n_runs,)]
 
 
 def test_too_little_history_is_an_error_here_and_waiting_in_the_ui(cli, prefect):

@@ -92,13 +92,15 @@ def test_a_purged_leader_is_said_to_be_removed_and_nothing_identifies_them(store
     with writing(store) as connection:
         note = f"The score never changes for users 3, {LEADER}. K = 2."
         connection.execute(run_notes.insert().values(run_id=1, position=99, note=note))
-    assert cli("report", "XYZ").code == 0
+    assert cli("overview", "XYZ").code == cli("report", "XYZ").code == 0
 
     assert cli("purge", "--user", "ringleader").code == 0
     run = load_results("XYZ")["run"]
     assert run["verdict"].item().startswith("A leader of the mood on XYZ was found, and has since")
     assert run["notes"].item().endswith("for users 3, (removed). K = 2.")
-    assert list((home / "reports").iterdir()) == []
+    [index] = (home / "reports").iterdir()
+    assert "since been removed" in index.read_text()
+    assert "Ringleader" not in index.read_text()
     with store.connect() as connection:
         for table in metadata.tables.values():
             content = repr(connection.execute(select(table)).all()).lower()

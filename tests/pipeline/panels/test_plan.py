@@ -1,11 +1,16 @@
+import re
 from datetime import timedelta
+from random import Random
 
 import pandas as pd
 import pytest
 from sqlalchemy import text
 
 from pipeline.errors import SonicError, TooLittleHistory
-from pipeline.panels import read_panel
+from pipeline.options import FitOptions
+from pipeline.panels import choose_source, plan_panel, read_panel
+from pipeline.scoring import score_messages
+from pipeline.settings import load_settings
 from pipeline.store import writing
 from tests.pipeline.markets import MONDAY, WEIGHTS, history, lexicon_file, plan, post
 from tests.support import rows, save, save_history
@@ -115,7 +120,7 @@ def test_daily_periods(sqlite_store):
         post(user, day, list(WEIGHTS)[day * user % 4]) for day in range(55) for user in range(1, 9)
     ]
     save_history(sqlite_store, posts)
-    with pytest.raises(TooLittleHistory, match="enough for --period day"):
+    with pytest.raises(TooLittleHistory, match="can be fitted with --period day, on 8 users"):
         plan(sqlite_store)
     panel = read_panel(sqlite_store, plan(sqlite_store, period="day"))
     assert panel.shape == (55, 8)
@@ -137,14 +142,16 @@ def test_feeds_are_marked_and_can_be_left_out(store):
 def test_too_little_history_says_how_much_and_how_to_get_more(store):
     save_history(store, history([1] * 10, weeks=12))
     with pytest.raises(
-        TooLittleHistory, match=r"has 12 weeks.*needs 50.*sonic collect XYZ.*204 messages"
-    ):
+        TooLittleHistory, match=r"has 12 weeks.*needs 50.*sonic archive XYZ --start"
+    ) as raised:
         plan(store)
+    # The API cannot reach 2022, and nobody posts often enough for daily periods.
+    assert not re.search("sonic collect|--period", str(raised.value))
 
 
 def test_narrow_dates_are_the_users_to_mend_not_a_wait(sqlite_store):
     save_history(sqlite_store, history([1] * 10))
-    with pytest.raises(SonicError, match=r"has 20 weeks.*widen --start") as raised:
+    with pytest.raises(SonicError, match=r"has 20 weeks.*can be fitted without --start") as raised:
         plan(sqlite_store, start=week(40))
     assert not isinstance(raised.value, TooLittleHistory)
 
@@ -152,7 +159,10 @@ def test_narrow_dates_are_the_users_to_mend_not_a_wait(sqlite_store):
 @pytest.mark.parametrize(
     ("attendance", "words"),
     [
-        ([0.9] * 6 + [0.45] * 5, r"has 6 users.*needs 8.*0.5: 6, 0.4: 11.*Try --min-p 0.4"),
+        (
+            [0.9] * 6 + [0.45] * 5,
+            r"has 6 users.*needs 8.*0.5: 6, 0.4: 11.*with --min-p 0.4, on 11 users",
+        ),
         ([], r"has 0 users.*needs 8"),
     ],
 )
@@ -170,3 +180,44 @@ def test_purged_text_is_not_silence_to_a_new_lexicon(sqlite_store):
     pd.testing.assert_frame_equal(read_panel(sqlite_store, plan(sqlite_store)), before)
     with pytest.raises(SonicError, match="purged before"):
         plan(sqlite_store, lexicon=lexicon_file(name="other.csv"))
+
+
+def test_a_changed_lexicon_never_mixes_with_the_scores_of_purged_text(sqlite_store, notes):
+    save_history(sqlite_store, history([1] * 10))
+    before = read_panel(sqlite_store, plan(sqlite_store))
+    with writing(sqlite_store) as connection:
+        connection.execute(text(f"UPDATE messages SET body = NULL WHERE created_at < '{week(5)}'"))
+    halved = lexicon_file({term: weight / 2 for term, weight in WEIGHTS.items()})
+
+    changed = plan(sqlite_store, lexicon=halved)
+    pd.testing.assert_frame_equal(read_panel(sqlite_store, changed), before[5:] / 2)
+    [edition] = re.findall(r"35 days of XYZ was purged.*--lexicon (\S+)\.", changed.gap_notes[-1])
+    pd.testing.assert_frame_equal(
+        read_panel(sqlite_store, plan(sqlite_store, lexicon=edition)), before
+    )
+
+
+def test_what_arrives_between_scoring_and_fitting_is_scored(sqlite_store):
+    posts = history([1] * 10)
+    save_history(sqlite_store, posts[:100])
+    options = FitOptions(lexicon=lexicon_file())
+    source = choose_source(sqlite_store, "XYZ", options)
+    score_messages(sqlite_store, "XYZ", source.lexicon)
+    save_history(sqlite_store, posts[100:])
+    planned = plan_panel(sqlite_store, load_settings(), source, options)
+    assert (len(planned.periods), len(planned.user_ids), planned.gap_notes) == (60, 10, [])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_remedy_that_is_offered_works(sqlite_store, seed):
+    random = Random(seed)
+    shares = [random.choice([0.35, 0.45, 0.65, 0.9]) for _ in range(random.randint(9, 14))]
+    save_history(sqlite_store, history(shares))
+    given = random.choice([{"min_p": 0.95}, {"period": "day"}, {"start": week(30), "min_p": 0.9}])
+    with pytest.raises(SonicError, match="can be fitted") as raised:
+        plan(sqlite_store, **given)
+    remedy, n_users = re.search(r"can be fitted (.*), on (\d+) users", str(raised.value)).groups()
+    added, _, dropped = remedy.partition("without")
+    given |= {name.replace("-", "_"): value for name, value in re.findall(r"--(\S+) (\S+)", added)}
+    given |= dict.fromkeys(re.findall(r"--(\w+)", dropped))
+    assert len(plan(sqlite_store, **given).user_ids) == int(n_users)

@@ -10,10 +10,10 @@ import pytest
 from PIL import Image
 
 from pipeline.analysis.runs import load_run
+from pipeline.authors.terms import typical_terms
 from pipeline.errors import SonicError
 from pipeline.history.purge import purge_user
 from pipeline.report import colours, theta_png, write_report
-from pipeline.report.terms import typical_terms
 from pipeline.settings import load_settings
 from tests.pipeline.markets import WEIGHTS
 from tests.pipeline.stored_runs import (

@@ -15,7 +15,7 @@ UP, DOWN = Example("it's going up", True), Example("it is going down", False)
 def read(tmp_path, content, columns=None):
     path = tmp_path / "labels"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return labelled_in_files([path], columns)
+    return [found[:2] for found in labelled_in_files([path], columns)]
 
 
 @pytest.mark.parametrize(
@@ -23,6 +23,8 @@ def read(tmp_path, content, columns=None):
     [
         "Bullish,it&#39;s going up\nBearish,it is going down\n",
         "it's going up\t1\nit is going down\t-1\nnothing to say\t0\n",
+        "text,label\nit's going up,1\nit is going down,0.0\n",
+        "text,isBull\nit's going up,True\nit is going down,False\n",
         gzip.compress(
             b",message,sentiment\n0,it's going up,bullish\n1,it is going down,bearish\n", mtime=0
         ),
@@ -34,7 +36,7 @@ def read(tmp_path, content, columns=None):
             ]
         ),
     ],
-    ids=["no header", "signs", "gzip", "utf-16", "json"],
+    ids=["no header", "signs", "ones and zeros", "truths", "gzip", "utf-16", "json"],
 )
 def test_a_text_and_a_label_are_enough(tmp_path, content):
     assert read(tmp_path, content) == [(UP, ""), (DOWN, "")]
@@ -58,6 +60,7 @@ def test_dates_that_read_two_ways_are_not_guessed(tmp_path):
     [
         ("text,user\nup,7\n", "--column text=COLUMN --column label=COLUMN"),
         ("text,label\nup,joy\ndown,fear\n", "is labelled Bullish or Bearish"),
+        ("text,label\nup,2\nflat,1\ndown,0\n", "numbers 0, 1 and 2.*--column label"),
     ],
 )
 def test_a_file_without_labels_is_refused(tmp_path, content, cause):
@@ -77,8 +80,8 @@ def test_the_store_gives_a_symbols_labelled_texts_oldest_first(store):
         ],
     )
     assert labelled_in_store(store, ["XYZ", "ABC"]) == [
-        (DOWN._replace(author=8), "2024-01-01 00:00:00"),
-        (UP._replace(author=7), "2024-01-02 00:00:00"),
+        (DOWN._replace(author=8), "2024-01-01 00:00:00", 2),
+        (UP._replace(author=7), "2024-01-02 00:00:00", 1),
     ]
     assert len(labelled_in_store(store)) == 3
     with pytest.raises(SonicError, match="no message about NONE"):

@@ -53,7 +53,7 @@ def test_only_the_symbols_unscored_messages_are_scored(filled):
     assert score_messages(filled, "OTHER", "mine") == 1
 
 
-def test_a_changed_lexicon_rescores_all_but_purged_messages(filled):
+def test_a_changed_lexicon_rescores_and_keeps_its_earlier_edition_for_purged_text(filled):
     install(filled, name="other")
     for name in ("mine", "other"):
         score_messages(filled, "XYZ", name)
@@ -65,7 +65,8 @@ def test_a_changed_lexicon_rescores_all_but_purged_messages(filled):
     assert install(filled, up=0.25)
     assert score_messages(filled, "XYZ", "mine") == 4
     assert score_messages(filled, "OTHER", "mine") == 0
-    assert scores(filled) == SCORES | {-(2**63): 0.25}
+    assert scores(filled) == {-(2**63): 0.25, -5: -1.0, 7: None, 2**63 - 1: -1.0}
+    assert scores(filled, f"mine@{Lexicon('', {'up': 0.5, 'down': -1}).checksum[:8]}") == SCORES
     assert scores(filled, "other") == SCORES
 
 
