@@ -36,8 +36,8 @@ def bare_duckdb(folder: str) -> tuple[float, int]:
     import duckdb
 
     query = f"""
-        SELECT * FROM read_csv('{folder}/{FEATURES}/*.csv', quote = '"')
-        JOIN read_csv('{folder}/{TEXTS}/*.csv', quote = '"') USING (message_id)
+        SELECT * FROM read_csv('{folder}/{FEATURES}/*.csv', quote = '"') AS features
+        JOIN read_csv('{folder}/{TEXTS}/*.csv', quote = '"') AS texts USING (message_id)
         WHERE contains(symbol_list, '''{WANTED}''')
     """
     duckdb.sql("SET enable_progress_bar = false")
