@@ -64,7 +64,9 @@ def against_vader() -> None:
         "renault": str(published / "l1_lexicon.csv"),
         "crypto": str(published / "crypto_lexicon.csv"),
     }
-    rounds = [{k: in_fresh_process(first_pass, v).result for k, v in names.items()} for _ in "12"]
+    rounds = [
+        {k: in_fresh_process(first_pass, v).result for k, v in names.items()} for _ in range(4)
+    ]
     best = {name: min(times[name] for times in rounds) for name in names}
     n = len(aal_texts())
     print_table(

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lexicons.rules import GAIN, Rules
 from lexicons.tokenizer import NEGATED, NEGATORS, tokenizer_for, words_of
-from lexicons.words import END_OF_WORD
+from lexicons.words import END_OF_WORD, is_plain
 
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -81,17 +81,21 @@ class BatchScorer:
 
     def _encode(self, texts: Sequence[str]) -> tuple[Integers, Integers]:
         """All the texts' tokens in a row, and for each the number of its text."""
-        typed, normal = _numbering(), _numbering()
+        typed: defaultdict[str, int] = defaultdict(count().__next__)
         uses: list[int] = []
         text_ends = []
         for text in texts:
             uses += map(typed.__getitem__, words_of(text))
             text_ends.append(len(uses))
-        normal_of = np.fromiter(map(normal.__getitem__, self._splitter.normalise(list(typed))), int)
-        words = normal_of[np.array(uses, dtype=np.int64)]
+        spelled = self._splitter.normalise(list(typed))
+        # Plain words are split fastest when they are together.
+        distinct = sorted(dict.fromkeys(spelled), key=lambda word: not is_plain(word))
+        normal = dict(zip(distinct, count()))
+        normal_of = np.fromiter(map(normal.__getitem__, spelled), int, len(spelled))
+        words = normal_of[np.fromiter(uses, np.int64, len(uses))]
         text_of_word = np.repeat(np.arange(len(texts)), np.diff([0, *text_ends]))
 
-        split = self._splitter.split(list(normal))
+        split = self._splitter.split(distinct)
         codes = np.fromiter(map(self._codes.get, split, repeat(_UNKNOWN)), np.int64, len(split))
         ends = np.flatnonzero(codes == _END_OF_WORD)
         sizes = (np.diff(ends, prepend=-1) - 1)[words]
@@ -129,11 +133,6 @@ def combined(sums: ArrayLike, counts: ArrayLike, rules: Rules) -> Floats:
             scores = np.divide(sums, counts)
     # Weights that cancel must give 0, and not a residue of 1e-17 that counts as bullish.
     return np.where(np.abs(scores) < 1e-12, 0.0, scores)
-
-
-def _numbering() -> defaultdict[str, int]:
-    """Gives each new key the next number."""
-    return defaultdict(count().__next__)
 
 
 def _of_previous(flags: NDArray[np.bool_]) -> NDArray[np.bool_]:

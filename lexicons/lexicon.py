@@ -110,7 +110,9 @@ class Lexicon:
         Large batches use every core.
         """
         listed = as_texts(texts)
-        batches = (listed[start : start + BATCH] for start in range(0, len(listed), BATCH))
+        # A short last batch would work out all the common words again for few texts.
+        size = len(listed) // max(round(len(listed) / BATCH), 1) + 1
+        batches = (listed[start : start + size] for start in range(0, len(listed), size))
         scores = map_in_order(self._score_batch, batches, workers_for(len(listed)))
         return np.concatenate([np.empty(0), *scores])
 

@@ -28,9 +28,11 @@ _AMOUNT = rf"{_NUMBER}(?:(?:k|mm?|bn?|t)\b)?"
 _ENTITY = re.compile(r"&(?:amp;){0,3}(#?\w{1,31};)")
 _APOSTROPHE = "['’‘`]"
 _NOT = rf"n{_APOSTROPHE}t\b"
-_BARE_NOT = (
-    r"\b(ai|are|ca|could|did|do|does|had|has|have|is|must|need|should|was|were|wo|would)nt\b"
-)
+# Under any rules, the tokens of such text are its runs of letters and its marks.
+is_plain = re.compile(r"""[a-z \n.,:;?!'"()/]*+""").fullmatch
+_AUXILIARIES = "ai are ca could did do does had has have is must need should was were wo would"
+# It starts with letters and looks back, since `re` skips ahead to those much faster.
+_BARE_NOT = r"nt\b(?:{})".format("|".join(rf"(?<=\b{verb}nt)" for verb in _AUXILIARIES.split()))
 
 
 class WordSplitter:
@@ -39,6 +41,7 @@ class WordSplitter:
         from nltk.tokenize import RegexpTokenizer
 
         self._tokenize = RegexpTokenizer(_token_pattern(rules)).tokenize
+        self._plain_token = re.compile(f"[a-z]+|[{END_OF_WORD}{_marks(rules)}]")
         self._rewrites = [(re.compile(old), new, clue) for old, new, clue in _rewrites(rules)]
         modifiers = "" if rules.keep_emoji_modifiers else _JOINERS + _SKIN_TONES
         self._unseen = re.compile(f"[{_INVISIBLE}{modifiers}]")
@@ -52,7 +55,13 @@ class WordSplitter:
 
     def split(self, normal_words: Sequence[str]) -> list[str]:
         """Each word's tokens, then END_OF_WORD."""
-        return list(chain.from_iterable(map(self._tokenize, _in_groups(normal_words))))
+        return list(chain.from_iterable(map(self._split, _in_groups(normal_words))))
+
+    def _split(self, lines: str) -> list[str]:
+        # NLTK reads the clock at every token, so it gets only lines that need its rules.
+        if is_plain(lines):
+            return self._plain_token.findall(lines)
+        return self._tokenize(lines)  # type: ignore[no-any-return]
 
     def _normalise(self, lines: str) -> str:
         lines = _ENTITY.sub(_unescape, lines)
@@ -98,7 +107,7 @@ def _rewrites(rules: Rules) -> list[tuple[str, str, str]]:
             (r"[:;=]['-]?\(++(?!\w| (?:cash|money|number)tag)", " emojineg ", "("),
         ]
     if rules.wide_negation:
-        rewrites.append((_BARE_NOT, r"\1n't", "nt"))
+        rewrites.append((_BARE_NOT, "n't", "nt"))
     if rules.expand_contractions:
         rewrites += [
             (rf"ca(?:{_NOT}|nnot\b)", "can not", "can"),
@@ -118,7 +127,11 @@ def _rewrites(rules: Rules) -> list[tuple[str, str, str]]:
 def _token_pattern(rules: Rules) -> str:
     digits = "" if rules.keep_digits else r"\d"
     letter = rf"[^\W{digits}_{_EMOJI}{_JOINERS}]"
-    letters = f"(?:{letter}|[$%+_-])+" if rules.keep_signs else f"{letter}+"
+    # Runs of plain letters are matched first, several times faster than by the full class.
+    letters = f"(?:[a-z]++|{letter}{'|[$%+_-]' * rules.keep_signs})++"
     word = letters if rules.expand_contractions else f"{letters}(?:’{letters})*"
-    marks = "?!" + END_OF_CLAUSE * rules.wide_negation
-    return f"{END_OF_WORD}|{word}|[{marks}{_EMOJI}{_JOINERS}]"
+    return f"{END_OF_WORD}|{word}|[{_marks(rules)}{_EMOJI}{_JOINERS}]"
+
+
+def _marks(rules: Rules) -> str:
+    return "?!" + END_OF_CLAUSE * rules.wide_negation
