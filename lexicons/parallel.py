@@ -6,7 +6,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Batch = TypeVar("Batch")
 Result = TypeVar("Result")
@@ -15,6 +15,8 @@ Result = TypeVar("Result")
 _TEXTS_PER_WORKER = 125_000
 # Workers whose parent was killed leave after this long.
 _IDLE_SECONDS = 20
+
+_workers_work: list[Callable[[Any], Any]] = []
 
 
 def workers_for(n_texts: int) -> int:
@@ -37,11 +39,14 @@ def map_in_order(
     # Unlike multiprocessing, loky neither forks a threaded process nor runs the caller's script.
     import loky
 
-    pool = loky.ProcessPoolExecutor(workers, timeout=_IDLE_SECONDS, initializer=_prepare_worker)
+    # A worker is sent the work once, since it would set a lexicon up anew for every batch.
+    pool = loky.ProcessPoolExecutor(
+        workers, timeout=_IDLE_SECONDS, initializer=_prepare_worker, initargs=(work,)
+    )
     waiting: deque[Future[Result]] = deque()
     try:
         for batch in batches:
-            waiting.append(pool.submit(work, batch))
+            waiting.append(pool.submit(_work_on, batch))
             if len(waiting) > 2 * workers:
                 yield waiting.popleft().result()
         while waiting:
@@ -52,7 +57,12 @@ def map_in_order(
         pool.shutdown()
 
 
-def _prepare_worker() -> None:
+def _work_on(batch: Any) -> Any:
+    return _workers_work[0](batch)
+
+
+def _prepare_worker(work: Callable[[Any], Any]) -> None:
+    _workers_work.append(work)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # NLTK loads these if it can, at over 100 MiB a worker, though tokenizing uses neither.
     for unused in ("scipy", "sklearn"):

@@ -10,7 +10,7 @@ from pipeline.authors.stream import DAY, Ints, Stream, as_time, read_texts
 from pipeline.panels.feeds import FEWEST_POSTS, SAMPLE_DAYS, feed_mark
 
 # Reading texts is the slow part, so only the most prolific are examined, and most of them briefly.
-MOST_EXAMINED = 3000
+MOST_EXAMINED = 1000
 _EXAMINED_IN_FULL = 300
 _BRIEF_SAMPLE = 20
 

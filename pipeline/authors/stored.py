@@ -84,7 +84,8 @@ def load_overview(engine: Engine, symbol: str) -> Overview | None:
         row = connection.execute(select(overviews).filter_by(symbol=symbol)).first()
         if row is None:
             return None
-        authors = pd.DataFrame(connection.execute(query).all(), columns=[*_TYPES, "username"])
+        rows = list(map(tuple, connection.execute(query)))
+    authors = pd.DataFrame(rows, columns=[*_TYPES, "username"])
     authors = authors.astype(_TYPES | {"username": "str"})
     authors["name"] = authors["username"].fillna(authors["user_id"].astype("str"))
     authors["heard"] = authors[RECEIVED].sum(axis=1).astype("int64")

@@ -29,6 +29,8 @@ Ints = NDArray[np.int64]
 HOUR, DAY = 3600, 86_400
 
 _ROWS_AT_ONCE = 100_000
+# So few rows are freed before Python's garbage collector spends time on them.
+_ROWS_A_FETCH = 300
 # Scores travel as whole numbers, so that a row is of one type.
 _SCORE_UNIT = 10**9
 _NO_SCORE = 2 * _SCORE_UNIT
@@ -102,7 +104,7 @@ def read_stream(
     scores, tags, done = np.empty(size, np.float32), np.empty(size, np.int8), 0
     for days in in_lists(counts, max(1, _ROWS_AT_ONCE * len(counts) // max(size, 1))):
         some = query.where(*of_symbol(symbol, (days[0], days[-1])))
-        for rows in connection.execute(some).partitions(_ROWS_AT_ONCE):
+        for rows in connection.execute(some).partitions(_ROWS_A_FETCH):
             # A collector may have added some since they were counted.
             table = np.fromiter(chain.from_iterable(rows), np.int64).reshape(-1, 5)[: size - done]
             part = slice(done, done := done + len(table))

@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import date
+from itertools import chain
 
 from sqlalchemy import Connection, func, select
 
@@ -22,7 +23,7 @@ _LINK = re.compile(r"(?:https?://|www\.)\S+", re.IGNORECASE)
 _PICTURE = re.compile(
     r"https?://\S*stocktwits[\w-]*\.com/\S*\.(?:png|jpe?g|gif|webp)", re.IGNORECASE
 )
-_CASHTAG_OR_NUMBER = re.compile(r"\$[\w.]+|\S*\d\S*")
+_CASHTAG_OR_NUMBER = re.compile(r"\$[\w.]+|(?<![^\W\d_])[^\s\d]*+\d\S*")
 _WORD = re.compile(r"[^\W\d_]+")
 
 
@@ -60,18 +61,21 @@ def feed_mark(posts: Sequence[str]) -> str | None:
     """`links` if nearly all posts hold one, `repetitive` if they follow a template, else None."""
     if len(posts) < FEWEST_POSTS:
         return None
-    linked = sum(bool(_LINK.search(_PICTURE.sub("", post))) for post in posts)
+    linked = sum(bool(_LINK.search(_PICTURE.sub("", post))) for post in posts if _may_link(post))
     if linked >= _NEARLY_ALL * len(posts):
         return "links"
     pairs = [_word_pairs(post) for post in posts]
-    uses = Counter(pair for post in pairs for pair in post)
-    stock = {
-        pair for pair, count in uses.items() if count >= max(3, _STOCK_PAIR_SHARE * len(posts))
-    }
+    often = max(3, _STOCK_PAIR_SHARE * len(posts))
+    stock = {pair for pair, count in Counter(chain.from_iterable(pairs)).items() if count >= often}
     templated = sum(len(post & stock) >= _TEMPLATE_SHARE * len(post) for post in pairs)
     return "repetitive" if templated >= _NEARLY_ALL * len(posts) else None
 
 
+def _may_link(post: str) -> bool:
+    return "://" in post or "www." in post.lower()
+
+
 def _word_pairs(post: str) -> set[tuple[str, str]]:
-    words = _WORD.findall(_CASHTAG_OR_NUMBER.sub(" ", _LINK.sub(" ", post)).lower())
+    plain = _LINK.sub(" ", post) if _may_link(post) else post
+    words = _WORD.findall(_CASHTAG_OR_NUMBER.sub(" ", plain).lower())
     return set(zip(["", *words], [*words, ""], strict=True))
