@@ -7,10 +7,11 @@ import numpy as np
 from sqlalchemy import Connection
 
 from pipeline.authors.stream import DAY, Ints, Stream
-from pipeline.history.coverage import Span
+from pipeline.history.coverage import MIN_PERIODS, Span
 from pipeline.history.remedies import ways_to_more_history
 from pipeline.options import FitOptions
 from pipeline.panels import ScoreSource
+from pipeline.panels.choice import THRESHOLDS
 from pipeline.panels.plan import days_with_scores
 from pipeline.panels.search import PanelSearch
 from pipeline.settings import Settings
@@ -25,16 +26,20 @@ def fit_outlook(
     feed_marks: Mapping[int, str],
 ) -> tuple[bool, list[str]]:
     """Whether the options give a panel, and sentences that say so or say what would."""
-    numbers = stream.times // DAY
-    starts = np.flatnonzero(np.diff(numbers, prepend=-1))
+    numbers = (stream.times // DAY).astype(np.int32)
+    starts = np.flatnonzero(np.append(True, numbers[1:] != numbers[:-1]))
     rows_of = {
         date(1970, 1, 1) + timedelta(int(numbers[start])): slice(start, end)
         for start, end in zip(starts, [*starts[1:], len(numbers)], strict=True)
     }
 
+    # Most authors post too seldom for any panel, and leaving them out saves much memory.
+    fewest = int(min(options.min_p or 1, *THRESHOLDS) * MIN_PERIODS)
+    may_count = (np.bincount(stream.authors) >= fewest)[stream.authors] & ~np.isnan(stream.scores)
+
     def posters(span: Span) -> dict[date, Ints]:
         return {
-            day: stream.user_ids[np.unique(stream.authors[rows][~np.isnan(stream.scores[rows])])]
+            day: stream.user_ids[np.unique(stream.authors[rows][may_count[rows]])]
             for day, rows in rows_of.items()
             if span[0] <= day <= span[1]
         }

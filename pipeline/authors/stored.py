@@ -1,5 +1,6 @@
 """Writing and reading each symbol's latest overview."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -15,6 +16,8 @@ from pipeline.store.tables.messages import users
 from pipeline.store.tables.overviews import FEWEST_MESSAGES, overview_authors, overviews
 from pipeline.store.views.authors import VIEWS
 
+# As Python objects, rows take ten times the memory.
+_ROWS_AT_ONCE = 10_000
 _COLUMNS = [column for column in overview_authors.c if column.name != "symbol"]
 # Stated, because a column that is all NULL or has no rows would have no type.
 _TYPES = {
@@ -52,8 +55,6 @@ class Overview:
 def save_overview(
     engine: Engine, symbol: str, lexicon: str, figures: Figures, authors: pd.DataFrame
 ) -> None:
-    table = authors.reset_index()[list(_TYPES)].astype(_TYPES).astype(object)
-    rows = table.where(table.notna(), None).to_numpy().tolist()
     # A purge holds the same lock, and one may have come since the messages were read.
     with writing(engine, MESSAGES_LOCK) as connection:
         gone = purged_among(connection, dict.fromkeys(authors.index))
@@ -69,8 +70,12 @@ def save_overview(
                 figures=figures.model_dump_json(),
             )
         )
-        kept = [(symbol, *row) for row in rows if row[0] not in gone]
-        insert_new(connection, overview_authors, overview_authors.c.keys(), kept)
+        for start in range(0, len(authors), _ROWS_AT_ONCE):
+            part = authors.iloc[start : start + _ROWS_AT_ONCE].reset_index()
+            table = part[list(_TYPES)].astype(_TYPES).astype(object)
+            rows = table.where(table.notna(), None).to_numpy().tolist()
+            kept = [(symbol, *row) for row in rows if row[0] not in gone]
+            insert_new(connection, overview_authors, overview_authors.c.keys(), kept)
 
 
 def load_overview(engine: Engine, symbol: str) -> Overview | None:
@@ -84,13 +89,18 @@ def load_overview(engine: Engine, symbol: str) -> Overview | None:
         row = connection.execute(select(overviews).filter_by(symbol=symbol)).first()
         if row is None:
             return None
-        rows = list(map(tuple, connection.execute(query)))
-    authors = pd.DataFrame(rows, columns=[*_TYPES, "username"])
-    authors = authors.astype(_TYPES | {"username": "str"})
+        found = connection.execute(query.execution_options(yield_per=_ROWS_AT_ONCE))
+        parts = [_as_frame(rows) for rows in found.partitions()]
+    authors = pd.concat(parts or [_as_frame([])], ignore_index=True)
     authors["name"] = authors["username"].fillna(authors["user_id"].astype("str"))
     authors["heard"] = authors[RECEIVED].sum(axis=1).astype("int64")
     figures = Figures.model_validate_json(row.figures)
     return Overview(symbol, row.created_at, row.lexicon, figures, authors)
+
+
+def _as_frame(rows: Iterable[Iterable[object]]) -> pd.DataFrame:
+    types = _TYPES | {"username": "str"}
+    return pd.DataFrame(list(map(tuple, rows)), columns=list(types)).astype(types)
 
 
 def overview_symbols(engine: Engine) -> list[str]:

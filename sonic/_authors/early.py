@@ -45,7 +45,8 @@ def early_test(times: ArrayLike, authors: ArrayLike, covered: ArrayLike | None =
         keys = np.searchsorted(ids, authors)
         keys <<= TIME_BITS
         keys += times
-        keys = keys[coverage.holds(times)]
+        parts = np.array_split(times, 1 + len(times) // _MOST_FITTED)
+        keys = keys[np.concatenate([coverage.holds(part) for part in parts])]
         keys.sort()
         sample = keys[:: 1 + len(keys) // _MOST_FITTED]
         sample = sample[can_be_measured(coverage, time_of(sample))]

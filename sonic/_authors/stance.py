@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
 from sonic._arrays import Floats, Ints, ratio
-from sonic._authors.stream import DAY, as_stream
+from sonic._authors.stream import DAY, as_stream, whole_authors
 from sonic._leaders.evidence import SIGNIFICANCE
 
 # Bounds on how many messages' worth the crowd's mean counts, as few authors estimate it badly.
@@ -42,16 +42,10 @@ def stances(times: ArrayLike, authors: ArrayLike, scores: ArrayLike) -> Stances:
     if scores.shape != times.shape:
         raise ValueError(f"The scores have the shape {scores.shape}. Pass one for every message.")
     ids = np.unique(authors)
-    scored = ~np.isnan(scores)
-    keys, scores = np.searchsorted(ids, authors)[scored], scores[scored]
-    n_scored = np.bincount(keys, minlength=len(ids))
-    sums = np.bincount(keys, scores, len(ids)).astype(float)
-    stance = _shrunk_means(n_scored, sums, float(np.square(scores, dtype=float).sum()))
-
     # The tests count days, since one day's messages tend to repeat one opinion.
-    keys <<= _DAY_BITS
-    keys += times[scored] // DAY
-    days = _DailyMeans(keys, scores, len(ids))
+    n_scored, sums, sum_of_squares, n_days, daily = _sum_up(ids, times, authors, scores)
+    stance = _shrunk_means(n_scored, sums, sum_of_squares)
+    days = _DailyMeans(n_days, daily)
     before, after, switch_p_values = days.changes_of_side()
     level, p_level = days.side(0, days.counts)
     is_steady = (2 * p_level <= SIGNIFICANCE) & (n_scored >= _MIN_MESSAGES) & (days.counts > 1)
@@ -62,6 +56,28 @@ def stances(times: ArrayLike, authors: ArrayLike, scores: ArrayLike) -> Stances:
     mean = np.where(n_scored > 0, ratio(sums, n_scored), np.nan)
     steady = (np.sign(level) * is_steady).astype(np.int64)
     return Stances(ids, n_scored, mean, stance, steady, before, after, switch_p_values)
+
+
+def _sum_up(
+    ids: Ints, times: Ints, authors: Ints, scores: Floats
+) -> tuple[Ints, Floats, float, Ints, Floats]:
+    """Each author's number and sum of scores; the sum of all squares; each author's number of
+    days; and all daily means, by author and day. A few authors at a time, to save memory."""
+    order = np.argsort(authors)
+    starts = np.append(np.searchsorted(authors, ids, sorter=order), len(order))
+    n_scored, n_days = np.zeros((2, len(ids)), np.int64)
+    sums, sum_of_squares, daily = np.zeros(len(ids)), 0.0, [np.empty(0)]
+    for first, end in whole_authors(starts):
+        rows = order[starts[first] : starts[end]]
+        rows = rows[~np.isnan(scores[rows])]
+        own, values = np.searchsorted(ids[first:end], authors[rows]), scores[rows].astype(float)
+        days, day_of = np.unique(own << _DAY_BITS | times[rows] // DAY, return_inverse=True)
+        n_scored[first:end] = np.bincount(own, minlength=end - first)
+        sums[first:end] = np.bincount(own, values, end - first)
+        n_days[first:end] = np.bincount(days >> _DAY_BITS, minlength=end - first)
+        sum_of_squares += float(values @ values)
+        daily.append(np.bincount(day_of, values) / np.bincount(day_of))
+    return n_scored, sums, sum_of_squares, n_days, np.concatenate(daily)
 
 
 def _shrunk_means(counts: Ints, sums: Floats, sum_of_squares: float) -> Floats:
@@ -84,16 +100,13 @@ def _shrunk_means(counts: Ints, sums: Floats, sum_of_squares: float) -> Floats:
 class _DailyMeans:
     """Each author's daily means in order, held as running totals."""
 
-    def __init__(self, keys: Ints, scores: Floats, n_authors: int) -> None:
-        scores = scores[np.argsort(keys)]
-        keys.sort()
-        firsts = np.flatnonzero(np.diff(keys, prepend=-1))
-        daily = np.add.reduceat(scores, firsts, dtype=float) / np.diff(firsts, append=len(keys))
-        author = keys[firsts] >> _DAY_BITS
-        self.counts = np.bincount(author, minlength=n_authors)
-        self._starts = np.cumsum(self.counts) - self.counts
-        self._totals = np.append(0, np.cumsum(daily))
-        self._squares = np.append(0, np.cumsum(daily**2))
+    def __init__(self, counts: Ints, daily: Floats) -> None:
+        self.counts = counts
+        self._starts = np.cumsum(counts) - counts
+        self._totals = np.append(0, daily)
+        self._squares = self._totals**2
+        for totals in (self._totals, self._squares):
+            np.cumsum(totals, out=totals)
         scatter = self._mean_and_scatter(0, self.counts)[1].sum()
         freedom = max(len(daily) - np.count_nonzero(self.counts), 1)
         self._pooled_variance = max(scatter / freedom, _LEAST_VARIANCE)
