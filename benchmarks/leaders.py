@@ -2,6 +2,7 @@
 
 import warnings
 from functools import partial
+from itertools import count, islice
 
 import numpy as np
 
@@ -74,12 +75,26 @@ def hard_panels_with_no_leader(n_panels=1000):
             for name, panel in panels.items()
         ),
     )
-    smallest = [lead_test(panels["AAL"], 2, seed).p_values.min() for seed in range(12)]
-    print(f"AAL's smallest p over twelve seeds: {min(smallest):.4f} to {max(smallest):.4f}\n")
+
+
+def seed_spread(n_panels=10):
+    """How far the seed moves a smallest p-value that lies near the level."""
+
+    def smallest(Y, seed, n_shuffles=None):
+        return lead_test(Y, 2, seed, n_shuffles=n_shuffles).p_values.min()
+
+    drawn = (CROWDS["plain"].draw(0.15, seed).Y for seed in count(30_000))
+    near = list(islice((Y for Y in drawn if 0.04 < smallest(Y, 99, 2999) < 0.06), n_panels))
+    rows = []
+    for name, n_shuffles in (("as many as needed", None), ("999", 999)):
+        spreads = [np.ptp([smallest(Y, seed, n_shuffles) for seed in range(12)]) for Y in near]
+        rows.append([name, f"{np.median(spreads):.4f}", f"{max(spreads):.4f}"])
+    print_table(["shuffles", "median range over twelve seeds", "largest range"], rows)
 
 
 def main():
     warnings.simplefilter("ignore", UserWarning)
+    seed_spread()
     hard_panels_with_no_leader()
     found = [f"found, β = {effect}" for effect in EFFECTS]
     header = ["crowd", "no leader: names one", *found, "leaders: names someone else"]

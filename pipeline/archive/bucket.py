@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import obstore
 from obstore.exceptions import BaseError, NotFoundError, PreconditionError
@@ -83,9 +83,11 @@ class Bucket:
     def _store(self) -> S3Store:
         # The address names the bucket already. Unsigned requests need no credentials, so none
         # are looked for, on this machine or at a metadata address.
+        # Both names are given, or a user's own AWS_ENDPOINT_URL_S3 would win.
+        endpoints: Any = {"endpoint": self.url, "aws_endpoint_url_s3": self.url}
         return S3Store(
             "stocktwits-nyu",
-            endpoint=self.url,
+            config=endpoints,
             region="us-west-2",
             virtual_hosted_style_request=True,
             skip_signature=True,

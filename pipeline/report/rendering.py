@@ -25,7 +25,7 @@ def _tidy(value: object) -> object:
 
 
 def _with_commands(sentence: str) -> Markup:
-    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escape(printable(sentence))))
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(printable(sentence)))))
 
 
 _TEMPLATES = Environment(

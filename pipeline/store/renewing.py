@@ -69,7 +69,7 @@ def _drop_and_create(connection: Connection, view: View) -> None:
 def _fault_of(connection: Connection, view: str) -> str | None:
     quoted = connection.dialect.identifier_preparer.quote_identifier(view)
     try:
-        connection.exec_driver_sql(f"EXPLAIN SELECT * FROM {quoted}").all()
+        connection.exec_driver_sql(f"SELECT * FROM {quoted} LIMIT 0").all()
     except DBAPIError as error:
         return first_line(error)
     return None

@@ -13,7 +13,7 @@ from sqlalchemy import URL
 from pipeline.importing import import_file
 from pipeline.simulated.crowd import SYMBOL
 from pipeline.simulated.server import SimulatedApi
-from pipeline.store import open_store
+from pipeline.store import open_store, writing
 from tests.browser import browser  # noqa: F401
 from tests.flows import market
 from tests.support import rows
@@ -132,6 +132,9 @@ def test_the_analyst_reads_the_views_and_can_do_nothing_else(stack):
 def test_a_lost_dask_worker_changes_no_result(stack, sqlite_store, tmp_path):
     from distributed import Client
 
+    # The backfill has scored the messages, and this is to be done on the workers.
+    with writing(stack.store) as connection:
+        connection.exec_driver_sql("DELETE FROM message_scores")
     with (
         Client(stack.scheduler, timeout=PATIENCE, set_as_default=False) as dask,
         holding_up_writes(stack.store, "run_stability") as wait_for_the_fit,
@@ -146,8 +149,8 @@ def test_a_lost_dask_worker_changes_no_result(stack, sqlite_store, tmp_path):
         worker.kill()
         assert rows(stack.store, "SELECT * FROM latest_runs") == []
     assert stack.prefect.ending(run_id)[0] == "Completed"
-    # The one chunk of scoring, and the panel, at least.
-    assert len(finished_on_workers) >= 2
+    # The one chunk of scoring, and the panel.
+    assert len(finished_on_workers) == 2
     assert wait_until(lambda: stack.prefect.log(run_id).count("Panel: "), "the notes") == 1
     artifacts = stack.prefect.artifacts(run_id)
     assert len(artifacts) == 5

@@ -133,8 +133,9 @@ def test_an_import_outlives_a_restart_of_postgresql(served, sqlite_store):
 
 
 def test_a_backfill_outlives_a_restart_of_postgresql(served):
+    other = {"symbols": [{"symbol": "OTHER"}], "body": "up", "user": {"id": 1, "username": "other"}}
     posts = [
-        {**message, "id": message["id"] + 10**9, "symbols": [{"symbol": "OTHER"}], "body": "up"}
+        {**message, **other, "id": message["id"] + 10**9}
         for message in market.crowd().messages[-300:]
     ]
     served.api.add(posts)

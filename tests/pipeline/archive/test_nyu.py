@@ -72,7 +72,7 @@ def test_it_equals_an_import_without_credentials_and_is_done_once(
     monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "secret")
     code, _, err = cli("archive", "AAL", *DATES)
     assert (code, s3.downloads) == (1, [])
-    assert all(words in err for words in ("B from", "check its terms", "add --yes"))
+    assert all(words in err for words in ("B from", "check its terms", "add --yes")), err
 
     code, out, err = cli("archive", "aal", *DATES, "--yes")
     assert (code, "Every day is covered" in out) == (0, True), err

@@ -129,6 +129,12 @@ def test_dates_limit_it_and_a_second_one_replaces_the_first(cli, sqlite_store):
     assert len(authors(sqlite_store)) == 11
 
 
+def test_the_page_sets_commands_as_code(cli, sqlite_store, home):
+    save_history(sqlite_store, history([1] * 3, weeks=2))
+    assert cli("overview", "XYZ").code == 0
+    assert "<code>sonic import FILE" in (home / "reports/XYZ-overview.html").read_text()
+
+
 def test_daily_periods_are_recommended_only_where_they_work(cli, sqlite_store):
     today = datetime.now(UTC).replace(tzinfo=None, microsecond=0)
     for symbol, n_regulars in (("FEW", 7), ("MANY", 8)):
