@@ -115,7 +115,11 @@ def _from_rows(rows: Rows, origin: str) -> _Listing | None:
         return _Listing("VADER's layout", scores, _VADER_RANGE)
     if found := _header(rows, "item", "affscore"):
         at, body = found
-        plain = [(row[at["item"]], _number(row, at["affscore"], origin)) for row in body]
+        plain = [
+            (row[at["item"]], _number(row, at["affscore"], origin))
+            for row in body
+            if row[at["affscore"] :][:1] != [""]
+        ]
         negated = tuple(
             (row[at["item"]], _number(row, at["negscore"], origin))
             for row in body

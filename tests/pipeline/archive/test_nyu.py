@@ -12,12 +12,14 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sqlalchemy import select
 
 from pipeline.archive import bucket, ranges
 from pipeline.archive.csv_stream import csv_batches
 from pipeline.archive.scanning import FileFault
 from pipeline.importing import ImportCounts, import_file
 from pipeline.store import open_store
+from pipeline.store.tables import metadata
 from tests.pipeline.archive.sources import S3, archive_files, history_table
 from tests.support import message, rows, save
 
@@ -28,7 +30,8 @@ N_DAYS = "SELECT count(*) FROM imported_days"
 
 def contents(store):
     tables = ("messages", "message_symbols", "message_reactions", "message_mentions", "users")
-    return {table: sorted(map(str, rows(store, f"SELECT * FROM {table}"))) for table in tables}
+    with store.connect() as connection:
+        return {name: set(connection.execute(select(metadata.tables[name]))) for name in tables}
 
 
 @pytest.fixture(scope="module")
@@ -98,6 +101,7 @@ def test_a_second_symbol_reads_only_the_files_that_could_hold_it(cli, sqlite_sto
     )
 
 
+@pytest.mark.system
 def test_the_fit_equals_that_of_an_import(cli, reference_data, tmp_path, monkeypatch):
     table = history_table((reference_data / "history").glob("AAL_*"), "AAL")
     for name, content in archive_files(table).items():

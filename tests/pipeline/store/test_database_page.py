@@ -9,10 +9,14 @@ from statistics import mean, stdev
 
 import pytest
 
+from pipeline.analysis.runs import load_run
+from pipeline.authors import renew_overview
+from pipeline.options import FitOptions
+from pipeline.settings import load_settings
 from pipeline.store.dictionary import with_dictionary
 from pipeline.store.tables import metadata
 from pipeline.store.views import VIEWS
-from tests.pipeline.markets import WEIGHTS
+from tests.pipeline.markets import WEIGHTS, lexicon_file
 from tests.pipeline.stored_runs import run_with_leader, run_without_leader, save_market
 from tests.support import rows
 
@@ -33,7 +37,7 @@ def plain(value):
     return str(value) if isinstance(value, date) else value
 
 
-def expected_answers(posts):
+def expected_answers(posts, verdict, authors):
     scored = [post for post in posts if score(post) is not None]
     by_day = defaultdict(list)
     for post in scored:
@@ -42,6 +46,11 @@ def expected_answers(posts):
     busy = [(day, mean(scores), len(scores)) for day, scores in by_day.items() if len(scores) >= 3]
     bullish, bearish = ([score(p) for p in scored if p.label == x] for x in ("bullish", "bearish"))
     return {
+        "What is each symbol's answer, and is its data current?": [("XYZ", verdict, False, True)],
+        "Who are the most bullish people?": [
+            (row.username, row.n_messages, row.stance, None)
+            for row in authors.dropna(subset="stance").nlargest(10, "stance").itertuples()
+        ],
         "Who has evidence of leading, on any symbol?": [("XYZ", 2, "user2", 0.004, None)],
         "Whom does the paper's model name, and are they merely popular?": [
             (1, "user2", 0.004, 2000, 0.5),
@@ -94,9 +103,11 @@ def test_everything_is_described():
 
 
 def test_each_ready_query_gives_the_right_answer(store):
-    expected = expected_answers(save_market(store))
+    posts = save_market(store)
     run_without_leader(store)
-    run_with_leader(store)
+    verdict = load_run(store, run_with_leader(store)).verdict
+    overview = renew_overview(store, load_settings(), "XYZ", FitOptions(lexicon=lexicon_file()))
+    expected = expected_answers(posts, verdict, overview.table)
     assert list(QUERIES) == list(expected)
     assert PAGE.count("```sql") == len(expected)
     for question, sql in QUERIES.items():
