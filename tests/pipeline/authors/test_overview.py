@@ -129,6 +129,18 @@ def test_dates_limit_it_and_a_second_one_replaces_the_first(cli, sqlite_store):
     assert len(authors(sqlite_store)) == 11
 
 
+def test_what_was_received_is_summed_only_if_there_are_several_kinds(
+    cli, sqlite_store, home, reference_data
+):
+    save(sqlite_store, [message(1, 1), message(2, 2, body="@user1 yes")])
+    import_file(sqlite_store, reference_data / "threads/AMD.json.gz")
+    for symbol, has_sum in (("XYZ", False), ("AMD", True)):
+        assert cli("overview", symbol).code == 0
+        page = (home / f"reports/{symbol}-overview.html").read_text()
+        assert "<th>Mentions</th>" in page
+        assert ("Together" in page) == has_sum
+
+
 def test_the_page_sets_commands_as_code(cli, sqlite_store, home):
     save_history(sqlite_store, history([1] * 3, weeks=2))
     assert cli("overview", "XYZ").code == 0
