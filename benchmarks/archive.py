@@ -12,16 +12,16 @@ from pathlib import Path
 
 from benchmarks.harness import in_fresh_process, print_table
 from benchmarks.simulated_archive import BYTES_A_MESSAGE, WANTED, serving, write_archive
-from pipeline.archive.bucket import FEATURES, TEXTS
+from pipeline.sources.archive.bucket import FEATURES, TEXTS
 
 REAL_GB = 80
 REPEATS = 2
 
 
 def ours(source: str, address: str = "http://127.0.0.1:9") -> tuple[float, int]:
-    from pipeline.archive import plan_archive
     from pipeline.display.progress import no_progress
     from pipeline.settings import Settings
+    from pipeline.sources.archive import plan_archive
     from pipeline.store import open_store
 
     with tempfile.TemporaryDirectory() as home:

@@ -30,7 +30,7 @@ def timed(work: Callable[[], int | None]) -> Cost:
 
 
 def with_sonic(file: Path, database: Path) -> Cost:
-    from pipeline.importing import import_file
+    from pipeline.sources.importing import import_file
     from pipeline.store import open_store
 
     engine, peaks_kib = open_store(f"sqlite:///{database}"), [0]

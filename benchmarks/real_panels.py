@@ -8,11 +8,11 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.harness import print_table, reference_data
-from pipeline.importing import import_file, import_panel
 from pipeline.options import FitOptions
 from pipeline.panels import choose_source, plan_panel, read_panel
 from pipeline.scoring import score_messages
 from pipeline.settings import Settings
+from pipeline.sources.importing import import_file, import_panel
 from pipeline.store import open_store
 from sonic import Sonic, analyse
 from sonic._model.moments import Moments

@@ -53,14 +53,14 @@ class Meter:
 def run_stages(home: Path, files: dict[str, Path]) -> Costs:
     meter = Meter()
     with meter.stage("load libraries"):
-        from pipeline.analysis import fit_panel
-        from pipeline.authors import make_overview
-        from pipeline.importing import import_file
+        from pipeline.fit import fit_panel
         from pipeline.options import FitOptions
+        from pipeline.overview import make_overview
         from pipeline.panels import choose_source, plan_panel
         from pipeline.report import write_overview, write_report
         from pipeline.scoring import score_messages
         from pipeline.settings import Settings
+        from pipeline.sources.importing import import_file
         from pipeline.store import open_store
 
         settings, options = Settings(home=home, database_url=None), FitOptions()

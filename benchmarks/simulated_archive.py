@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from benchmarks.simulated_history import simulated_texts
-from pipeline.archive.bucket import FEATURES, PREFIX, TEXTS
+from pipeline.sources.archive.bucket import FEATURES, PREFIX, TEXTS
 
 WANTED, WANTED_SHARE = "WANTED", 0.001
 BYTES_A_MESSAGE = 168

@@ -11,8 +11,8 @@ from flows.cli.arguments import Symbol
 from flows.cli.fit_options import with_fit_options
 from flows.terminal import err, progress_bar, say, waiting
 from pipeline.alerts import check_address, tell_verdict
+from pipeline.display.pages import overview_name
 from pipeline.errors import NoPanel, SonicError
-from pipeline.history.reports import overview_name
 from pipeline.options import FitOptions
 from pipeline.settings import load_settings
 from pipeline.store import open_store
@@ -54,8 +54,8 @@ def run(
     """
     from flows.cli.local_run import run_flow
     from flows.cli.summary import show_results
-    from pipeline.authors import Overview, load_overview
     from pipeline.files import find_files
+    from pipeline.overview import Overview, load_overview
 
     # Whatever can be refused at once is, before the wait for Prefect.
     symbol = normalize_symbol(symbol)
@@ -83,8 +83,8 @@ def run(
 def fit(symbol: Symbol, *, options: FitOptions) -> None:
     """Score, fit and report what is stored, without Prefect."""
     from flows.cli.summary import show_results
-    from pipeline.analysis import fit_panel
-    from pipeline.authors import has_messages, overview_beside_fit
+    from pipeline.fit import fit_panel
+    from pipeline.overview import has_messages, overview_beside_fit
     from pipeline.panels import choose_source, plan_panel
     from pipeline.report import write_overview, write_report
     from pipeline.scoring import score_messages

@@ -7,8 +7,8 @@ import typer
 
 from flows.cli.arguments import FirstDay, LastDay, Symbols
 from flows.terminal import err, progress_bar, say, waiting
+from pipeline.days.remedies import NYU
 from pipeline.errors import SonicError
-from pipeline.history.remedies import NYU
 from pipeline.settings import load_settings
 from pipeline.store import open_store
 
@@ -36,7 +36,7 @@ def archive(
     takes all of the NYU archive, or Firestream's days since the last top-up, a week at least.
     """
     from flows.deployments.cluster import scan_cluster
-    from pipeline.archive import plan_archive
+    from pipeline.sources.archive import plan_archive
 
     settings = load_settings()
     engine = open_store(settings.store_url)

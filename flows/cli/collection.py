@@ -9,8 +9,8 @@ from flows.cli.arguments import Symbol, parse_day
 from flows.cli.status import show_status
 from flows.terminal import err, progress_bar, say, waiting
 from pipeline.alerts import tell_outcome
+from pipeline.days.status import find_problems, read_status
 from pipeline.errors import SonicError
-from pipeline.history.status import find_problems, read_status
 from pipeline.settings import load_settings
 from pipeline.store import describe_store, open_store
 from pipeline.symbols import normalize_symbol
@@ -48,7 +48,7 @@ def collect(
     Takes what is new, closes gaps, then goes back in time. Stop it at any moment: the next run
     carries on. You need StockTwits' permission to collect from it.
     """
-    from pipeline import collecting
+    from pipeline.sources import collecting
 
     symbol, settings = normalize_symbol(symbol), load_settings()
     engine = open_store(settings.store_url)

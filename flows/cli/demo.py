@@ -11,10 +11,10 @@ from flows.deployments.links import reports_address
 from flows.service.children import check_system
 from flows.service.environment import prepare_prefect
 from flows.terminal import err, say, show_table
-from pipeline.analysis.runs import Run, load_run
-from pipeline.authors import load_overview
 from pipeline.display.wording import format_p
+from pipeline.fit.runs import Run, load_run
 from pipeline.options import FitOptions
+from pipeline.overview import load_overview
 from pipeline.report.overview_words import early_authors
 from pipeline.settings import Settings, load_settings
 from pipeline.simulated.crowd import N_WEEKS, SYMBOL, Crowd, simulate_crowd

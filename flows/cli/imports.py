@@ -48,7 +48,7 @@ def import_messages(
     """Store saved messages. Each file goes in whole or not at all."""
     from pipeline.files import ReadOptions, find_files
     from pipeline.files.names import ColumnOverrides
-    from pipeline.importing import ImportCounts, import_file
+    from pipeline.sources.importing import ImportCounts, import_file
 
     symbol = None if symbol is None else normalize_symbol(symbol)
     columns = ColumnOverrides(column_pairs(column or [])).columns
@@ -91,7 +91,7 @@ def import_ready_scores(
 ) -> None:
     """Store ready daily scores, to be fitted in place of messages."""
     from pipeline.files import ReadOptions, find_files
-    from pipeline.importing import import_panel
+    from pipeline.sources.importing import import_panel
 
     symbol = normalize_symbol(symbol)
     read_options = ReadOptions(encoding, date_order)

@@ -42,7 +42,7 @@ def overview(
     It works on whatever is stored, however short, and renews the view `latest_authors`.
     """
     from flows.cli.summary import show_overview, show_places
-    from pipeline.authors import renew_overview
+    from pipeline.overview import renew_overview
     from pipeline.report import write_overview
 
     if start and end and start > end:

@@ -89,8 +89,8 @@ def purge(
 
 
 def _purge_run(engine: Engine, settings: Settings, run_id: int) -> None:
-    from pipeline.history.purge import purge_run
-    from pipeline.history.reports import report_name
+    from pipeline.display.pages import report_name
+    from pipeline.purge import purge_run
 
     symbol = purge_run(engine, run_id)
     (settings.reports / report_name(symbol, run_id)).unlink(missing_ok=True)
@@ -98,7 +98,7 @@ def _purge_run(engine: Engine, settings: Settings, run_id: int) -> None:
 
 
 def _purge_text(engine: Engine, before: datetime) -> None:
-    from pipeline.history.purge import purge_text
+    from pipeline.purge import purge_text
     from pipeline.scoring.before_purge import score_before_purge
 
     with progress_bar("Scoring, then purging") as progress:
@@ -111,8 +111,8 @@ def _purge_text(engine: Engine, before: datetime) -> None:
 
 
 def _purge_user(engine: Engine, settings: Settings, typed: str) -> None:
-    from pipeline.history.purge import purge_user
-    from pipeline.history.reports import remove_reports_naming
+    from pipeline.display.pages import remove_reports_naming
+    from pipeline.purge import purge_user
 
     with waiting("Purging"):
         removed = purge_user(engine, typed)

@@ -53,13 +53,13 @@ def import_scores(
     A second file under the same name adds to the first. A message with no score counts as missing.
     """
     from pipeline.files import find_files
-    from pipeline.scoring import outside
+    from pipeline.sources.importing import scores
 
     if file.is_dir():
         raise SonicError(f"{file} is a folder. Name the file of scores.")
     [file] = find_files([file])
     engine = open_store(load_settings().store_url)
     with progress_bar(f"Importing {file.name}") as progress:
-        counts = outside.import_scores(engine, file, name, encoding, progress)
+        counts = scores.import_scores(engine, file, name, encoding, progress)
     say(f"{file}: {counts}")
     say(f"To use them: sonic fit SYMBOL --lexicon {name}")

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from flows.terminal import say
+from pipeline.days.coverage import MIN_PERIODS, Span
+from pipeline.days.status import History, SymbolStatus
 from pipeline.display.wording import count
-from pipeline.history.coverage import MIN_PERIODS, Span
-from pipeline.history.status import History, SymbolStatus
 
 _GAPS_SHOWN = 5
 _SYMBOLS_SHOWN = 20

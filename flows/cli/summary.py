@@ -6,9 +6,9 @@ import pandas as pd
 from sqlalchemy import Engine
 
 from flows.terminal import say, show_facts, show_table
-from pipeline.analysis.runs import Run, load_run
-from pipeline.authors import Overview
 from pipeline.display.wording import format_p, listed
+from pipeline.fit.runs import Run, load_run
+from pipeline.overview import Overview
 from pipeline.report.overview_words import findings, headline
 from pipeline.store import describe_store
 from sonic import SIGNIFICANCE

@@ -20,11 +20,11 @@ from flows.deployments.outcome import (
     reporting_failures,
 )
 from pipeline.alerts import tell_outcome
-from pipeline.analysis.runs import load_run
-from pipeline.authors import has_messages
 from pipeline.errors import SonicError, TooLittleHistory
 from pipeline.files import find_files
+from pipeline.fit.runs import load_run
 from pipeline.options import FitOptions
+from pipeline.overview import has_messages
 from pipeline.panels import PanelPlan, ScoreSource
 from pipeline.scoring import unscored_chunks
 from pipeline.settings import Settings

@@ -10,15 +10,15 @@ from flows.deployments.stages import stage, task_progress
 from flows.terminal import waiting
 from pipeline import scoring
 from pipeline.alerts import tell_verdict
-from pipeline.analysis import fit_panel
-from pipeline.analysis.runs import load_run
-from pipeline.authors import overview_beside_fit
-from pipeline.collecting import refresh_profiles
 from pipeline.errors import SonicError, TooLittleHistory
+from pipeline.fit import fit_panel
+from pipeline.fit.runs import load_run
 from pipeline.options import FitOptions
+from pipeline.overview import overview_beside_fit
 from pipeline.panels import PanelPlan, ScoreSource, choose_source, plan_panel
 from pipeline.report import write_overview, write_report
 from pipeline.settings import Settings
+from pipeline.sources.collecting import refresh_profiles
 from pipeline.store import open_store
 
 

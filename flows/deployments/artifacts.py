@@ -9,11 +9,11 @@ from pathlib import Path
 import pandas as pd
 from prefect.artifacts import create_markdown_artifact
 
-from pipeline.analysis.runs import Run
-from pipeline.authors import Overview
 from pipeline.display.output import printable
 from pipeline.display.verdict import Leader, word_verdict
 from pipeline.display.wording import format_p, listed
+from pipeline.fit.runs import Run
+from pipeline.overview import Overview
 from pipeline.report import theta_png
 from pipeline.report.overview_words import findings, headline
 from sonic import SIGNIFICANCE

@@ -14,13 +14,13 @@ from flows.deployments import gathering_tasks as tasks
 from flows.deployments.intervals import collection_interval
 from flows.deployments.outcome import Outcomes, chosen_symbols, flow_settings, reporting_failures
 from pipeline.alerts import tell_outcome
-from pipeline.collecting import Collected
+from pipeline.days.remedies import NYU
 from pipeline.display.wording import listed
 from pipeline.errors import SonicError
 from pipeline.files import find_files
-from pipeline.history.remedies import NYU
 from pipeline.report.index import write_index
 from pipeline.settings import Settings
+from pipeline.sources.collecting import Collected
 from pipeline.store import open_store
 from pipeline.symbols import normalize_symbol
 

@@ -7,12 +7,12 @@ from flows.deployments.cluster import scan_cluster
 from flows.deployments.notes import logger
 from flows.deployments.stages import stage, task_progress
 from pipeline.alerts import tell_outcome
-from pipeline.archive import plan_archive
-from pipeline.collecting import Collected, collect, collect_all
 from pipeline.errors import SonicError
-from pipeline.importing import import_file
 from pipeline.panels.daily import refresh_sentiment
 from pipeline.settings import Settings
+from pipeline.sources.archive import plan_archive
+from pipeline.sources.collecting import Collected, collect, collect_all
+from pipeline.sources.importing import import_file
 from pipeline.store import open_store
 
 

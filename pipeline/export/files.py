@@ -7,11 +7,11 @@ from pathlib import Path
 import pandas as pd
 from sqlalchemy import Engine
 
-from pipeline.analysis.runs import METHODS, Run, load_run
-from pipeline.authors import Overview
 from pipeline.display.output import printable, write_files
 from pipeline.export.frames import result_frames
 from pipeline.export.graphml import as_graphml
+from pipeline.fit.runs import METHODS, Run, load_run
+from pipeline.overview import Overview
 
 # A spreadsheet runs a cell that starts like this. One that splits on semicolons, as in much of
 # Europe, also starts a cell after each of those, quoted or not.

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from pipeline.analysis.finding import find_run
-from pipeline.analysis.runs import Run, load_run
-from pipeline.authors import load_overview
+from pipeline.fit.finding import find_run
+from pipeline.fit.runs import Run, load_run
+from pipeline.overview import load_overview
 from pipeline.settings import load_settings
 from pipeline.store import open_store
 

@@ -13,19 +13,18 @@ from pydantic import ValidationError
 from sqlalchemy import Engine
 
 from lexicons import Lexicon
-from pipeline.analysis import fit_panel
-from pipeline.analysis.runs import load_run
-from pipeline.authors import has_messages, make_overview
 from pipeline.display.notes import Note, kept_notes
 from pipeline.display.output import printable
 from pipeline.errors import NoPanel, SonicError
 from pipeline.export.frames import with_types
 from pipeline.files import ReadOptions, find_files
 from pipeline.files.times import DateOrder
-from pipeline.importing import import_file
+from pipeline.fit import fit_panel
+from pipeline.fit.runs import load_run
 from pipeline.notebook.answer import Answer
 from pipeline.notebook.keywords import with_keywords
 from pipeline.options import FitOptions
+from pipeline.overview import has_messages, make_overview
 from pipeline.panels import choose_source, plan_panel
 from pipeline.report.overview_words import findings
 from pipeline.report.page import overview_page, report_page
@@ -33,6 +32,7 @@ from pipeline.scoring import score_messages
 from pipeline.scoring.published import PUBLISHED
 from pipeline.scoring.stored import save_lexicon
 from pipeline.settings import Settings
+from pipeline.sources.importing import import_file
 from pipeline.store import open_store
 from pipeline.symbols import normalize_symbol
 

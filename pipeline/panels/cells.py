@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sqlalchemy import Connection, Text, cast, func, select
 
-from pipeline.history.coverage import Span, period_start
+from pipeline.days.coverage import Span, period_start
 from pipeline.options import Period
 from pipeline.store.tables.days import user_days
 

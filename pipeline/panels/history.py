@@ -2,8 +2,8 @@
 
 from datetime import date
 
+from pipeline.days.coverage import MIN_PERIODS, PERIOD_LENGTH, gaps, stretches
 from pipeline.display.wording import count
-from pipeline.history.coverage import MIN_PERIODS, PERIOD_LENGTH, gaps, stretches
 from pipeline.options import FitOptions
 
 

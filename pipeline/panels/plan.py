@@ -9,16 +9,16 @@ from functools import cache, partial
 import pandas as pd
 from sqlalchemy import Connection, Engine, func, select
 
-from pipeline.display.wording import count
-from pipeline.errors import NoPanel, SonicError, TooLittleHistory
-from pipeline.history.coverage import (
+from pipeline.days.coverage import (
     Span,
     covered_days,
     period_start,
     ready_score_days,
 )
-from pipeline.history.freshness import describe_age
-from pipeline.history.remedies import ways_to_more_history
+from pipeline.days.freshness import describe_age
+from pipeline.days.remedies import ways_to_more_history
+from pipeline.display.wording import count
+from pipeline.errors import NoPanel, SonicError, TooLittleHistory
 from pipeline.options import FitOptions
 from pipeline.panels import cells, choice, history
 from pipeline.panels.daily import update_daily_means

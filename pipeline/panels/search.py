@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from pipeline.days.coverage import DAY, MIN_PERIODS, PERIOD_LENGTH, Span, stretches
 from pipeline.display.wording import count
-from pipeline.history.coverage import DAY, MIN_PERIODS, PERIOD_LENGTH, Span, stretches
 from pipeline.options import FitOptions, flag
 from pipeline.panels import cells, choice
 from pipeline.panels.history import latest_stretch, within

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from sqlalchemy import Engine
 
+from pipeline.days.coverage import MIN_PERIODS, covered_days, ready_score_days, stretches
 from pipeline.errors import SonicError
-from pipeline.history.coverage import MIN_PERIODS, covered_days, ready_score_days, stretches
 from pipeline.options import FitOptions
 from pipeline.scoring import choose_lexicon
 from pipeline.store.tables.days import IMPORTED

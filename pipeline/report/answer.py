@@ -1,7 +1,7 @@
 """The words that open the report: what was found, and how far to trust it."""
 
-from pipeline.analysis.runs import Run
 from pipeline.display.wording import count, listed
+from pipeline.fit.runs import Run
 from pipeline.report.communities import named_effects
 from pipeline.report.days import Days
 from pipeline.store.tables.days import IMPORTED

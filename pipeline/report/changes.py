@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 from sqlalchemy import Connection, func, select
 
-from pipeline.analysis.runs import Run
 from pipeline.display.wording import count, listed
+from pipeline.fit.runs import Run
 from pipeline.options import flag
 from pipeline.report.reproduce import pinned_options
 from pipeline.store.tables.results import runs

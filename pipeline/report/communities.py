@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pipeline.analysis.runs import Run
-from pipeline.authors.terms import Terms, typical_terms
+from pipeline.fit.runs import Run
+from pipeline.overview.terms import Terms, typical_terms
 from pipeline.report.charts import LineChart, Scale, line_chart
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sqlalchemy import Connection, func, select
 
-from pipeline.analysis.runs import Run
+from pipeline.fit.runs import Run
 from pipeline.panels.cells import daily_scores, posters_by_day
 from pipeline.report.charts import LineChart, Scale, line_chart
 from pipeline.store.tables.days import IMPORTED, summed_days

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pipeline.analysis.runs import Run
+from pipeline.fit.runs import Run
 
 _MODELS = {
     "adjusted": "Adjusted model",

@@ -4,10 +4,10 @@ from datetime import UTC, datetime
 
 from sqlalchemy import Engine, select
 
-from pipeline.analysis.finding import latest_run_ids
+from pipeline.days.freshness import Freshness, read_freshness
 from pipeline.display.output import write_files
-from pipeline.history.freshness import Freshness, read_freshness
-from pipeline.history.reports import INDEX, overview_name, report_name
+from pipeline.display.pages import INDEX, overview_name, report_name
+from pipeline.fit.finding import latest_run_ids
 from pipeline.report.rendering import render
 from pipeline.settings import Settings
 from pipeline.store.tables.collection import collections

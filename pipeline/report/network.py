@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from pipeline.analysis.runs import Run
+from pipeline.fit.runs import Run
 from pipeline.report.communities import named_effects
 
 _MOST_INFLUENCERS = 8

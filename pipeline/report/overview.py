@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pipeline.authors import Overview
-from pipeline.authors.crowd import MOST_EXAMINED
-from pipeline.authors.figures import Crowd, Group, Timeline
-from pipeline.authors.overview import MOST_HEARD
 from pipeline.display.wording import count
+from pipeline.overview import Overview
+from pipeline.overview.crowd import MOST_EXAMINED
+from pipeline.overview.figures import Crowd, Group, Timeline
+from pipeline.overview.overview import MOST_HEARD
 from pipeline.report import overview_words as words
 from pipeline.report.charts import LineChart, Scale, Tick, line_path, time_ticks
 from pipeline.report.colours import colour

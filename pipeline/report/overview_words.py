@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.authors import Overview
-from pipeline.authors.figures import Crowd, Figures, Group
 from pipeline.display.wording import count, listed, p_equals, signed
+from pipeline.overview import Overview
+from pipeline.overview.figures import Crowd, Figures, Group
 from pipeline.store.tables.overviews import FEWEST_MESSAGES
 from sonic import SIGNIFICANCE
 

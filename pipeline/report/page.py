@@ -7,12 +7,12 @@ from typing import Any
 
 from sqlalchemy import Engine
 
-from pipeline.analysis.runs import Run, load_run
-from pipeline.authors import Overview, load_overview
-from pipeline.authors.terms import count_words
 from pipeline.display.output import write_files
+from pipeline.display.pages import overview_name, report_name
 from pipeline.errors import SonicError
-from pipeline.history.reports import overview_name, report_name
+from pipeline.fit.runs import Run, load_run
+from pipeline.overview import Overview, load_overview
+from pipeline.overview.terms import count_words
 from pipeline.panels.feeds import sample_posts
 from pipeline.report import answer
 from pipeline.report.changes import describe_changes, previous_run_id

@@ -2,7 +2,7 @@
 
 import shlex
 
-from pipeline.analysis.runs import Run
+from pipeline.fit.runs import Run
 from pipeline.options import FitOptions, flag
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pipeline.analysis.runs import Run
+from pipeline.fit.runs import Run
 from pipeline.report.colours import colour
 
 _MOST_LABELLED_COLUMNS = 12

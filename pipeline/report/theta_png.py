@@ -3,7 +3,7 @@
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from pipeline.analysis.runs import Run
+from pipeline.fit.runs import Run
 from pipeline.report.colours import ZERO, as_png, colour
 from pipeline.report.theta import Span, Theta, lay_out_theta
 

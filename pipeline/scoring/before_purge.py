@@ -4,13 +4,12 @@ from datetime import datetime
 
 from sqlalchemy import Engine, select
 
+from pipeline.days.status import followed_symbols
 from pipeline.display.progress import Progress, no_progress
-from pipeline.history.purge import has_row
-from pipeline.history.status import followed_symbols
 from pipeline.scoring.choice import choose_lexicon, default_lexicon, ensure_stored
 from pipeline.scoring.stage import score_messages
 from pipeline.store.tables.lexicons import lexicons, message_scores
-from pipeline.store.tables.messages import message_symbols, messages
+from pipeline.store.tables.messages import has_row, message_symbols, messages
 from pipeline.store.tables.results import runs
 from pipeline.symbols import is_crypto
 

@@ -8,10 +8,9 @@ from datetime import timedelta
 
 from sqlalchemy import Connection, Engine, delete, func, select, update
 
-from pipeline.history.purge import has_row
 from pipeline.store.tables.days import summed_days, user_days
 from pipeline.store.tables.lexicons import lexicon_terms, lexicons, message_scores
-from pipeline.store.tables.messages import message_symbols, messages
+from pipeline.store.tables.messages import has_row, message_symbols, messages
 
 # As far back as a panel reaches by default.
 _DAYS_THAT_MATTER = timedelta(weeks=104)

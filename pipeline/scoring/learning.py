@@ -18,8 +18,7 @@ from pipeline.errors import SonicError
 from pipeline.scoring.choice import available_lexicons, find_lexicon, textless_source
 from pipeline.scoring.faults import lexicon_faults
 from pipeline.scoring.labelled import Labelled
-from pipeline.scoring.outside import stored_scores
-from pipeline.scoring.stored import StoredEntry, save_lexicon
+from pipeline.scoring.stored import StoredEntry, save_lexicon, stored_scores
 from pipeline.store.tables.lexicons import OUTSIDE_SCORES, TAGS
 
 logger = logging.getLogger(__name__)

@@ -1,11 +1,13 @@
 """Lexicons in the store, where every worker finds the same terms and SQL can join them."""
 
 import logging
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from sqlalchemy import Connection, Engine, delete, insert, select
 
 from lexicons import Lexicon
+from pipeline.batching import in_lists
 from pipeline.errors import SonicError
 from pipeline.scoring.editions import keep_edition
 from pipeline.store import insert_new, writing
@@ -106,3 +108,12 @@ def _forget(connection: Connection, name: str) -> int:
     connection.execute(delete(lexicons).where(lexicons.c.name == name))
     connection.execute(delete(lexicon_terms).where(lexicon_terms.c.lexicon == name))
     return connection.execute(delete(message_scores).filter_by(lexicon=name)).rowcount
+
+
+def stored_scores(connection: Connection, name: str, ids: Sequence[int]) -> dict[int, float | None]:
+    query = select(message_scores.c.message_id, message_scores.c.score).filter_by(lexicon=name)
+    return {
+        key: score
+        for some in in_lists(ids)
+        for key, score in connection.execute(query.where(message_scores.c.message_id.in_(some)))
+    }

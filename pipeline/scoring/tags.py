@@ -5,12 +5,11 @@ from datetime import date
 
 from sqlalchemy import Connection, Double, Engine, case, cast, func, literal, null, select
 
-from pipeline.history.coverage import Span
-from pipeline.history.purge import has_row
+from pipeline.days.coverage import Span
 from pipeline.scoring.stored import StoredEntry, lock_name
 from pipeline.store import upsert, writing
 from pipeline.store.tables.lexicons import OUTSIDE_SCORES, TAGS, lexicons, message_scores
-from pipeline.store.tables.messages import message_symbols, messages
+from pipeline.store.tables.messages import has_row, message_symbols, messages
 
 TAGS_ENTRY = StoredEntry(
     TAGS, hashlib.sha256(b"bullish 1, bearish -1").hexdigest(), TAGS, 0, "the authors' own tags"

@@ -6,7 +6,7 @@ from random import Random
 from statistics import NormalDist
 from typing import Any
 
-from pipeline.history.coverage import midnight
+from pipeline.days.coverage import midnight
 from pipeline.simulated import phrases
 from pipeline.symbols import DEMO_SYMBOL
 

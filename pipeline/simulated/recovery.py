@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pipeline.analysis.runs import Run
+from pipeline.fit.runs import Run
 from pipeline.simulated.crowd import Crowd
 from sonic import clustering_distance
 

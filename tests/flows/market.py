@@ -3,13 +3,13 @@
 import json
 from datetime import UTC, datetime
 
-from pipeline.analysis import fit_panel
-from pipeline.importing import import_file
+from pipeline.fit import fit_panel
 from pipeline.options import FitOptions
 from pipeline.panels import choose_source, plan_panel
 from pipeline.scoring import score_messages
 from pipeline.settings import load_settings
 from pipeline.simulated.crowd import SYMBOL, simulate_crowd
+from pipeline.sources.importing import import_file
 from tests.support import rows
 
 _RESULTS = {

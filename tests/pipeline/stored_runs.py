@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 import sonic
-from pipeline.analysis.save import save_run
+from pipeline.fit.save import save_run
 from pipeline.messages import Profile
 from pipeline.panels import read_panel
 from tests.pipeline.markets import history, plan

@@ -10,9 +10,9 @@ import psycopg
 import pytest
 from sqlalchemy import URL
 
-from pipeline.importing import import_file
 from pipeline.simulated.crowd import SYMBOL
 from pipeline.simulated.server import SimulatedApi
+from pipeline.sources.importing import import_file
 from pipeline.store import open_store, writing
 from tests.browser import browser  # noqa: F401
 from tests.flows import market

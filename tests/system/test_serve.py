@@ -10,13 +10,13 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
-from pipeline.importing import import_file
 from pipeline.simulated.crowd import SYMBOL
 from pipeline.simulated.server import SimulatedApi
+from pipeline.sources.importing import import_file
 from pipeline.store import open_store
 from tests.browser import browser  # noqa: F401
 from tests.flows import market
-from tests.pipeline.archive.sources import archive_files
+from tests.pipeline.sources.archive.sources import archive_files
 from tests.support import rows
 from tests.system.postgres import Postgres, holding_up_writes
 from tests.system.processes import (

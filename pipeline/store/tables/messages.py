@@ -1,6 +1,6 @@
 """Messages and their authors. No foreign keys: checking them would slow every bulk load."""
 
-from sqlalchemy import BigInteger, Boolean, Date, Index, Text
+from sqlalchemy import BigInteger, Boolean, ColumnElement, Date, Index, Table, Text, select
 
 from pipeline.store.tables.base import Id, UtcTime, key, optional, required, table
 
@@ -59,3 +59,9 @@ imported_days = table(
     key("day", Date, "The day (UTC)."),
     optional("source", Text, "The bulk source that vouches for the whole day; NULL for a file."),
 )
+
+
+def has_row(table: Table, **equal: str) -> ColumnElement[bool]:
+    # Not EXISTS, which PostgreSQL may plan as a scan for each message just after a bulk load.
+    own = select(table.c.message_id).filter_by(message_id=messages.c.id, **equal)
+    return own.limit(1).scalar_subquery().is_not(None)

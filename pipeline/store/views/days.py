@@ -1,4 +1,4 @@
-"""Coverage in SQL, by the rules of `pipeline.history.coverage`. Days are numbered from 1970."""
+"""Coverage in SQL, by the rules of `pipeline.days.coverage`. Days are numbered from 1970."""
 
 
 def day_number(dialect: str, value: str) -> str:

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from pipeline.history.pace import time_to_collect
+from pipeline.days.pace import time_to_collect
 from pipeline.settings import Settings
-from tests.pipeline.collecting.api import FaultyApi, post
 from tests.pipeline.markets import history
 from tests.pipeline.markets import post as post_on_day
+from tests.pipeline.sources.collecting.api import FaultyApi, post
 from tests.support import message, rows, save_history
 
 

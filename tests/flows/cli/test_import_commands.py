@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.pipeline.importing.samples import (
+from tests.pipeline.sources.importing.samples import (
     API,
     NAMES,
     ROWS,

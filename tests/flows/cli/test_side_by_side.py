@@ -1,9 +1,9 @@
 from concurrent.futures import ThreadPoolExecutor
 
-from pipeline.collecting import collect
-from pipeline.importing import import_file
 from pipeline.settings import Settings
 from pipeline.simulated.server import SimulatedApi
+from pipeline.sources.collecting import collect
+from pipeline.sources.importing import import_file
 from tests.flows import market
 from tests.support import rows
 

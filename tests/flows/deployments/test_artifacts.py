@@ -6,7 +6,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
-from pipeline.analysis.runs import load_run
+from pipeline.fit.runs import load_run
 from pipeline.store import open_store
 from tests.flows import market
 from tests.flows.prefect_setup import prefect_environment  # noqa: F401

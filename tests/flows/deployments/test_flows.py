@@ -3,12 +3,12 @@
 import pytest
 
 from flows.service import connection
-from pipeline.analysis.runs import load_run
 from pipeline.errors import SonicError, TransientError
-from pipeline.importing import import_file
+from pipeline.fit.runs import load_run
 from pipeline.simulated.crowd import SYMBOL
 from pipeline.simulated.recovery import compare_with_planted
 from pipeline.simulated.server import SimulatedApi
+from pipeline.sources.importing import import_file
 from pipeline.store import open_store
 from tests.flows import market
 from tests.flows.prefect_setup import prefect_environment  # noqa: F401

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from pipeline.export import load_results
 from pipeline.export.files import as_csv
-from pipeline.history.purge import purge_user
+from pipeline.purge import purge_user
 from tests.pipeline.stored_runs import (
     network,
     run_with_leader,

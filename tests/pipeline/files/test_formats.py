@@ -16,7 +16,7 @@ import pytest
 
 from pipeline.errors import SonicError
 from pipeline.files import formats as reading
-from tests.pipeline.importing.samples import (
+from tests.pipeline.sources.importing.samples import (
     API,
     NAMES,
     RECORDS,

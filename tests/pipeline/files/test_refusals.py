@@ -9,7 +9,7 @@ import pytest
 
 from pipeline.errors import SonicError
 from tests.pipeline.files.test_formats import MAIN_FORMATS, OTHER_SHAPES
-from tests.pipeline.importing.samples import (
+from tests.pipeline.sources.importing.samples import (
     API,
     NAMES,
     ROWS,

@@ -6,7 +6,7 @@ from pipeline.errors import SonicError
 from pipeline.files import formats as reading
 from pipeline.files.times import TimeParser
 from pipeline.messages import MalformedMessage
-from tests.pipeline.importing.samples import NAMES, as_csv, load, stored, with_column
+from tests.pipeline.sources.importing.samples import NAMES, as_csv, load, stored, with_column
 
 
 @pytest.mark.parametrize(

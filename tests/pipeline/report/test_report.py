@@ -9,10 +9,10 @@ from statistics import mean
 import pytest
 from PIL import Image
 
-from pipeline.analysis.runs import load_run
-from pipeline.authors.terms import typical_terms
 from pipeline.errors import SonicError
-from pipeline.history.purge import purge_user
+from pipeline.fit.runs import load_run
+from pipeline.overview.terms import typical_terms
+from pipeline.purge import purge_user
 from pipeline.report import colours, theta_png, write_report
 from pipeline.settings import load_settings
 from tests.pipeline.markets import WEIGHTS

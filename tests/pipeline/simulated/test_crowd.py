@@ -2,8 +2,8 @@ from datetime import UTC, date, datetime
 
 import pytest
 
-from pipeline.analysis import fit_panel
-from pipeline.analysis.runs import load_run
+from pipeline.fit import fit_panel
+from pipeline.fit.runs import load_run
 from pipeline.messages import parse_api_message
 from pipeline.simulated.crowd import SYMBOL, simulate_crowd
 from pipeline.simulated.recovery import compare_with_planted

@@ -9,9 +9,9 @@ from statistics import mean, stdev
 
 import pytest
 
-from pipeline.analysis.runs import load_run
-from pipeline.authors import renew_overview
+from pipeline.fit.runs import load_run
 from pipeline.options import FitOptions
+from pipeline.overview import renew_overview
 from pipeline.settings import load_settings
 from pipeline.store.dictionary import with_dictionary
 from pipeline.store.tables import metadata

@@ -5,9 +5,9 @@ from itertools import permutations
 import pandas as pd
 import pytest
 
-from pipeline.importing import import_file
 from pipeline.panels import read_panel
 from pipeline.scoring import score_messages
+from pipeline.sources.importing import import_file
 from tests.pipeline.markets import history, plan
 from tests.pipeline.stored_runs import run_with_leader
 from tests.support import rows

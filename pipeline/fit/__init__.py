@@ -1,0 +1,5 @@
+"""Fitting a panel and storing the run."""
+
+from pipeline.fit.fit import fit_panel
+
+__all__ = ["fit_panel"]

@@ -1,0 +1,120 @@
+"""Reading a stored run."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+
+import pandas as pd
+from sqlalchemy import Connection, Engine, Table, select
+
+from pipeline.days.coverage import PERIOD_LENGTH, period_start
+from pipeline.options import FitOptions, Period
+from pipeline.scoring.editions import edition_name
+from pipeline.store.tables import results
+from pipeline.store.tables.lexicons import lexicons
+from pipeline.store.tables.messages import users
+
+METHODS = ("paper", "adjusted")
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A row of `runs`, with each of its result tables as a DataFrame of the same columns."""
+
+    id: int
+    symbol: str
+    created_at: datetime
+    code_version: str
+    options: FitOptions
+    seed: int
+    lexicon: str
+    lexicon_checksum: str | None
+    period: Period
+    first_day: date
+    last_day: date
+    n_users: int
+    n_periods: int
+    min_p: float
+    n_shuffles: int
+    detectable_effect: float | None
+    verdict: str
+    is_trial: bool
+    leader_removed: bool
+    inputs_digest: str | None
+    notes: list[str]
+    gap_notes: list[str]
+    """Those of the notes that are about gaps in the history."""
+    age_note: str | None
+    scores: str
+    """What its lexicon is called now, which differs once it has become an earlier edition."""
+    users: pd.DataFrame
+    """Indexed by user id. `name` is the username, or the id where there is none."""
+    panel: pd.DataFrame
+    """Periods x users, NaN where a user has no score."""
+    models: pd.DataFrame
+    """Indexed by method."""
+    communities: pd.DataFrame
+    members: pd.DataFrame
+    """Joined with `users`."""
+    effects: pd.DataFrame
+    stability: pd.DataFrame
+    forecast_errors: pd.DataFrame
+    """Indexed by model."""
+
+    def influencers(self, method: str) -> pd.DataFrame:
+        """The members that a method names, strongest first."""
+        named = self.members[(self.members["method"] == method) & self.members["rank"].notna()]
+        return named.astype({"rank": int}).sort_values("rank")
+
+    @property
+    def leaders(self) -> pd.DataFrame:
+        """The users with evidence of leading, strongest first."""
+        named = self.influencers("adjusted")
+        return named[named["leads"].astype(bool)]
+
+
+def load_run(engine: Engine, run_id: int) -> Run:
+    with engine.connect() as connection:
+        row = connection.execute(select(results.runs).filter_by(id=run_id)).one()
+        panel_users = _read(connection, results.run_users, run_id).set_index("user_id")
+        panel_users = _with_names(connection, panel_users)
+        first, length = period_start(row.first_day, row.period), PERIOD_LENGTH[row.period]
+        panel = (
+            _read(connection, results.run_panels, run_id)
+            .pivot(index="period_start", columns="user_id", values="score")
+            .reindex([first + n * length for n in range(row.n_periods)], columns=panel_users.index)
+        )
+        notes = _read(connection, results.run_notes, run_id)
+        options = FitOptions.model_validate_json(row.options)
+        options = options.model_copy(update={"trial": row.is_trial})
+        edition = edition_name(row.lexicon, row.lexicon_checksum or "")
+        return Run(
+            **{**row._asdict(), "options": options},
+            notes=notes["note"].tolist(),
+            gap_notes=notes["note"][notes["topic"] == results.GAPS].tolist(),
+            age_note=next(iter(notes["note"][notes["topic"] == results.AGE]), None),
+            scores=connection.scalar(select(lexicons.c.name).filter_by(name=edition))
+            or row.lexicon,
+            users=panel_users,
+            panel=panel,
+            models=_read(connection, results.run_models, run_id).set_index("method"),
+            communities=_read(connection, results.run_communities, run_id),
+            members=_read(connection, results.run_members, run_id).join(panel_users, on="user_id"),
+            effects=_read(connection, results.run_effects, run_id),
+            stability=_read(connection, results.run_stability, run_id),
+            forecast_errors=_read(connection, results.run_forecast_errors, run_id).set_index(
+                "model"
+            ),
+        )
+
+
+def _read(connection: Connection, table: Table, run_id: int) -> pd.DataFrame:
+    columns = [column for column in table.c if column.name != "run_id"]
+    query = select(*columns).filter_by(run_id=run_id).order_by(*table.primary_key)
+    return pd.DataFrame(connection.execute(query).all(), columns=[c.name for c in columns])
+
+
+def _with_names(connection: Connection, panel_users: pd.DataFrame) -> pd.DataFrame:
+    ids = panel_users.index
+    query = select(users.c.id, users.c.username).where(users.c.id.in_(ids.tolist()))
+    usernames = pd.Series(dict(connection.execute(query).all()), dtype="str").reindex(ids)
+    return panel_users.assign(username=usernames, name=usernames.fillna(ids.to_series().map(str)))

@@ -1,0 +1,167 @@
+"""Writing a run, whole or not at all."""
+
+import hashlib
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Connection, Engine, Table, func, select
+
+import sonic
+from pipeline.fit.lineage import inherit_lineages
+from pipeline.panels import PanelPlan
+from pipeline.store import insert_new, writing
+from pipeline.store.tables import results
+from pipeline.store.tables.messages import users
+from pipeline.store.verdicts import fill_verdicts
+
+_PROFILE_COUNTS = ("followers", "ideas", "likes")
+
+
+def save_run(engine: Engine, plan: PanelPlan, panel: pd.DataFrame, analysis: sonic.Analysis) -> int:
+    with writing(engine, lock="runs") as connection:
+        run_id = _insert_run(connection, plan, panel, analysis)
+        said = plan.source.note, *plan.notes, *plan.gap_notes, plan.age_note, *analysis.notes
+        notes = pd.DataFrame({"note": [note for note in said if note]})
+        topics = {**dict.fromkeys(plan.gap_notes, results.GAPS), plan.age_note or "": results.AGE}
+        notes["topic"] = notes["note"].map(topics)
+        tables = {
+            results.run_notes: notes.assign(position=notes.index + 1),
+            results.run_users: _users(connection, plan, panel, analysis),
+            results.run_forecast_errors: _forecast_errors(analysis),
+        }
+        for table, rows in tables.items():
+            _insert(connection, table, rows, run_id=run_id)
+        _insert_panel(connection, run_id, panel)
+        for method, network in (("paper", analysis.paper), ("adjusted", analysis.adjusted)):
+            for table, rows in _network_tables(connection, plan, method, network).items():
+                _insert(connection, table, rows, run_id=run_id, method=method)
+        fill_verdicts(connection)
+    return run_id
+
+
+def inputs_digest(plan: PanelPlan, panel: pd.DataFrame) -> str:
+    """Two runs with the same digest have the same results."""
+    facts = (version("stocktwits-sonic"), plan.options.as_stored(), plan.source.lexicon)
+    labels = (plan.periods, plan.user_ids, sorted(plan.feed_marks.items()))
+    # Rounded, since the database may add a day's scores in another order.
+    scores = (panel.to_numpy().round(9) + 0.0).tobytes()
+    return hashlib.sha256(repr((facts, labels)).encode() + scores).hexdigest()
+
+
+def _insert(connection: Connection, table: Table, rows: pd.DataFrame, **shared: Any) -> None:
+    if len(rows):
+        plain = rows.astype(object).where(rows.notna(), None).to_dict("records")
+        connection.execute(table.insert().values(shared), plain)  # type: ignore[arg-type]
+
+
+def _insert_run(
+    connection: Connection, plan: PanelPlan, panel: pd.DataFrame, analysis: sonic.Analysis
+) -> int:
+    used = (select(func.max(table.c.id)) for table in (results.runs, results.purged_runs))
+    run_id = 1 + max(connection.scalar(highest) or 0 for highest in used)
+    first_day, last_day = plan.days
+    connection.execute(
+        results.runs.insert().values(
+            id=run_id,
+            symbol=plan.source.symbol,
+            created_at=datetime.now(UTC),
+            code_version=version("stocktwits-sonic"),
+            options=plan.options.as_stored(),
+            is_trial=plan.options.trial,
+            inputs_digest=inputs_digest(plan, panel),
+            seed=plan.options.seed,
+            lexicon=plan.source.lexicon,
+            lexicon_checksum=plan.source.checksum,
+            period=plan.options.period,
+            first_day=first_day,
+            last_day=last_day,
+            n_users=len(plan.user_ids),
+            n_periods=len(plan.periods),
+            min_p=plan.min_p,
+            n_shuffles=analysis.n_shuffles,
+            detectable_effect=analysis.detectable_effect,
+        )
+    )
+    return run_id
+
+
+def _insert_panel(connection: Connection, run_id: int, panel: pd.DataFrame) -> None:
+    rows = [
+        (run_id, user_id, str(period), score)
+        for user_id, scores in panel.items()
+        for period, score in scores.dropna().items()
+    ]
+    insert_new(connection, results.run_panels, ("run_id", "user_id", "period_start", "score"), rows)
+
+
+def _users(
+    connection: Connection, plan: PanelPlan, panel: pd.DataFrame, analysis: sonic.Analysis
+) -> pd.DataFrame:
+    columns = ("id", *_PROFILE_COUNTS, "profile_seen_at")
+    found = connection.execute(select(*users.c[columns]).where(users.c.id.in_(plan.user_ids)))
+    rows = pd.DataFrame(found.all(), columns=columns, dtype=object).set_index("id")
+    rows = rows.reindex(plan.user_ids)
+    for count in _PROFILE_COUNTS:
+        rows[f"{count}_percentile"] = rows[count].astype(float).rank(method="max", pct=True)
+    return rows.assign(
+        user_id=plan.user_ids,
+        p_hat=panel.notna().mean().to_numpy(),
+        p_value=np.asarray(analysis.p_values),
+        leads=np.asarray(analysis.p_values) <= sonic.SIGNIFICANCE,
+        feed_mark=pd.Series(plan.feed_marks, dtype=object),
+    )
+
+
+def _forecast_errors(analysis: sonic.Analysis) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"model": model, "error": error, "paper_loss": analysis.paper_losses.get(model)}
+        for model, error in analysis.forecast_errors.items()
+    )
+
+
+def _network_tables(
+    connection: Connection, plan: PanelPlan, method: str, network: sonic.Network
+) -> dict[Table, pd.DataFrame]:
+    members = pd.DataFrame(
+        {
+            "user_id": plan.user_ids,
+            "community": network.labels + 1,
+            "membership_agreement": network.membership_agreement,
+            "strength": network.strength,
+            "influencer_agreement": network.influencer_agreement,
+            "forecast": network.forecast,
+        }
+    )
+    influential = members["strength"].where(members["strength"] > 0)
+    members["rank"] = influential.rank(method="first", ascending=False).astype("Int64")
+
+    by_user = dict(zip(plan.user_ids, members["community"], strict=True))
+    lineages = inherit_lineages(connection, plan.source.symbol, method, by_user)
+    communities = members.groupby("community", as_index=False).agg(
+        n_members=("user_id", "size"), forecast=("forecast", "mean")
+    )
+    effects = pd.DataFrame(
+        {
+            "user_id": plan.user_ids[user],
+            "community": label + 1,
+            "effect": network.effects[label, user],
+        }
+        for label, user in np.argwhere(network.effects).tolist()
+        if label + 1 in lineages
+    )
+    stability = pd.DataFrame(
+        {"n_communities": k, "window_number": window, "distance": distance}
+        for k, distances in network.stability.items()
+        for window, distance in enumerate(distances, 2)
+    )
+    model = ("n_communities", "penalty", "objective", "stable")
+    return {
+        results.run_models: pd.DataFrame([{name: getattr(network, name) for name in model}]),
+        results.run_members: members,
+        results.run_communities: communities.assign(lineage=communities["community"].map(lineages)),
+        results.run_effects: effects,
+        results.run_stability: stability,
+    }

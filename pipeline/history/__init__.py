@@ -1,1 +1,0 @@
-"""What is stored of each symbol, what is missing, and removing it."""

@@ -1,7 +1,0 @@
-"""Saved messages and ready scores, from files to the store."""
-
-from pipeline.importing.counts import ImportCounts
-from pipeline.importing.history import import_file
-from pipeline.importing.panel import PanelCounts, import_panel
-
-__all__ = ["ImportCounts", "PanelCounts", "import_file", "import_panel"]

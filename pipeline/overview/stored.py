@@ -1,0 +1,108 @@
+"""Writing and reading each symbol's latest overview."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import pandas as pd
+from sqlalchemy import Engine, delete, select
+
+from pipeline.overview.figures import Figures
+from pipeline.overview.heard import RECEIVED
+from pipeline.store import insert_new, writing
+from pipeline.store.messages import MESSAGES_LOCK
+from pipeline.store.purged import purged_among
+from pipeline.store.tables.messages import users
+from pipeline.store.tables.overviews import FEWEST_MESSAGES, overview_authors, overviews
+from pipeline.store.views.authors import VIEWS
+
+# As Python objects, rows take ten times the memory.
+_ROWS_AT_ONCE = 10_000
+_COLUMNS = [column for column in overview_authors.c if column.name != "symbol"]
+# Stated, because a column that is all NULL or has no rows would have no type.
+_TYPES = {
+    **{column.name: "float64" for column in _COLUMNS},
+    **dict.fromkeys(("user_id", "n_messages", "n_days"), "int64"),
+    **dict.fromkeys(RECEIVED, "Int64"),
+    **dict.fromkeys(("feed_mark", "camp"), "str"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    symbol: str
+    created_at: datetime
+    lexicon: str
+    figures: Figures
+    everyone: pd.DataFrame
+    """The rows of `overview_authors`, with `username`; `name`, which is the id where there is
+    none; and `heard`, the sum of what they received."""
+
+    @property
+    def authors(self) -> pd.DataFrame:
+        """Those of `latest_authors`."""
+        return self.everyone[self.everyone["n_messages"] >= FEWEST_MESSAGES]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """With the columns of `latest_authors`, the most prolific first."""
+        [view] = VIEWS
+        days = {"first_day": self.figures.first_at.date(), "last_day": self.figures.last_at.date()}
+        table = self.authors.assign(symbol=self.symbol, lexicon=self.lexicon, **days)
+        return table[[column.name for column in view.columns]].reset_index(drop=True)
+
+
+def save_overview(
+    engine: Engine, symbol: str, lexicon: str, figures: Figures, authors: pd.DataFrame
+) -> None:
+    # A purge holds the same lock, and one may have come since the messages were read.
+    with writing(engine, MESSAGES_LOCK) as connection:
+        gone = purged_among(connection, dict.fromkeys(authors.index))
+        for each in (overview_authors, overviews):
+            connection.execute(delete(each).filter_by(symbol=symbol))
+        connection.execute(
+            overviews.insert().values(
+                symbol=symbol,
+                created_at=datetime.now(UTC),
+                lexicon=lexicon,
+                first_day=figures.first_at.date(),
+                last_day=figures.last_at.date(),
+                figures=figures.model_dump_json(),
+            )
+        )
+        for start in range(0, len(authors), _ROWS_AT_ONCE):
+            part = authors.iloc[start : start + _ROWS_AT_ONCE].reset_index()
+            table = part[list(_TYPES)].astype(_TYPES).astype(object)
+            rows = table.where(table.notna(), None).to_numpy().tolist()
+            kept = [(symbol, *row) for row in rows if row[0] not in gone]
+            insert_new(connection, overview_authors, overview_authors.c.keys(), kept)
+
+
+def load_overview(engine: Engine, symbol: str) -> Overview | None:
+    query = (
+        select(*_COLUMNS, users.c.username)
+        .outerjoin_from(overview_authors, users, users.c.id == overview_authors.c.user_id)
+        .where(overview_authors.c.symbol == symbol)
+        .order_by(overview_authors.c.n_messages.desc(), overview_authors.c.user_id)
+    )
+    with engine.connect() as connection:
+        row = connection.execute(select(overviews).filter_by(symbol=symbol)).first()
+        if row is None:
+            return None
+        found = connection.execute(query.execution_options(yield_per=_ROWS_AT_ONCE))
+        parts = [_as_frame(rows) for rows in found.partitions()]
+    authors = pd.concat(parts or [_as_frame([])], ignore_index=True)
+    authors["name"] = authors["username"].fillna(authors["user_id"].astype("str"))
+    authors["heard"] = authors[RECEIVED].sum(axis=1).astype("int64")
+    figures = Figures.model_validate_json(row.figures)
+    return Overview(symbol, row.created_at, row.lexicon, figures, authors)
+
+
+def _as_frame(rows: Iterable[Iterable[object]]) -> pd.DataFrame:
+    types = _TYPES | {"username": "str"}
+    return pd.DataFrame(list(map(tuple, rows)), columns=list(types)).astype(types)
+
+
+def overview_symbols(engine: Engine) -> list[str]:
+    with engine.connect() as connection:
+        return sorted(connection.scalars(select(overviews.c.symbol)))

@@ -1,0 +1,183 @@
+"""Removing old text, or a person, from the store."""
+
+import json
+import re
+import sqlite3
+from contextlib import closing
+from datetime import datetime
+from typing import NamedTuple
+
+from sqlalchemy import Connection, Engine, delete, func, or_, select, update
+
+from pipeline.errors import SonicError
+from pipeline.store import writing
+from pipeline.store.messages import MESSAGES_LOCK
+from pipeline.store.purged import bar_people, purged_among
+from pipeline.store.tables import metadata
+from pipeline.store.tables.collection import set_aside_messages
+from pipeline.store.tables.lexicons import message_scores
+from pipeline.store.tables.messages import (
+    has_row,
+    message_mentions,
+    message_reactions,
+    message_symbols,
+    messages,
+    users,
+)
+from pipeline.store.tables.results import purged_runs, run_notes, run_users, runs
+from pipeline.store.verdicts import fill_verdicts
+from pipeline.store.writes import LOCK_WAIT_SECONDS
+
+_ID = re.compile(r"-?[0-9]{1,19}")
+_REMOVED = "(removed)"
+_ONE_USER = rf"(?:-?\d+|{re.escape(_REMOVED)})"
+_USERS_IN_A_NOTE = re.compile(rf"(?:(?<=\buser )|(?<=\busers )){_ONE_USER}(?:, {_ONE_USER})*")
+
+
+class RemovedPerson(NamedTuple):
+    n_messages: int
+    run_ids: list[int]
+    """The stored runs whose panel they were in."""
+    known_as: set[str]
+    """Their names and ids."""
+
+
+def purge_text(engine: Engine, before: datetime) -> int:
+    """Remove the text of older messages that have been scored, and count them."""
+    # What a running backfill has brought since the scoring is left for the next purge.
+    is_safe = has_row(message_scores) | ~has_row(message_symbols)
+    with writing(engine, MESSAGES_LOCK) as connection:
+        purged = connection.execute(
+            update(messages)
+            .where(messages.c.created_at < before, messages.c.body != "", is_safe)
+            .values(body=None)
+        ).rowcount
+        older = set_aside_messages.c.posted_around < before
+        connection.execute(update(set_aside_messages).where(older).values(raw=None))
+    _scrub(engine)
+    return purged
+
+
+def purge_user(engine: Engine, typed: str) -> RemovedPerson:
+    """Remove a person, given by id or name, and keep later collections and imports free of them."""
+    with writing(engine, MESSAGES_LOCK) as connection:
+        accounts = _accounts(connection, typed.strip())
+        ids, names = list(accounts), {name for name in accounts.values() if name}
+        bar_people(connection, ids, names)
+        in_runs = select(run_users.c.run_id).where(run_users.c.user_id.in_(ids))
+        run_ids = sorted(set(connection.scalars(in_runs)))
+        _remove_from_runs(connection, run_ids, ids, names)
+        n_messages = _remove_rows(connection, ids, names)
+        fill_verdicts(connection)
+    _scrub(engine)
+    return RemovedPerson(n_messages, run_ids, {*names, *map(str, ids)})
+
+
+def purge_run(engine: Engine, run_id: int) -> str:
+    """Remove one run with all its results, and give its symbol."""
+    with writing(engine, lock="runs") as connection:
+        symbol: str | None = connection.scalar(select(runs.c.symbol).filter_by(id=run_id))
+        if symbol is None:
+            raise SonicError(
+                f"There is no run {run_id}, so nothing was removed. "
+                "The table `runs` lists their numbers."
+            )
+        connection.execute(delete(runs).filter_by(id=run_id))
+        connection.execute(purged_runs.insert().values(id=run_id))
+    return symbol
+
+
+def _accounts(connection: Connection, typed: str) -> dict[int, str | None]:
+    """A person may also have a stand-in id, from a file that had only their name."""
+    name = typed.removeprefix("@")
+    user_id = int(typed) if _ID.fullmatch(typed) and abs(int(typed)) < 2**63 else None
+    everyone = select(users.c.id, users.c.username)
+    found: dict[int, str | None] = {}
+    if user_id is not None:
+        found = dict(connection.execute(everyone.filter_by(id=user_id)).all())
+    if found:
+        name = found[user_id or 0] or ""
+        everyone = everyone.where(users.c.id < 0)
+    if name.isprintable() and name:
+        same_name = func.lower(users.c.username) == func.lower(name)
+        found |= dict(connection.execute(everyone.where(same_name)).all())
+    real_ids = sorted(id_ for id_ in found if id_ >= 0)
+    if len(real_ids) > 1:
+        raise SonicError(
+            f"Several accounts have had the name {name[:80]!r}: "
+            f"{', '.join(map(str, real_ids))}. Give --user one of these ids."
+        )
+    if not found and not purged_among(connection, {user_id or 0: name}):
+        raise SonicError(
+            f"The store has no user {typed[:80]!r}, so nothing was removed. "
+            "Give an id or a name from the table `users`."
+        )
+    return found
+
+
+def _remove_from_runs(
+    connection: Connection, run_ids: list[int], ids: list[int], names: set[str]
+) -> None:
+    """Take them out of the runs' sentences, and empty the verdicts that name them."""
+    led = select(run_users.c.run_id).where(run_users.c.user_id.in_(ids), run_users.c.leads)
+    connection.execute(
+        update(runs).where(runs.c.id.in_(led)).values(leader_removed=True, verdict=None)
+    )
+    theirs = set(map(str, ids))
+
+    def cleaned(listed: re.Match[str]) -> str:
+        return ", ".join(_REMOVED if each in theirs else each for each in listed[0].split(", "))
+
+    notes = select(*run_notes.c["run_id", "position", "note"])
+    for run_id, position, note in connection.execute(
+        notes.where(run_notes.c.run_id.in_(run_ids))
+    ).all():
+        row = {"run_id": run_id, "position": position}
+        if any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", note) for name in names):
+            connection.execute(delete(run_notes).filter_by(**row))
+        elif (new := _USERS_IN_A_NOTE.sub(cleaned, note)) != note:
+            connection.execute(update(run_notes).filter_by(**row).values(note=new))
+
+
+def _remove_rows(connection: Connection, ids: list[int], names: set[str]) -> int:
+    """Tables are found by their columns, so that one added later is not missed."""
+    theirs = select(messages.c.id).where(messages.c.user_id.in_(ids))
+    n_messages = len(connection.scalars(theirs).all())
+    replies = update(message_reactions).where(message_reactions.c.reply_to_id.in_(theirs))
+    connection.execute(replies.values(reply_to_id=None))
+    naming = message_mentions.c.username.in_([name.lower() for name in names])
+    connection.execute(delete(message_mentions).where(naming))
+    tables = metadata.sorted_tables[::-1]
+    for table in tables:
+        if "message_id" in table.c:
+            connection.execute(delete(table).where(table.c.message_id.in_(theirs)))
+    for table in tables:
+        if "user_id" in table.c:
+            connection.execute(delete(table).where(table.c.user_id.in_(ids)))
+    connection.execute(delete(users).where(users.c.id.in_(ids)))
+    # A message that was set aside may have no readable user id.
+    raw = set_aside_messages.c.raw
+    signed = [raw.icontains(f'"username": {json.dumps(name)}', autoescape=True) for name in names]
+    if signed:
+        connection.execute(delete(set_aside_messages).where(or_(*signed)))
+    return n_messages
+
+
+def _scrub(engine: Engine) -> None:
+    """SQLite keeps deleted text in free pages and in its log until both are written anew."""
+    if engine.dialect.name != "sqlite":
+        return
+    path = str(engine.url.database)
+    try:
+        with closing(sqlite3.connect(path, LOCK_WAIT_SECONDS, isolation_level=None)) as database:
+            database.execute("VACUUM")
+            is_busy = database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]
+        reason = "another program is reading it" if is_busy else None
+    except sqlite3.OperationalError as error:
+        reason = str(error)
+    if reason:
+        raise SonicError(
+            f"The rows are purged, but {path} could not be rewritten ({reason}), so the text may "
+            "linger in its free pages. Close other programs that use it, leave free twice its "
+            "size on the disk, and run the command again."
+        )

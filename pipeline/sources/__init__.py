@@ -1,0 +1,1 @@
+"""Where messages come from: the API, saved files and bulk archives."""

@@ -1,0 +1,195 @@
+"""Noticing that a collection fails, is stale or has met another instrument."""
+
+import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, date, datetime, timedelta
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from pipeline.alerts import tell_verdict
+from pipeline.days.coverage import covered_days, midnight, stretches
+from pipeline.settings import load_settings
+from pipeline.sources.collecting import collect
+from pipeline.store import writing
+from pipeline.store.tables.collection import covered_ranges
+from pipeline.store.tables.messages import imported_days
+from tests.pipeline.sources.collecting.api import (
+    FaultyApi,
+    edited,
+    error,
+    post,
+    settings_for,
+    stream,
+)
+from tests.pipeline.stored_runs import run_with_leader, run_without_leader, save_market
+from tests.support import rows
+
+TOKEN = "hook-77c1e0"
+
+
+class Webhook(BaseHTTPRequestHandler):
+    def do_POST(self):
+        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        self.server.received += [body] if self.server.status == 200 else []
+        self.send_response(self.server.status)
+        self.end_headers()
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def webhook(monkeypatch):
+    with HTTPServer(("127.0.0.1", 0), Webhook) as server:
+        server.received, server.status = [], 200
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setenv("SONIC_NOTIFY_URL", f"json://127.0.0.1:{server.server_port}/{TOKEN}")
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def api(monkeypatch, clock):
+    clock.moment = datetime.now(UTC)
+    recent = [
+        post(n, clock.moment - timedelta(hours=60 - n), ("XYZ", "OTHER")) for n in range(1, 50)
+    ]
+    with FaultyApi(recent) as api:
+        monkeypatch.setenv("SONIC_API_URL", api.url)
+        yield api
+
+
+def test_one_message_when_it_starts_failing_and_one_when_it_recovers(cli, store, api, webhook):
+    outputs = []
+    for fails in (False, True, True, True, False, False):
+        api.faults.extend([error(403)] * fails)
+        outputs.append(cli("collect", "XYZ"))
+        check = cli("status", "--check")
+        assert (outputs[-1].code, check.code, "XYZ is failing" in check.err) == (fails,) * 3
+        assert rows(store, "SELECT is_failing, is_stale FROM symbol_status") == [(fails, False)]
+    assert [body["title"] for body in webhook.received] == [
+        "XYZ: the collection is failing",
+        "XYZ: the collection has recovered",
+    ]
+    assert "HTTP 403" in webhook.received[0]["message"]
+    assert TOKEN not in str(outputs)
+    assert rows(store, "SELECT count(*), count(error) FROM collections") == [(6, 3)]
+
+
+def test_a_verdict_is_told_when_its_leaders_change_and_until_it_arrives(
+    sqlite_store, webhook, notes
+):
+    save_market(sqlite_store, names={2: "@everyone <b>x</b>"})
+    steps = [
+        run_without_leader,
+        run_without_leader,
+        run_with_leader,
+        run_with_leader,
+        run_with_leader,
+    ]
+    for step, status, n_received in zip(
+        steps, (200, 200, 500, 200, 200), (0, 0, 0, 1, 1), strict=True
+    ):
+        webhook.status = status
+        step(sqlite_store)
+        tell_verdict(sqlite_store, load_settings(), "XYZ")
+        assert len(webhook.received) == n_received
+    assert webhook.received[0]["message"].startswith("@\u200beveryone <b>x</b> (p = 0.004")
+    assert "did not take the message" in notes.text
+    assert TOKEN not in notes.text
+
+
+def test_stale_data_fails_the_check_and_an_analysis_says_how_old_it_is(cli, sqlite_store):
+    save_market(sqlite_store)
+    age = f"2023-02-26, {(datetime.now(UTC).date() - date(2023, 2, 26)).days:,} days ago"
+    code, _, err = cli("status", "--check")
+    assert (code, err) == (1, f"Error: XYZ is stale: its history ends on {age}.\n")
+    run_without_leader(sqlite_store)
+    assert age in rows(sqlite_store, "SELECT note FROM run_notes WHERE topic = 'age'")[0][0]
+
+
+def test_a_collection_keeps_the_daily_sentiment_and_strays_can_be_told_apart(cli, store, api):
+    assert cli("collect", "XYZ").code == 0
+    daily = (
+        "SELECT sum(n_messages), count(*) FILTER (WHERE NOT is_own_history) FROM daily_sentiment"
+    )
+    assert rows(store, daily) == [(49, 0)]
+    assert cli("fit", "OTHER").code == 1
+    assert rows(
+        store, "SELECT DISTINCT is_own_history FROM daily_sentiment WHERE symbol = 'OTHER'"
+    ) == [(False,)]
+    summaries = "SELECT symbol, n_own_messages, n_stray_messages FROM symbol_summaries ORDER BY 1"
+    assert rows(store, summaries) == [("OTHER", 0, 49), ("XYZ", 49, 0)]
+
+
+def test_counts_are_renewed_when_a_message_is_seen_again(cli, sqlite_store, api):
+    for total in (5, 3):
+        api.faults.append(
+            edited(lambda page, n=total: [page[0] | {"likes": {"total": n}}, *page[1:]])
+        )
+        cli("collect", "XYZ")
+        query = "SELECT n_likes, n_replies FROM message_reactions WHERE message_id > 47 ORDER BY 1"
+        assert rows(sqlite_store, query) == [(0, None), (total, None)]
+
+
+def answering_as(instrument):
+    def fault(api, request):
+        request.send(200, json.dumps(api.answer(request.path)[1] | {"symbol": instrument}).encode())
+
+    return fault
+
+
+def test_a_ticker_that_has_passed_to_another_instrument_stops_it(cli, sqlite_store, api, clock):
+    assert "XYZ (Simulated):" in cli("collect", "XYZ").out
+    api.add([post(99, clock.moment)])
+    api.faults.extend([answering_as({"id": 7, "symbol": "XYZ", "title": "Newcomer Inc."})] * 20)
+    code, _, err = cli("collect", "XYZ")
+    assert (code, "from Simulated" in err, "to Newcomer Inc." in err) == (1, True, True)
+    assert rows(sqlite_store, "SELECT max(id) FROM messages") == [(49,)]
+    assert cli("collect", "XYZ", "--new-instrument").code == cli("collect", "XYZ").code == 0
+    assert "XYZ (Newcomer Inc.)" in cli("status").out
+
+
+def test_a_fund_with_a_coins_name_gets_a_warning(cli, api, clock):
+    api.add([post(99, clock.moment, ("ETH",))])
+    assert "If you meant the coin, that is ETH.X" in cli("collect", "ETH").err
+    assert "coin" not in cli("collect", "XYZ").err
+
+
+@pytest.mark.parametrize("wait", [False, True])
+def test_two_collectors_do_not_fetch_the_same_pages(store, wait, monkeypatch):
+    monkeypatch.setattr(
+        "pipeline.sources.collecting.clock.sleep", lambda _: threading.Event().wait(0.01)
+    )
+    with FaultyApi(stream(900)) as api, ThreadPoolExecutor(2) as pool:
+        arguments = store, settings_for(api), "XYZ", date(2024, 1, 2), None, wait
+        results = [job.result() for job in [pool.submit(collect, *arguments) for _ in "12"]]
+    older = [path for path, _ in api.seen if "max=" in path]
+    assert len(older) == len(set(older)) == 29
+    assert sum(result.new for result in results) == 900
+
+
+@settings(max_examples=15, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    imported=st.dictionaries(st.integers(0, 60), st.sampled_from([None, None, "nyu"]), min_size=1),
+    hours=st.lists(st.integers(0, 60 * 24), min_size=4, max_size=4, unique=True).map(sorted),
+)
+def test_the_view_counts_periods_as_a_fit_does(store, imported, hours):
+    first = datetime.now(UTC).date() - timedelta(60)
+    times = [midnight(first) + timedelta(hours=n) for n in hours]
+    with writing(store) as connection:
+        for table in (imported_days, covered_ranges):
+            connection.execute(table.delete())
+        days = [
+            {"symbol": "XYZ", "day": first + timedelta(n), "source": s} for n, s in imported.items()
+        ]
+        connection.execute(imported_days.insert(), days)
+        for n in (0, 2):
+            connection.execute(covered_ranges.insert().values(("XYZ", n, n, *times[n : n + 2])))
+        covered = covered_days(connection, "XYZ")
+    expected = tuple(max(map(len, stretches(covered, p)), default=0) for p in ("week", "day"))
+    assert rows(store, "SELECT gap_free_weeks, gap_free_days FROM symbol_status") == [expected]
