@@ -44,6 +44,7 @@ class Reactions(NamedTuple):
     n_replies: int | None = None
     n_likes: int | None = None
     n_reshares: int | None = None
+    thread_id: int | None = None
 
     @classmethod
     def of(
@@ -60,7 +61,9 @@ class Reactions(NamedTuple):
         is_in_thread = bool(thread_id) and thread_id != message_id
         target = reply_to_id or thread_id
         target = target if target and target != message_id else None
-        return cls(has_links, target, None if is_in_thread else n_replies, n_likes, n_reshares)
+        n_replies = None if is_in_thread else n_replies
+        thread_id = thread_id if is_in_thread and thread_id != target else None
+        return cls(has_links, target, n_replies, n_likes, n_reshares, thread_id)
 
 
 class Message(NamedTuple):

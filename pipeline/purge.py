@@ -11,7 +11,7 @@ from sqlalchemy import Connection, Engine, delete, func, or_, select, update
 
 from pipeline.errors import SonicError
 from pipeline.store import writing
-from pipeline.store.messages import MESSAGES_LOCK
+from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.purged import bar_people, purged_among
 from pipeline.store.tables import metadata
 from pipeline.store.tables.collection import set_aside_messages

@@ -10,7 +10,7 @@ from sqlalchemy import Engine, delete, select
 from pipeline.overview.figures import Figures
 from pipeline.overview.heard import RECEIVED
 from pipeline.store import insert_new, writing
-from pipeline.store.messages import MESSAGES_LOCK
+from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.purged import purged_among
 from pipeline.store.tables.messages import users
 from pipeline.store.tables.overviews import FEWEST_MESSAGES, overview_authors, overviews

@@ -12,9 +12,10 @@ from lexicons.parallel import map_in_order, workers_for
 from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import TransientError
 from pipeline.scoring.choice import ensure_stored, textless_source
-from pipeline.scoring.stored import lock_name, stored_checksum, stored_lexicon
+from pipeline.scoring.stored import stored_checksum, stored_lexicon
 from pipeline.scoring.tags import fill_scores
 from pipeline.store import insert_new, writing
+from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.tables.lexicons import message_scores
 from pipeline.store.tables.messages import message_symbols, messages
 
@@ -111,7 +112,7 @@ def _score(lexicon: Lexicon, batch: _Batch) -> list[tuple[int, str, float | None
 
 
 def _write(engine: Engine, lexicon: Lexicon, rows: list[tuple[int, str, float | None]]) -> int:
-    with writing(engine, lock_name(lexicon.name)) as connection:
+    with writing(engine, MESSAGES_LOCK) as connection:
         if stored_checksum(connection, lexicon.name) != lexicon.checksum:
             raise TransientError(
                 f"The lexicon {lexicon.name} was replaced while messages were being scored, or "

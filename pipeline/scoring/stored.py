@@ -11,6 +11,7 @@ from pipeline.batching import in_lists
 from pipeline.errors import SonicError
 from pipeline.scoring.editions import keep_edition
 from pipeline.store import insert_new, writing
+from pipeline.store.changes import MESSAGES_LOCK, mark_lexicon
 from pipeline.store.tables.lexicons import (
     OUTSIDE_SCORES,
     TAGS,
@@ -64,11 +65,6 @@ def stored_checksum(connection: Connection, name: str) -> str | None:
     return checksum
 
 
-def lock_name(name: str) -> str:
-    """Held to replace a lexicon and to write its scores, so that no old score slips in late."""
-    return f"lexicon {name}"
-
-
 def save_lexicon(engine: Engine, lexicon: Lexicon, origin: str) -> bool:
     """Store it under its name, and say whether that changed anything.
 
@@ -80,7 +76,7 @@ def save_lexicon(engine: Engine, lexicon: Lexicon, origin: str) -> bool:
         if stored_checksum(connection, name) == lexicon.checksum:
             return False
     terms = [(name, term, weight) for term, weight in sorted(lexicon.weights.items())]
-    with writing(engine, lock_name(name)) as connection:
+    with writing(engine, MESSAGES_LOCK) as connection:
         previous = stored_checksum(connection, name)
         if previous == lexicon.checksum:
             return False
@@ -91,6 +87,7 @@ def save_lexicon(engine: Engine, lexicon: Lexicon, origin: str) -> bool:
                 "Choose another name."
             )
         edition = previous and rules != TAGS and keep_edition(connection, name, previous)
+        mark_lexicon(connection, name)
         dropped = _forget(connection, name) if previous else 0
         connection.execute(insert(lexicons).values(StoredEntry.of(lexicon, origin)._asdict()))
         insert_new(connection, lexicon_terms, ("lexicon", "term", "weight"), terms)

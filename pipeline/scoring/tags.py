@@ -6,8 +6,9 @@ from datetime import date
 from sqlalchemy import Connection, Double, Engine, case, cast, func, literal, null, select
 
 from pipeline.days.coverage import Span
-from pipeline.scoring.stored import StoredEntry, lock_name
+from pipeline.scoring.stored import StoredEntry
 from pipeline.store import upsert, writing
+from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.tables.lexicons import OUTSIDE_SCORES, TAGS, lexicons, message_scores
 from pipeline.store.tables.messages import has_row, message_symbols, messages
 
@@ -32,7 +33,7 @@ def fill_scores(engine: Engine, symbol: str, entry: StoredEntry) -> int:
     rows = _OWN.add_columns(messages.c.id, literal(entry.name), score).where(
         message_symbols.c.symbol == symbol, ~has_row(message_scores, lexicon=entry.name)
     )
-    with writing(engine, lock_name(entry.name)) as connection:
+    with writing(engine, MESSAGES_LOCK) as connection:
         connection.execute(upsert(connection, lexicons).on_conflict_do_nothing(), entry._asdict())
         insert = upsert(connection, message_scores).from_select(message_scores.c.keys(), rows)
         counted = insert.on_conflict_do_nothing().execution_options(preserve_rowcount=True)

@@ -12,6 +12,7 @@ from sqlalchemy import Connection, Select, Text, bindparam, cast, delete, func, 
 
 from pipeline.batching import in_lists
 from pipeline.messages import MessageColumns
+from pipeline.store.changes import mark_messages
 from pipeline.store.surrogate_ids import ids_of_day, message_id
 from pipeline.store.tables import metadata
 from pipeline.store.tables.days import IMPORTED, summed_days
@@ -71,6 +72,7 @@ def complete_messages(connection: Connection, batch: MessageColumns) -> None:
         )
         blank = message_scores.c.message_id.in_(has_text), message_scores.c.score.is_(None)
         connection.execute(delete(message_scores).where(*blank))
+        mark_messages(connection, keys)
         days = select(message_symbols.c.day).where(message_symbols.c.message_id.in_(keys))
         mark_days_stale(connection, summed_days.c.day.in_(days))
 
@@ -134,6 +136,7 @@ def _replace_ids(connection: Connection, new_ids: dict[int, int]) -> None:
     """Tables are found by their columns. Where a row has the new id already, that one stays."""
     if not new_ids:
         return
+    mark_messages(connection, [*new_ids, *new_ids.values()])
     pairs = [{"old": old, "new": new} for old, new in new_ids.items()]
     label = select(messages.alias().c.label).filter_by(id=bindparam("old")).scalar_subquery()
     own = update(messages).where(messages.c.id == bindparam("new"))

@@ -1,11 +1,14 @@
 """Writing messages and their authors, for the collector and the importer alike."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from operator import itemgetter
 
 from sqlalchemy import Connection, func, select
 
+from pipeline.batching import in_lists
 from pipeline.messages import Message, MessageColumns, Profile
+from pipeline.store.changes import MESSAGES_LOCK, count_change, mark_days
 from pipeline.store.merging import with_known_ids
 from pipeline.store.people import merge_people
 from pipeline.store.purged import purged_among
@@ -14,8 +17,6 @@ from pipeline.store.tables.collection import purged_users
 from pipeline.store.tables.messages import message_symbols, messages, users
 from pipeline.store.writes import hold_lock, insert_new, upsert
 
-MESSAGES_LOCK = "messages"
-"""Writers of messages and users take turns: meeting rows in another order, they would deadlock."""
 _MOST_REMEMBERED = 500_000
 
 
@@ -49,14 +50,12 @@ def save_permitted(
     rows = sorted(zip(*batch[:5], strict=True), key=itemgetter(0))
     new = insert_new(connection, messages, ("id", "user_id", "created_at", "body", "label"), rows)
     filed = sorted(zip(batch.ids, batch.symbols, batch.times, strict=True), key=itemgetter(0))
-    insert_new(
-        connection,
-        message_symbols,
-        ("message_id", "symbol", "day"),
-        [(key, symbol, time[:10]) for key, symbols, time in filed for symbol in symbols],
-    )
+    filings = [(key, symbol, time[:10]) for key, symbols, time in filed for symbol in symbols]
+    n_filed = insert_new(connection, message_symbols, ("message_id", "symbol", "day"), filings)
     save_reactions(connection, batch, just_fetched)
-    save_mentions(connection, batch)
+    if save_mentions(connection, batch) or n_filed:
+        days = {filing[1:] for filing in filings}
+        mark_days(connection, ((symbol, date.fromisoformat(day)) for symbol, day in days))
     if any(batch.profiles):
         authors = zip(batch.user_ids, batch.usernames, batch.profiles, strict=True)
         seen = [(key, (name, profile)) for key, name, profile in authors if profile]
@@ -67,7 +66,8 @@ def save_permitted(
 def save_users(connection: Connection, names: Mapping[int, str | None]) -> None:
     """Add users, and name those who were known only by their id."""
     rows = sorted(names.items(), key=itemgetter(0))
-    insert_new(connection, users, ("id", "username"), rows, fill="username")
+    if insert_new(connection, users, ("id", "username"), rows, fill="username"):
+        count_change(connection)
     merge_people(connection, names)
 
 
@@ -76,6 +76,8 @@ def save_profiles(connection: Connection, seen: Mapping[int, tuple[str | None, P
     if not seen:
         return
     hold_lock(connection, MESSAGES_LOCK)
+    if _renames_any(connection, {key: name for key, (name, _) in seen.items() if name}):
+        count_change(connection)
     statement = upsert(connection, users)
     new = statement.excluded
     statement = statement.on_conflict_do_update(
@@ -99,4 +101,13 @@ def save_profiles(connection: Connection, seen: Mapping[int, tuple[str | None, P
             }
             for user_id, (username, profile) in sorted(seen.items())
         ],
+    )
+
+
+def _renames_any(connection: Connection, names: Mapping[int, str]) -> bool:
+    stored = select(users.c.id, users.c.username)
+    return any(
+        names[key] != name
+        for some in in_lists(names)
+        for key, name in connection.execute(stored.where(users.c.id.in_(some))).all()
     )

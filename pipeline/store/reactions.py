@@ -1,8 +1,9 @@
 """Writing the replies, likes, reshares and mentions that come with messages."""
 
-from sqlalchemy import Connection, case, func
+from sqlalchemy import Connection, case, func, or_
 
-from pipeline.messages import MessageColumns, mentioned_names
+from pipeline.messages import MessageColumns, Reactions, mentioned_names
+from pipeline.store.changes import mark_messages
 from pipeline.store.tables.messages import message_mentions, message_reactions
 from pipeline.store.writes import insert_new, upsert
 
@@ -13,30 +14,39 @@ def save_reactions(connection: Connection, batch: MessageColumns, just_fetched: 
         return
     seen = {key: each for key, each in zip(batch.ids, batch.reactions, strict=True) if each}
     rows = [(key, *seen[key]) for key in sorted(seen)]
-    if insert_new(connection, message_reactions, message_reactions.c.keys(), rows) == len(rows):
-        return
+    n_changed = insert_new(connection, message_reactions, message_reactions.c.keys(), rows)
+    if n_changed < len(rows):
+        n_changed += _update_reactions(connection, seen, just_fetched)
+    if n_changed:
+        mark_messages(connection, seen)
+
+
+def _update_reactions(
+    connection: Connection, seen: dict[int, Reactions], just_fetched: bool
+) -> int:
     statement = upsert(connection, message_reactions)
     old, new = message_reactions.c, statement.excluded
-    changes = {
-        "has_links": old.has_links | new.has_links,
-        "reply_to_id": func.coalesce(new.reply_to_id, old.reply_to_id),
-    }
+    changes = {"has_links": old.has_links | new.has_links}
+    for name in ("reply_to_id", "thread_id"):
+        changes[name] = func.coalesce(old[name], new[name])
     for name in ("n_replies", "n_likes", "n_reshares"):
         latest = func.coalesce(new[name], old[name])
         changes[name] = (
             latest if just_fetched else case((old[name] > new[name], old[name]), else_=latest)
         )
-    connection.execute(
-        statement.on_conflict_do_update(index_elements=[old.message_id], set_=changes),
-        [{"message_id": key, **seen[key]._asdict()} for key in sorted(seen)],
+    differs = or_(*(old[name].is_distinct_from(value) for name, value in changes.items()))
+    statement = statement.on_conflict_do_update(
+        index_elements=[old.message_id], set_=changes, where=differs
     )
+    rows = [{"message_id": key, **seen[key]._asdict()} for key in sorted(seen)]
+    return connection.execute(statement.execution_options(preserve_rowcount=True), rows).rowcount
 
 
-def save_mentions(connection: Connection, batch: MessageColumns) -> None:
+def save_mentions(connection: Connection, batch: MessageColumns) -> int:
     rows = [
         (key, name)
         for key, body in zip(batch.ids, batch.bodies, strict=True)
         if body and "@" in body
         for name in mentioned_names(body)
     ]
-    insert_new(connection, message_mentions, ("message_id", "username"), sorted(rows))
+    return insert_new(connection, message_mentions, ("message_id", "username"), sorted(rows))

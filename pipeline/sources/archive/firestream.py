@@ -18,7 +18,7 @@ from pipeline.sources.archive.job import Archived, Order, cover, days_vouched_fo
 from pipeline.sources.archive.scanning import Scanner
 from pipeline.sources.importing.history import save_batch
 from pipeline.store import writing
-from pipeline.store.messages import MESSAGES_LOCK
+from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.surrogate_ids import UserIds
 
 FIRESTREAM = "firestream"

@@ -31,8 +31,8 @@ from pipeline.sources.archive.ranges import Ints, Ranges
 from pipeline.sources.archive.scanning import Scanner
 from pipeline.sources.importing.history import save_batch
 from pipeline.store import writing
+from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.locks import trying_lock
-from pipeline.store.messages import MESSAGES_LOCK
 from pipeline.store.tables.messages import message_symbols, messages
 
 logger = logging.getLogger(__name__)

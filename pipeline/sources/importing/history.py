@@ -23,8 +23,9 @@ from pipeline.sources.importing.counts import ImportCounts
 from pipeline.sources.importing.parts import read_parts, seldom_collecting_garbage
 from pipeline.sources.importing.second_process import in_second_process
 from pipeline.store import insert_new, writing
+from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.merging import complete_messages
-from pipeline.store.messages import MESSAGES_LOCK, save_permitted, without_purged
+from pipeline.store.messages import save_permitted, without_purged
 from pipeline.store.surrogate_ids import UserIds
 from pipeline.store.tables.messages import imported_days, message_symbols, messages
 from pipeline.symbols import normalize_symbol

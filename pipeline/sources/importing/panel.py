@@ -24,7 +24,8 @@ from pipeline.files.options import DEFAULT_READ_OPTIONS, ReadOptions
 from pipeline.files.times import DateOrder, orders_shown, read_moment
 from pipeline.messages import MalformedMessage
 from pipeline.store import insert_new, writing
-from pipeline.store.messages import MESSAGES_LOCK, save_users
+from pipeline.store.changes import MESSAGES_LOCK
+from pipeline.store.messages import save_users
 from pipeline.store.purged import purged_among
 from pipeline.store.surrogate_ids import UserIds
 from pipeline.store.tables.days import IMPORTED, summed_days, user_days

@@ -11,9 +11,10 @@ from pipeline.errors import SonicError
 from pipeline.files import ReadOptions
 from pipeline.files.scores import OUT_OF_RANGE, read_scores
 from pipeline.scoring.choice import check_own_name
-from pipeline.scoring.stored import StoredEntry, lock_name, stored_entries, stored_scores
+from pipeline.scoring.stored import StoredEntry, stored_entries, stored_scores
 from pipeline.sources.importing.counts import ImportCounts
 from pipeline.store import insert_new, writing
+from pipeline.store.changes import MESSAGES_LOCK, mark_messages
 from pipeline.store.tables.lexicons import OUTSIDE_SCORES, TAGS, lexicons, message_scores
 from pipeline.store.tables.messages import messages
 
@@ -38,7 +39,7 @@ def import_scores(
     if name == TAGS or (entry and entry.rules != OUTSIDE_SCORES):
         raise SonicError(f"{name} is the name of a lexicon. Choose another, such as my-{name}.")
     counts, digest = ImportCounts(), hashlib.sha256((entry.checksum if entry else "").encode())
-    with writing(engine, lock_name(name)) as connection:
+    with writing(engine, MESSAGES_LOCK) as connection:
         for scores, skipped in read_scores(path, ReadOptions(encoding).encoding, progress):
             for reason, example in skipped:
                 counts.skip(reason, example)
@@ -72,6 +73,8 @@ def _save(
     replaced = message_scores.c.message_id.in_([key for key, _, _ in rows if key in before])
     connection.execute(delete(message_scores).filter_by(lexicon=name).where(replaced))
     insert_new(connection, message_scores, ("message_id", "lexicon", "score"), rows)
+    if rows:
+        mark_messages(connection, [key for key, _, _ in rows])
     counts.new += len(rows)
     counts.repeated += len(known) - len(rows)
     return rows

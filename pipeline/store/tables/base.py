@@ -44,10 +44,12 @@ class UtcTime(TypeDecorator[datetime]):
         return value and value.replace(tzinfo=UTC)
 
 
-def table(name: str, comment: str, *items: SchemaItem) -> Table:
+def table(name: str, comment: str, *items: SchemaItem, has_wide_rows: bool = False) -> Table:
     keys = sum(isinstance(item, Column) and item.primary_key for item in items)
-    # Without a row id, SQLite stores a compound key once and not twice.
-    return Table(name, metadata, *items, comment=comment, sqlite_with_rowid=keys < 2)
+    # Without a row id, SQLite stores a compound key once and not twice, but searches
+    # slowly if the rows are wide.
+    with_rowid = keys < 2 or has_wide_rows
+    return Table(name, metadata, *items, comment=comment, sqlite_with_rowid=with_rowid)
 
 
 def key(name: str, kind: Any, comment: str, *items: Any) -> Column[Any]:

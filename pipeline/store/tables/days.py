@@ -1,11 +1,28 @@
 """Daily means, from which panels are built."""
 
-from sqlalchemy import BigInteger, Date, Double, Integer, Text
+from sqlalchemy import BigInteger, Date, Double, Integer, LargeBinary, Text
 
 from pipeline.store.tables.base import Id, key, optional, required, table
 
 IMPORTED = "imported"
 """Stands in place of a lexicon's name for ready scores from `sonic import-panel`."""
+
+day_columns = table(
+    "day_columns",
+    "A cache of each day's messages, without their texts. Rows that are deleted are made again.",
+    key("symbol", Text, "The symbol."),
+    key("day", Date, "The day (UTC)."),
+    key("lexicon", Text, "`lexicons.name`."),
+    required("packed", LargeBinary, "The authors, times, scores, tags and reactions, compressed."),
+    has_wide_rows=True,
+)
+
+store_changes = table(
+    "store_changes",
+    "One row, which shows whether anything has changed since a result was made.",
+    key("id", Integer, "Always 1."),
+    required("n_changes", BigInteger, "Counts the writes to messages, users and lexicons."),
+)
 
 user_days = table(
     "user_days",

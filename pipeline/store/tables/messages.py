@@ -1,6 +1,6 @@
 """Messages and their authors. No foreign keys: checking them would slow every bulk load."""
 
-from sqlalchemy import BigInteger, Boolean, ColumnElement, Date, Index, Table, Text, select
+from sqlalchemy import BigInteger, Boolean, ColumnElement, Date, Index, Table, Text, select, text
 
 from pipeline.store.tables.base import Id, UtcTime, key, optional, required, table
 
@@ -32,6 +32,12 @@ message_reactions = table(
     optional("n_replies", BigInteger, "Replies that it received; NULL where not recorded."),
     optional("n_likes", BigInteger, "Likes that it received; NULL where not recorded."),
     optional("n_reshares", BigInteger, "Times that it was reshared; NULL where not recorded."),
+    optional("thread_id", Id, "The first message of its thread, if it replies to a later one."),
+    *(
+        Index(f"message_reactions_by_{name}", name, sqlite_where=known, postgresql_where=known)
+        for name in ("reply_to_id", "thread_id")
+        for known in [text(f"{name} IS NOT NULL")]
+    ),
 )
 
 message_mentions = table(

@@ -16,6 +16,7 @@ overviews = table(
     required("first_day", Date, "Day of the overview's first message (UTC)."),
     required("last_day", Date, "Day of its last message (UTC)."),
     required("figures", Text, "What its page shows of the crowd as a whole, in JSON."),
+    optional("made_from", Text, "A digest of its inputs. While they stay the same, so does it."),
 )
 
 overview_authors = table(

@@ -5,6 +5,11 @@ from pipeline.store.tables import metadata
 from pipeline.store.views import VIEWS
 
 
+def index_of(index):
+    conditions = {key: str(value) for key, value in index.get("dialect_options", {}).items()}
+    return index | {"dialect_options": conditions}
+
+
 def schema_of(connection):
     inspector = inspect(connection)
     on_sqlite = connection.dialect.name == "sqlite"
@@ -13,7 +18,7 @@ def schema_of(connection):
             [column | {"type": str(column["type"])} for column in inspector.get_columns(name)],
             inspector.get_pk_constraint(name),
             inspector.get_foreign_keys(name),
-            inspector.get_indexes(name),
+            [index_of(index) for index in inspector.get_indexes(name)],
             inspector.get_table_options(name) if on_sqlite else inspector.get_table_comment(name),
         )
         for name in set(inspector.get_table_names()) - {"alembic_version"}
