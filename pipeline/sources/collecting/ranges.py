@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, delete, select, update
 
+from pipeline.intervals import merged
 from pipeline.store.tables.collection import covered_ranges
 from pipeline.store.tables.messages import messages
 
@@ -35,10 +36,12 @@ def read_ranges(connection: Connection, symbol: str) -> list[Range]:
 def cover(connection: Connection, symbol: str, new: Range) -> list[Range]:
     """Add a range, joining it with those that it meets, and return all of the symbol's."""
     stored = read_ranges(connection, symbol)
-    met = [old for old in stored if old.low_id <= new.high_id and new.low_id <= old.high_id]
+    all_ids = merged([(each.low_id, each.high_id) for each in (*stored, new)]).tolist()
+    [(low_id, high_id)] = [ids for ids in all_ids if ids[0] <= new.low_id <= ids[1]]
+    met = [old for old in stored if low_id <= old.low_id <= high_id]
     parts = [*met, new]
     joined = min(parts, key=lambda part: part.low_id)._replace(
-        high_id=max(part.high_id for part in parts), ends_at=max(part.ends_at for part in parts)
+        high_id=high_id, ends_at=max(part.ends_at for part in parts)
     )
     others = [_cut_back(connection, old, joined) for old in stored if old not in met]
     ranges = sorted([joined, *others], reverse=True)
