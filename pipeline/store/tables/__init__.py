@@ -1,6 +1,15 @@
 """The schema. Each column is described once, here, and the data dictionary is made from that."""
 
-from pipeline.store.tables import archive, collection, days, lexicons, messages, overviews, results
+from pipeline.store.tables import (
+    archive,
+    collection,
+    days,
+    lexicons,
+    messages,
+    overviews,
+    prices,
+    results,
+)
 from pipeline.store.tables.base import metadata
 
 __all__ = [
@@ -11,5 +20,6 @@ __all__ = [
     "messages",
     "metadata",
     "overviews",
+    "prices",
     "results",
 ]

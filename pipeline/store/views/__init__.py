@@ -3,7 +3,7 @@
 A released view may only gain columns, and only at its end: users' own views rest on them.
 """
 
-from pipeline.store.views import authors, history, latest, latest_details, sentiment, status
+from pipeline.store.views import authors, history, latest, latest_details, prices, sentiment, status
 
 VIEWS = [
     *latest.VIEWS,
@@ -11,5 +11,6 @@ VIEWS = [
     *history.VIEWS,
     *sentiment.VIEWS,
     *authors.VIEWS,
+    *prices.VIEWS,
     *status.VIEWS,
 ]
