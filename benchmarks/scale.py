@@ -9,10 +9,11 @@ import tempfile
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import date, timedelta
 from pathlib import Path
+from typing import Any, TypeVar
 
 import psutil
 
@@ -22,6 +23,15 @@ PAPER_SIZE = {"AAPL": 450_000, "BTC.X": 650_000}
 FIRST_DAY = date(2021, 1, 4)
 N_WEEKS = 80
 
+STAGE_NAMES = {
+    "import_messages": "import",
+    "choose_lexicon": "score",
+    "sum_up_beside_fit": "overview",
+    "build_panel": "panel",
+    "fit": "fit and store",
+}
+
+R = TypeVar("R")
 Costs = dict[str, tuple[float, float]]
 
 
@@ -53,36 +63,23 @@ class Meter:
 def run_stages(home: Path, files: dict[str, Path]) -> Costs:
     meter = Meter()
     with meter.stage("load libraries"):
-        from pipeline.fit import fit_panel
-        from pipeline.options import FitOptions
-        from pipeline.overview import make_overview
-        from pipeline.panels import choose_source, plan_panel
-        from pipeline.report import write_overview, write_report
-        from pipeline.scoring import score_messages
+        import pipeline.sources.importing  # noqa: F401
         from pipeline.settings import Settings
-        from pipeline.sources.importing import import_file
-        from pipeline.store import open_store
+        from pipeline.stages import Job, analyse
 
-        settings, options = Settings(home=home, database_url=None), FitOptions()
-        engine = open_store(settings.store_url)
+        settings = Settings(home=home, database_url=None)
+
+    def timed(_title: str, stage: Callable[..., R], job: Job, /, *inputs: Any) -> R:
+        with meter.stage(STAGE_NAMES.get(stage.__name__, stage.__name__)):
+            return stage(job, *inputs)
+
     for symbol, path in files.items():
-        with meter.stage("import"):
-            import_file(engine, path, symbol)
-        with meter.stage("score"):
-            source = choose_source(engine, symbol, options)
-            score_messages(engine, symbol, source.lexicon)
-        with meter.stage("overview"):
-            page = write_overview(
-                engine, settings, make_overview(engine, settings, source, options)
-            )
-        print(f"{symbol}: the overview's page has {page.stat().st_size:,} bytes", file=sys.stderr)
-        with meter.stage("panel"):
-            plan = plan_panel(engine, settings, source, options)
-        with meter.stage("fit and store"):
-            run_id = fit_panel(engine, plan)
-        with meter.stage("report"):
-            write_report(engine, settings, run_id)
-        print(f"{symbol}: {len(plan.user_ids)} users x {len(plan.periods)} weeks", file=sys.stderr)
+        summed_up, fitted = analyse(Job(settings, symbol), timed, files=[path])
+        if isinstance(fitted, Exception):
+            raise fitted
+        assert summed_up
+        size = summed_up.page.stat().st_size
+        print(f"{symbol}: the overview's page has {size:,} bytes", file=sys.stderr)
     return dict(meter.costs)
 
 

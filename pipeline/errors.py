@@ -13,6 +13,10 @@ class StoreUnavailable(TransientError):
     """The database is down, restarting or locked."""
 
 
+class ApiUnavailable(TransientError):
+    """StockTwits is failing. Its client has done the retrying already."""
+
+
 class NoPanel(SonicError):
     """What is stored gives no panel under these options."""
 

@@ -1,22 +1,26 @@
-"""`sonic demo`, `sonic run` and `sonic fit`."""
+"""`sonic demo`, `sonic run`, `sonic overview` and `sonic fit`."""
 
-from contextlib import suppress
-from datetime import UTC, datetime
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from flows.cli.arguments import Symbol
+from flows.cli.arguments import FirstDay, LastDay, Symbol
 from flows.cli.fit_options import with_fit_options
-from flows.terminal import err, progress_bar, say, waiting
-from pipeline.alerts import check_address, tell_verdict
-from pipeline.display.pages import overview_name
-from pipeline.errors import NoPanel, SonicError
+from flows.terminal import progress_bar
+from pipeline.alerts import check_address
+from pipeline.errors import SonicError
 from pipeline.options import FitOptions
 from pipeline.settings import load_settings
 from pipeline.store import open_store
 from pipeline.symbols import normalize_symbol
+
+if TYPE_CHECKING:
+    from pipeline.stages import Job
+
+R = TypeVar("R")
 
 app = typer.Typer()
 
@@ -53,9 +57,8 @@ def run(
     With too little history for a fit, it shows the overview and says what is missing.
     """
     from flows.cli.local_run import run_flow
-    from flows.cli.summary import show_results
+    from flows.cli.summary import show_result
     from pipeline.files import find_files
-    from pipeline.overview import Overview, load_overview
 
     # Whatever can be refused at once is, before the wait for Prefect.
     symbol = normalize_symbol(symbol)
@@ -63,49 +66,57 @@ def run(
     settings = load_settings()
     check_address(settings)
     engine = open_store(settings.store_url)
-    started = datetime.now(UTC).replace(microsecond=0)
-
-    def renewed() -> Overview | None:
-        overview = load_overview(engine, symbol)
-        return overview if overview and overview.created_at >= started else None
-
-    try:
-        finished = run_flow(settings, symbol, found, collect, options)
-    except SonicError:
-        with suppress(SonicError):
-            show_results(engine, None, renewed(), settings.reports / overview_name(symbol))
-        raise
-    show_results(engine, finished.run_id, renewed(), finished.report)
+    show_result(engine, run_flow(settings, symbol, found, collect, options))
 
 
 @app.command()
 @with_fit_options
 def fit(symbol: Symbol, *, options: FitOptions) -> None:
     """Score, fit and report what is stored, without Prefect."""
-    from flows.cli.summary import show_results
-    from pipeline.fit import fit_panel
-    from pipeline.overview import has_messages, overview_beside_fit
-    from pipeline.panels import choose_source, plan_panel
-    from pipeline.report import write_overview, write_report
-    from pipeline.scoring import score_messages
+    from flows.cli.summary import show_result
+    from pipeline.stages import Job, analyse
 
-    symbol = normalize_symbol(symbol)
-    settings = load_settings()
-    engine = open_store(settings.store_url)
-    source = choose_source(engine, symbol, options)
-    if source.needs_scoring:
-        with progress_bar("Scoring") as progress:
-            score_messages(engine, symbol, source.lexicon, progress)
-    try:
-        with waiting("Fitting"):
-            run_id = fit_panel(engine, plan_panel(engine, settings, source, options))
-    except NoPanel:
-        if has_messages(engine, symbol, options):
-            say(f"For what these messages do show: sonic overview {symbol}", console=err)
-        raise
-    tell_verdict(engine, settings, symbol)
-    with waiting("Writing the report"):
-        if overview := overview_beside_fit(engine, settings, source, options):
-            write_overview(engine, settings, overview)
-        report = write_report(engine, settings, run_id)
-    show_results(engine, run_id, overview, report)
+    job = Job(load_settings(), normalize_symbol(symbol), options)
+    show_result(job.engine, analyse(job, _under_a_bar))
+
+
+@app.command()
+def overview(
+    symbol: Symbol,
+    start: FirstDay = None,
+    end: LastDay = None,
+    lexicon: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="A lexicon's name or file, 'tags', or a name from import-scores. Default: as "
+            "for a fit.",
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The HTML file to write. Default: in the folder `reports` of the home.",
+        ),
+    ] = None,
+) -> None:
+    """Show the mood, who is there, who is heard, the camps and who is early.
+
+    It works on whatever is stored, however short, and renews the view `latest_authors`.
+    """
+    from flows.cli.summary import show_overview, show_places
+    from pipeline.stages import Job, sum_up
+
+    if start and end and start > end:
+        raise SonicError(f"The start, {start}, is after the end, {end}. Swap --start and --end.")
+    options = FitOptions(lexicon=lexicon, start=start, end=end)
+    job = Job(load_settings(), normalize_symbol(symbol), options)
+    made, page = _under_a_bar(f"Sum up all authors on {job.symbol}", sum_up, job, output)
+    show_overview(made, with_outlook=True)
+    show_places(job.engine, page)
+
+
+def _under_a_bar(title: str, stage: Callable[..., R], job: "Job", /, *inputs: Any) -> R:
+    with progress_bar(title) as progress:
+        return stage(replace(job, progress=progress), *inputs)

@@ -12,9 +12,9 @@ from flows.service.children import check_system
 from flows.service.environment import prepare_prefect
 from flows.terminal import err, say, show_table
 from pipeline.display.wording import format_p
+from pipeline.errors import SonicError
 from pipeline.fit.runs import Run, load_run
 from pipeline.options import FitOptions
-from pipeline.overview import load_overview
 from pipeline.report.overview_words import early_authors
 from pipeline.settings import Settings, load_settings
 from pipeline.simulated.crowd import N_WEEKS, SYMBOL, Crowd, simulate_crowd
@@ -40,17 +40,19 @@ def run_demo() -> None:
     with SimulatedApi(crowd.messages) as api:
         settings = _demo_settings(folder, api.url, reports_address(users_settings))
         engine = open_store(settings.store_url)
-        finished = run_flow(settings, SYMBOL, [], True, FitOptions(start=crowd.first_day))
-    run = load_run(engine, finished.run_id)
+        summed_up, fitted = run_flow(settings, SYMBOL, [], True, FitOptions(start=crowd.first_day))
+    if isinstance(fitted, SonicError):
+        raise fitted
+    run = load_run(engine, fitted.run_id)
     show_summary(run)
     _show_comparison(crowd, run)
-    if overview := load_overview(engine, SYMBOL):
-        early = set(early_authors(overview)["user_id"])
+    if summed_up:
+        early = set(early_authors(summed_up.overview)["user_id"])
         say(
             f"{'Found' if crowd.scout.id in early else 'Missed'} the planted early poster, "
             f"{crowd.scout.name}, with {len(early - {crowd.scout.id})} false alarms."
         )
-    show_places(engine, finished.report)
+    show_places(engine, fitted.report)
 
 
 def _clear_older_market(folder: Path, crowd: Crowd) -> None:

@@ -4,24 +4,24 @@ import gc
 import importlib
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from flows.deployments.cluster import check_scheduler
 from flows.service import connection
 from flows.service.children import check_system
 from flows.service.environment import prepare_prefect
 from flows.terminal import waiting
-from pipeline.errors import SonicError, TooLittleHistory
+from pipeline.errors import SonicError
 from pipeline.options import FitOptions
 from pipeline.settings import Settings
 
 if TYPE_CHECKING:
-    from flows.deployments.analysis_tasks import Finished
+    from pipeline.stages import Result
 
 
 def run_flow(
     settings: Settings, symbol: str, files: list[Path], collect: bool, options: FitOptions
-) -> "Finished":
+) -> "Result":
     check_system()
     prepare_prefect(settings, quiet=True)
     check_scheduler(settings)
@@ -53,11 +53,11 @@ def _load_flows() -> None:
 
 def _run(
     settings: Settings, symbol: str, files: list[Path], collect: bool, options: FitOptions
-) -> "Finished":
+) -> "Result":
     import httpx
 
     from flows.deployments.analyses import run_symbol
-    from flows.deployments.outcome import WAITING, given_settings
+    from flows.deployments.outcome import given_settings
 
     names = [str(path) for path in files]
     try:
@@ -68,9 +68,8 @@ def _run(
             "The Prefect server stopped answering during the run. What was stored is kept: "
             "run the command again."
         ) from None
-    if state.name == WAITING:
-        raise TooLittleHistory(state.message or "")
-    if not state.is_completed():
-        raise SonicError(state.message)
-    finished: dict[str, Finished] = state.result()  # type: ignore[assignment]
-    return finished[symbol]
+    results: Any = state.result(raise_on_failure=False) if state.data else {}
+    result: Result | None = results.get(symbol)
+    if result and (state.is_completed() or isinstance(result.fitted, SonicError)):
+        return result
+    raise SonicError(state.message)

@@ -13,7 +13,6 @@ from flows.cli import (
     database,
     imports,
     lexicon,
-    overview,
     purge,
     results,
     scores,
@@ -31,7 +30,6 @@ app = typer.Typer(
 )
 for commands in (
     analysis,
-    overview,
     archive,
     collection,
     imports,

@@ -7,9 +7,11 @@ from sqlalchemy import Engine
 
 from flows.terminal import say, show_facts, show_table
 from pipeline.display.wording import format_p, listed
+from pipeline.errors import SonicError
 from pipeline.fit.runs import Run, load_run
 from pipeline.overview import Overview
 from pipeline.report.overview_words import findings, headline
+from pipeline.stages import Result
 from pipeline.store import describe_store
 from sonic import SIGNIFICANCE
 
@@ -17,14 +19,18 @@ _MOST_INFLUENCERS = 6
 _MOST_NAMES = 2
 
 
-def show_results(engine: Engine, run_id: int | None, overview: Overview | None, page: Path) -> None:
-    """Whichever of the two there is."""
-    if run_id:
-        show_summary(load_run(engine, run_id))
-    if overview:
-        show_overview(overview)
-    if run_id or overview:
-        show_places(engine, page)
+def show_result(engine: Engine, result: Result) -> None:
+    """Show what there is, and then raise what stood in the way of the rest."""
+    summed_up, fitted = result
+    if isinstance(fitted, SonicError):
+        if summed_up:
+            show_overview(summed_up.overview)
+            show_places(engine, summed_up.page)
+        raise fitted
+    show_summary(load_run(engine, fitted.run_id))
+    if summed_up:
+        show_overview(summed_up.overview)
+    show_places(engine, fitted.report)
 
 
 def show_summary(run: Run) -> None:

@@ -1,17 +1,14 @@
 """The flows that end in a fit: `run` for one symbol from start to end, `analyse` for several."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from prefect import State, flow
 
-from flows.deployments import analysis_tasks as tasks
-from flows.deployments.cluster import Workers, find_workers
-from flows.deployments.gathering_tasks import collect_messages, import_messages
-from flows.deployments.notes import logger
+from flows.deployments import artifacts, cluster
+from flows.deployments.links import reports_address
 from flows.deployments.outcome import (
     Outcomes,
     chosen_symbols,
@@ -19,16 +16,14 @@ from flows.deployments.outcome import (
     is_scheduled,
     reporting_failures,
 )
+from pipeline import stages
 from pipeline.alerts import tell_outcome
-from pipeline.errors import SonicError, TooLittleHistory
+from pipeline.errors import SonicError
 from pipeline.files import find_files
 from pipeline.fit.runs import load_run
 from pipeline.options import FitOptions
-from pipeline.overview import has_messages
-from pipeline.panels import PanelPlan, ScoreSource
-from pipeline.scoring import unscored_chunks
 from pipeline.settings import Settings
-from pipeline.store import open_store
+from pipeline.stages import Job, Result
 from pipeline.symbols import normalize_symbol
 
 _DEFAULTS = FitOptions()
@@ -50,20 +45,9 @@ def run_symbol(
         collect: Ask StockTwits for what is missing, within this hour's budget.
         options: How to build the panel and fit it.
     """
-    settings = flow_settings()
-    symbol = normalize_symbol(symbol)
-    for path in find_files([Path(name) for name in files]) if files else []:
-        import_messages(settings, path, symbol)
-    if collect:
-        try:
-            collect_messages(settings, symbol, options.start, wait=False)
-        except SonicError:
-            # What is stored already can still be summed up.
-            with suppress(SonicError):
-                if has_messages(open_store(settings.store_url), symbol, options):
-                    tasks.overview(settings, _score(Workers(settings), symbol, options), options)
-            raise
-    return _analyse(settings, [symbol], options, collect, Outcomes())
+    found = find_files([Path(name) for name in files]) if files else []
+    way = partial(stages.analyse, files=found, collect=collect, profiles=collect)
+    return _analyse(flow_settings(), [normalize_symbol(symbol)], options, way, Outcomes())
 
 
 @flow(name="analyse", persist_result=False, retries=0)
@@ -82,7 +66,8 @@ def analyse_symbols(
     """
     settings, outcomes = flow_settings(), Outcomes()
     chosen = chosen_symbols(settings, symbols)
-    state = _analyse(settings, chosen, options, refresh_profiles, outcomes)
+    way = partial(stages.analyse, profiles=refresh_profiles)
+    state = _analyse(settings, chosen, options, way, outcomes)
     for symbol in () if options.trial else chosen:
         tell_outcome(settings, "analysis", symbol, outcomes.failure_of(symbol))
     return state
@@ -92,56 +77,25 @@ def _analyse(
     settings: Settings,
     symbols: Sequence[str],
     options: FitOptions,
-    profiles: bool,
+    way: Callable[..., Result],
     outcomes: Outcomes,
 ) -> State[Any]:
-    """Stage by stage over all the symbols, so that a cluster works on them side by side."""
-    with outcomes.failing_together(symbols), find_workers(settings) as workers:
-        sources = outcomes.each({s: partial(_score, workers, s, options) for s in symbols})
-        planning = {s: _plan(workers, source, options) for s, source in sources.items()}
-        outcomes.each({s: partial(tasks.overview, settings, sources[s], options) for s in sources})
-        plans = outcomes.each(planning)
-        if profiles:
-            outcomes.each({s: partial(tasks.fetch_profiles, settings, p) for s, p in plans.items()})
-        run_ids = outcomes.each(
-            {
-                s: workers.start(tasks.fit_and_store, workers.settings, plan, is_scheduled())
-                for s, plan in plans.items()
-            }
-        )
-        finished = outcomes.each(
-            {s: partial(tasks.report, settings, s, id_) for s, id_ in run_ids.items()}
-        )
-        engine = open_store(settings.store_url)
-        answers = {
-            s: f"{load_run(engine, run_ids[s]).verdict} {plans[s].age_note or ''}".strip()
-            for s in finished
-        }
-        return outcomes.state(answers, data=finished)
-    return outcomes.state({})
+    """The state's data is each symbol's `Result`."""
+    results: dict[str, Result] = {}
+    address = reports_address(settings)
 
+    def analyse(job: Job, run: stages.Runner) -> str:
+        summed_up, fitted = results[job.symbol] = way(job, run, unless_unchanged=is_scheduled())
+        if summed_up:
+            artifacts.publish_overview(summed_up.overview, summed_up.page, address)
+        if isinstance(fitted, SonicError):
+            raise fitted
+        stored = load_run(job.engine, fitted.run_id)
+        artifacts.publish(stored, fitted.report, address)
+        return f"{stored.verdict} {fitted.age_note or ''}".strip()
 
-def _score(workers: Workers, symbol: str, options: FitOptions) -> ScoreSource:
-    source = tasks.choose_lexicon(workers.settings, symbol, options)
-    if not source.needs_scoring:
-        return source
-    if workers.are_remote:
-        chunks = unscored_chunks(open_store(workers.settings.store_url), symbol, source.lexicon)
-        jobs = [workers.start(tasks.score_chunk, workers.settings, source, ids) for ids in chunks]
-        count = sum(job() for job in jobs)
-    else:
-        count = tasks.score(workers.settings, source)
-    logger.info("Scored %s new messages of %s.", f"{count:,}", symbol)
-    return source
-
-
-def _plan(workers: Workers, source: ScoreSource, options: FitOptions) -> Callable[[], PanelPlan]:
-    started = workers.start(tasks.build_panel, workers.settings, source, options)
-
-    def plan() -> PanelPlan:
-        result = started()
-        if isinstance(result, tasks.Shortage):
-            raise TooLittleHistory(result.reason)
-        return result
-
-    return plan
+    jobs = {symbol: partial(analyse, Job(settings, symbol, options)) for symbol in symbols}
+    answers: dict[str, str] = {}
+    with outcomes.failing_together(symbols), cluster.started(settings, jobs) as started:
+        answers = outcomes.each(started)
+    return outcomes.state(answers, data=results)

@@ -2,18 +2,21 @@
 
 import functools
 import importlib.util
-import inspect
 import logging
-from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Executor
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import SecretStr
 
 from flows.terminal import waiting
+from pipeline.display.notes import Note, kept_notes
 from pipeline.display.output import without_login
 from pipeline.display.wording import install_extra
 from pipeline.errors import SonicError
@@ -21,48 +24,55 @@ from pipeline.settings import Settings
 
 if TYPE_CHECKING:
     from distributed import Client
-    from prefect import Task
     from prefect_dask.task_runners import DaskTaskRunner
 
-P = ParamSpec("P")
+    from pipeline.stages import Job, Runner
+
 R = TypeVar("R")
 
 CONNECT_SECONDS = 10
 WORKER_WAIT_SECONDS = 120
 
 
-class Workers:
-    """This process, unless given a task runner."""
+class _Cluster:
+    """A runner that sends scoring, the panel and the fit to the workers."""
 
-    def __init__(self, settings: Settings, runner: "DaskTaskRunner | None" = None) -> None:
-        self._runner = runner
-        self.are_remote = runner is not None
-        self.settings = _for_workers(settings) if runner else settings
+    def __init__(self, dask: "DaskTaskRunner") -> None:
+        self._dask = dask
+        # The other stages take turns here, so that many symbols need no more memory than one.
+        self._here = threading.Lock()
 
-    def start(self, stage: "Task[P, R]", *args: P.args, **kwargs: P.kwargs) -> Callable[[], R]:
-        """The function that gives the stage's result. A cluster works on it in the meantime."""
-        if self._runner is None:
-            return functools.partial(stage, *args, **kwargs)
-        from flows.deployments.stages import on_worker
+    def __call__(self, title: str, stage: Callable[..., Any], job: "Job", /, *inputs: Any) -> Any:
+        from flows.deployments.tasks import run_as_task
+        from pipeline import stages
 
-        arguments = inspect.signature(stage.fn).bind(*args, **kwargs).arguments
-        title = str(stage.task_run_name).format(**arguments)
-        task = on_worker.with_options(name=stage.name, task_run_name=title)
-        future = self._runner.submit(task, {"work": functools.partial(stage.fn, *args, **kwargs)})
-        return functools.partial(self._result, future)
+        if stage is stages.score:
+            with self._here:
+                parts = run_as_task(f"{title}: find what is new", stages.unscored, job, *inputs)
+            futures = [self._start(title, stages.score_part, job, *inputs, ids) for ids in parts]
+            return sum(map(self._result, futures))
+        if stage in (stages.build_panel, stages.fit):
+            return self._result(self._start(title, stage, job, *inputs))
+        with self._here:
+            return run_as_task(title, stage, job, *inputs)
+
+    def _start(self, title: str, stage: Callable[..., Any], job: "Job", *inputs: Any) -> Any:
+        from flows.deployments.tasks import task
+
+        work = functools.partial(stage, replace(job, settings=_for_workers(job.settings)), *inputs)
+        return self._dask.submit(task(title, _on_worker, stage.__name__), {"work": work})
 
     def _result(self, future: Any) -> Any:
         from distributed import KilledWorker
         from distributed.client import FutureCancelledError
 
-        from flows.deployments.notes import logger
+        from flows.deployments.tasks import logger
 
-        assert self._runner
         try:
             # Dask gives a lost worker's tasks to another, and would wait for one for ever.
             with waiting("Waiting for the Dask cluster"):
                 while not future.wrapped_future.done():
-                    _wait_for_a_worker(self._runner.client)
+                    _wait_for_a_worker(self._dask.client)
                     future.wait(timeout=5)
             result, notes = future.result()
         except KilledWorker:
@@ -79,23 +89,47 @@ class Workers:
         return result
 
 
+def _on_worker(work: Callable[[], R]) -> tuple[R, list[Note]]:
+    """A stage's result with its notes, which would otherwise stay on the worker."""
+    from flows.deployments.tasks import forward_notes
+
+    forward_notes()
+    with kept_notes() as notes:
+        return work(), notes
+
+
 @contextmanager
-def find_workers(settings: Settings) -> Iterator[Workers]:
+def started(
+    settings: Settings, jobs: Mapping[str, Callable[["Runner"], R]]
+) -> Iterator[dict[str, Callable[[], R]]]:
+    """For each job, what gives its result. A cluster works on them side by side meanwhile."""
+    from flows.deployments.tasks import run_as_task
+
     if settings.dask_address is None:
-        yield Workers(settings)
+        yield {name: functools.partial(job, run_as_task) for name, job in jobs.items()}
         return
     with _explaining_no_scheduler(settings):
         from prefect_dask.task_runners import DaskTaskRunner
 
-        runner = DaskTaskRunner(
+        dask = DaskTaskRunner(
             address=settings.dask_address, client_kwargs={"timeout": CONNECT_SECONDS}
         )
-        client = runner.client
-    with runner:
-        workers = Workers(settings, runner)
+        client = dask.client
+    with dask:
         _wait_for_a_worker(client)
-        _check_workers(client, workers.settings)
-        yield workers
+        _check_workers(client, _for_workers(settings))
+        cluster = _Cluster(dask)
+        if len(jobs) == 1:
+            yield {name: functools.partial(job, cluster) for name, job in jobs.items()}
+            return
+        threads = ThreadPoolExecutor(len(jobs))
+        try:
+            yield {
+                name: threads.submit(copy_context().run, job, cluster).result
+                for name, job in jobs.items()
+            }
+        finally:
+            threads.shutdown(wait=False)
 
 
 @contextmanager

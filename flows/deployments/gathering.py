@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,17 +10,22 @@ from typing import Any
 from prefect import State, flow
 from prefect.states import Completed
 
-from flows.deployments import gathering_tasks as tasks
+from flows.deployments.cluster import scan_cluster
 from flows.deployments.intervals import collection_interval
 from flows.deployments.outcome import Outcomes, chosen_symbols, flow_settings, reporting_failures
+from flows.deployments.tasks import logger, run_as_task, task, task_progress
+from pipeline import stages
 from pipeline.alerts import tell_outcome
 from pipeline.days.remedies import NYU
 from pipeline.display.wording import listed
 from pipeline.errors import SonicError
 from pipeline.files import find_files
+from pipeline.panels.daily import refresh_sentiment
 from pipeline.report.index import write_index
 from pipeline.settings import Settings
-from pipeline.sources.collecting import Collected
+from pipeline.sources.archive import plan_archive
+from pipeline.sources.collecting import Collected, collect_all
+from pipeline.sources.importing import import_file
 from pipeline.store import open_store
 from pipeline.symbols import normalize_symbol
 
@@ -36,7 +41,7 @@ def collect_symbols(symbols: Sequence[str] = ()) -> State[Any]:
     settings, outcomes = flow_settings(), Outcomes()
     every = collection_interval(settings)
     chosen = chosen_symbols(settings, symbols)
-    results = tasks.collect_in_turn(settings, chosen, every, listed(chosen))
+    results = task(f"Collect {listed(chosen)}", collect_in_turn)(settings, chosen, every)
     done = outcomes.each({s: partial(_finish, settings, r) for s, r in results.items()})
     with suppress(SonicError):
         write_index(open_store(settings.store_url), settings)
@@ -46,7 +51,7 @@ def collect_symbols(symbols: Sequence[str] = ()) -> State[Any]:
 def _finish(settings: Settings, result: Collected | SonicError) -> str:
     if isinstance(result, SonicError):
         raise result
-    tasks.renew_sentiment(settings, result.symbol)
+    _renew_sentiment(settings, result.symbol)
     return result.account
 
 
@@ -60,8 +65,10 @@ def backfill_symbol(symbol: str = "AAPL", back_to: date | None = None) -> State[
         back_to: The first day wanted (UTC). Empty: enough for a fit.
     """
     settings, symbol = flow_settings(), normalize_symbol(symbol)
-    collected = tasks.collect_messages(settings, symbol, back_to, wait=True)
-    tasks.renew_sentiment(settings, symbol)
+    collected = run_as_task(
+        f"Collect {symbol}", stages.collect_messages, stages.Job(settings, symbol), back_to, True
+    )
+    _renew_sentiment(settings, symbol)
     return Completed(message=collected)
 
 
@@ -85,13 +92,14 @@ def archive_symbols(
     chosen = chosen_symbols(settings, symbols)
     names = listed(chosen)
     try:
-        archived = tasks.fetch_archive(settings, chosen, source, start, end, names)
+        fetch = task(f"Fetch {names} from the archive", fetch_archive)
+        archived = fetch(settings, chosen, source, start, end)
     except SonicError as error:
         tell_outcome(settings, "archive download", names, str(error))
         raise
     tell_outcome(settings, "archive download", names, None)
     for symbol in chosen:
-        tasks.renew_sentiment(settings, symbol)
+        _renew_sentiment(settings, symbol)
     return Completed(message=archived)
 
 
@@ -110,5 +118,49 @@ def import_files(paths: Sequence[str] = (), symbol: str = "") -> State[Any]:
     if not paths and not any(inbox.glob("[!.]*")):
         return Completed(message=f"Nothing to import: name files, or put them in {inbox}.")
     files = find_files([Path(path) for path in paths] or [inbox])
-    jobs = {str(path): partial(tasks.import_messages, settings, path, given) for path in files}
+    jobs = {
+        str(path): partial(task(f"Import {path.name}", import_messages), settings, path, given)
+        for path in files
+    }
     return outcomes.state(outcomes.each(jobs))
+
+
+def import_messages(settings: Settings, path: Path, symbol: str | None) -> str:
+    with task_progress(f"Importing {path.name}") as progress:
+        counts = import_file(open_store(settings.store_url), path, symbol, progress=progress)
+    logger.info("%s: %s", path.name, counts)
+    return str(counts)
+
+
+def collect_in_turn(
+    settings: Settings, symbols: list[str], every: timedelta
+) -> dict[str, Collected | SonicError]:
+    try:
+        results = collect_all(open_store(settings.store_url), settings, symbols, every)
+    except SonicError as error:
+        results = dict.fromkeys(symbols, error)
+    for symbol, result in results.items():
+        failure = str(result) if isinstance(result, SonicError) else None
+        tell_outcome(settings, "collection", symbol, failure)
+    return results
+
+
+def _renew_sentiment(settings: Settings, symbol: str) -> None:
+    def renew_sentiment() -> None:
+        refresh_sentiment(open_store(settings.store_url), symbol)
+
+    task(f"Renew the daily sentiment of {symbol}", renew_sentiment)()
+
+
+def fetch_archive(
+    settings: Settings,
+    symbols: list[str],
+    source: str,
+    start: date | None,
+    end: date | None,
+) -> str:
+    job = plan_archive(open_store(settings.store_url), settings, symbols, source, start, end)
+    if job.notice:
+        logger.info("%s", job.notice)
+    with scan_cluster(settings) as cluster, task_progress("Reading", in_bytes=True) as progress:
+        return f"{job.order}: {job.run(progress, cluster)}"

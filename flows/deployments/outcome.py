@@ -9,10 +9,9 @@ from typing import Any, ParamSpec, TypeVar
 
 from prefect import State, get_run_logger
 from prefect.context import FlowRunContext
-from prefect.exceptions import ExternalSignal
 from prefect.states import Completed, Failed
 
-from flows.deployments.notes import forward_notes
+from flows.deployments.tasks import forward_notes, interruption_behind
 from flows.terminal import say_with_time
 from pipeline.errors import SonicError, TooLittleHistory
 from pipeline.settings import Settings, load_settings
@@ -120,15 +119,8 @@ class Outcomes:
         lines = [f"{label}: {text}" for label, text in labelled.items()]
         message = "\n".join(lines if len(lines) > 1 else labelled.values())
         if self._failed:
-            return Failed(message=message)
+            return Failed(message=message, data=data)
         return Completed(name=WAITING if self._waiting else None, message=message, data=data)
-
-
-def interruption_behind(error: BaseException | None) -> BaseException | None:
-    """Ctrl-C or a cancellation in mid-write surfaces as the database driver's failed clean-up."""
-    while error and not isinstance(error, KeyboardInterrupt | ExternalSignal):
-        error = error.__context__
-    return error
 
 
 def _explain(error: Exception) -> str:

@@ -13,22 +13,19 @@ from pydantic import ValidationError
 from sqlalchemy import Engine
 
 from lexicons import Lexicon
+from pipeline import stages
 from pipeline.display.notes import Note, kept_notes
 from pipeline.display.output import printable
 from pipeline.errors import NoPanel, SonicError
 from pipeline.export.frames import with_types
 from pipeline.files import ReadOptions, find_files
 from pipeline.files.times import DateOrder
-from pipeline.fit import fit_panel
 from pipeline.fit.runs import load_run
 from pipeline.notebook.answer import Answer
 from pipeline.notebook.keywords import with_keywords
 from pipeline.options import FitOptions
-from pipeline.overview import has_messages, make_overview
-from pipeline.panels import choose_source, plan_panel
+from pipeline.overview import has_messages
 from pipeline.report.overview_words import findings
-from pipeline.report.page import overview_page, report_page
-from pipeline.scoring import score_messages
 from pipeline.scoring.published import PUBLISHED
 from pipeline.scoring.stored import save_lexicon
 from pipeline.settings import Settings
@@ -141,16 +138,16 @@ def _answer(
 ) -> Answer:
     if not has_messages(engine, symbol, FitOptions()):
         raise SonicError(f"None of these messages is about {symbol}. Check the symbol.")
-    source = choose_source(engine, symbol, options)
-    score_messages(engine, symbol, source.lexicon)
-    overview = make_overview(engine, settings, source, options)
-    try:
-        run = load_run(engine, fit_panel(engine, plan_panel(engine, settings, source, options)))
-    except NoPanel as shortage:
-        verdict = f"There is no SONIC fit. {with_keywords(shortage.obstacle)}"
-        page = overview_page(overview)
+    job = stages.Job(settings, symbol, options)
+    summed_up, fitted = stages.analyse(job)
+    # With no message between the dates, this says when there are some.
+    overview, page = summed_up or stages.sum_up(job)
+    if isinstance(fitted, NoPanel):
+        verdict = f"There is no SONIC fit. {with_keywords(fitted.obstacle)}"
+    elif isinstance(fitted, SonicError):
+        raise fitted
     else:
-        verdict, page = run.verdict, report_page(engine, run)
+        verdict, page = load_run(engine, fitted.run_id).verdict, fitted.report
     return Answer(
         symbol,
         verdict,
@@ -159,7 +156,7 @@ def _answer(
         overview.table,
         tuple(with_keywords(note) for _, note in notes),
         findings(overview),
-        page,
+        page.read_text("utf-8"),
     )
 
 

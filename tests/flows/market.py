@@ -3,13 +3,10 @@
 import json
 from datetime import UTC, datetime
 
-from pipeline.fit import fit_panel
-from pipeline.options import FitOptions
-from pipeline.panels import choose_source, plan_panel
-from pipeline.scoring import score_messages
-from pipeline.settings import load_settings
+from pipeline.settings import Settings
 from pipeline.simulated.crowd import SYMBOL, simulate_crowd
 from pipeline.sources.importing import import_file
+from pipeline.stages import Job, analyse
 from tests.support import rows
 
 _RESULTS = {
@@ -32,9 +29,8 @@ def write_messages(path, messages):
 
 
 def fit(store):
-    source = choose_source(store, SYMBOL, FitOptions())
-    score_messages(store, SYMBOL, source.lexicon)
-    return fit_panel(store, plan_panel(store, load_settings(), source, FitOptions()))
+    job = Job(Settings(database_url=store.url.render_as_string(hide_password=False)), SYMBOL)
+    return analyse(job).fitted.run_id
 
 
 def results(store):

@@ -12,7 +12,7 @@ import requests
 import urllib3
 
 from pipeline.display.wording import count
-from pipeline.errors import SonicError, TransientError
+from pipeline.errors import ApiUnavailable, SonicError
 from pipeline.settings import Settings
 from pipeline.sources.collecting import clock
 from pipeline.sources.collecting.answers import (
@@ -112,8 +112,8 @@ class Client:
                 raise
             raise self._give_up(faults) from None
 
-    def _give_up(self, faults: list[TransientFault]) -> TransientError:
-        return TransientError(
+    def _give_up(self, faults: list[TransientFault]) -> ApiUnavailable:
+        return ApiUnavailable(
             f"The StockTwits API at {self._host} cannot be reached or is failing: "
             f"{count(len(faults), 'attempt')} ended in {faults[-1]}. Check the network and "
             "SONIC_API_URL, then run the command again; what was collected is kept."

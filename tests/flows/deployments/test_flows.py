@@ -3,11 +3,13 @@
 import pytest
 
 from flows.service import connection
-from pipeline.errors import SonicError, TransientError
+from pipeline import stages
+from pipeline.errors import ApiUnavailable, SonicError, TransientError
 from pipeline.fit.runs import load_run
 from pipeline.simulated.crowd import SYMBOL
 from pipeline.simulated.recovery import compare_with_planted
 from pipeline.simulated.server import SimulatedApi
+from pipeline.sources import collecting
 from pipeline.sources.importing import import_file
 from pipeline.store import open_store
 from tests.flows import market
@@ -126,11 +128,11 @@ def test_too_little_history_is_an_error_here_and_waiting_in_the_ui(cli, prefect)
         ("choose_source", TransientError("Busy."), 3),
         ("choose_source", SonicError("Wrong."), 1),
         ("choose_source", ZeroDivisionError("a bug"), 1),
-        ("collect", TransientError("The client has given up."), 1),
+        ("collect", ApiUnavailable("The client has given up."), 1),
     ],
 )
 def test_only_transient_faults_are_retried(cli, prefect, monkeypatch, stage, fault, tries):
-    from flows.deployments import analysis_tasks, gathering_tasks
+    from flows.deployments import tasks
 
     calls = []
 
@@ -138,8 +140,8 @@ def test_only_transient_faults_are_retried(cli, prefect, monkeypatch, stage, fau
         calls.append(stage)
         raise fault
 
-    monkeypatch.setattr(gathering_tasks if stage == "collect" else analysis_tasks, stage, fail)
-    monkeypatch.setattr(analysis_tasks.choose_lexicon, "retry_delay_seconds", 0)
+    monkeypatch.setattr(collecting if stage == "collect" else stages, stage, fail)
+    monkeypatch.setattr(tasks, "RETRY_SECONDS", [0, 0])
     code, _, err = cli("run", "XYZ", "--collect" if stage == "collect" else "--no-collect")
     assert (code, len(calls)) == (1, tries)
     assert str(fault) in err.splitlines()[-1]
@@ -148,7 +150,6 @@ def test_only_transient_faults_are_retried(cli, prefect, monkeypatch, stage, fau
 
 
 def test_ctrl_c_behind_a_drivers_error_is_neither_retried_nor_passed_over(cli, monkeypatch):
-    from flows.deployments import analysis_tasks as stages
 
     calls = []
 
@@ -166,7 +167,6 @@ def test_ctrl_c_behind_a_drivers_error_is_neither_retried_nor_passed_over(cli, m
 def test_neither_a_failing_symbol_nor_failing_profiles_cost_a_fit(
     server_url, store, monkeypatch, tmp_path
 ):
-    from flows.deployments import analysis_tasks as stages
     from flows.deployments.analyses import analyse_symbols
 
     def choose_source(engine, symbol, options, real=stages.choose_source):
@@ -176,7 +176,7 @@ def test_neither_a_failing_symbol_nor_failing_profiles_cost_a_fit(
         raise SonicError("No good.")
 
     monkeypatch.setattr(stages, "choose_source", choose_source)
-    monkeypatch.setattr(stages, "refresh_profiles", fail)
+    monkeypatch.setattr(collecting, "refresh_profiles", fail)
     history = market.write_messages(tmp_path / "all.jsonl", market.crowd().messages)
     import_file(store, history)
     with connection.using_api(server_url):

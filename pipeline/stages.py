@@ -1,0 +1,198 @@
+"""The order of the stages, for every way in: commands, deployments, notebook and benchmarks.
+
+A stage is a function of a `Job`. It leaves its data in the store and hands on only names and ids,
+so it can run in another process, and can be run again without harm.
+"""
+
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+from sqlalchemy import Engine
+
+from pipeline.alerts import tell_outcome, tell_verdict
+from pipeline.display.progress import Progress, no_progress
+from pipeline.errors import NoPanel, SonicError
+from pipeline.fit import fit_panel
+from pipeline.options import FitOptions
+from pipeline.overview import Overview, overview_beside_fit, renew_overview
+from pipeline.panels import PanelPlan, ScoreSource, choose_source, plan_panel
+from pipeline.report import write_overview, write_report
+from pipeline.scoring import score_chunk, score_messages, unscored_chunks
+from pipeline.settings import Settings
+from pipeline.store import open_store
+
+logger = logging.getLogger(__name__)
+
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One symbol's way through the stages."""
+
+    settings: Settings
+    symbol: str
+    options: FitOptions = field(default_factory=FitOptions)
+    progress: Progress = no_progress
+
+    @property
+    def engine(self) -> Engine:
+        return open_store(self.settings.store_url)
+
+
+class Runner(Protocol):
+    """How a caller runs each stage: under a progress bar, as a Prefect task, or with a clock."""
+
+    def __call__(self, title: str, stage: Callable[..., R], job: Job, /, *inputs: Any) -> R: ...
+
+
+def run_plainly(_title: str, stage: Callable[..., R], job: Job, /, *inputs: Any) -> R:
+    return stage(job, *inputs)
+
+
+class SummedUp(NamedTuple):
+    overview: Overview
+    page: Path
+
+
+class Fitted(NamedTuple):
+    run_id: int
+    report: Path
+    age_note: str | None
+
+
+class Result(NamedTuple):
+    summed_up: SummedUp | None
+    """None for a trial, and where there is no message."""
+    fitted: Fitted | SonicError
+    """What stands in the way of a fit is returned, since the overview is still worth showing."""
+
+
+def analyse(
+    job: Job,
+    run: Runner = run_plainly,
+    *,
+    files: Sequence[Path] = (),
+    collect: bool = False,
+    profiles: bool = False,
+    unless_unchanged: bool = False,
+) -> Result:
+    """Import, collect, score, sum up, fit and report, as far as the messages allow.
+
+    With `unless_unchanged`, the symbol's latest run stands if it fitted the very same panel.
+    """
+    symbol = job.symbol
+    for path in files:
+        run(f"Import {path.name}", import_messages, job, path)
+    if collect:
+        try:
+            run(f"Collect {symbol}", collect_messages, job, job.options.start)
+        except SonicError as error:
+            # What is stored already can still be summed up.
+            if not job.options.trial:
+                with suppress(SonicError):
+                    return Result(run(f"Sum up all authors on {symbol}", sum_up, job), error)
+            raise
+    source = run(f"Choose a lexicon for {symbol}", choose_lexicon, job)
+    if source.needs_scoring:
+        run(f"Score {symbol}", score, job, source)
+    summed_up = run(f"Sum up all authors on {symbol}", sum_up_beside_fit, job, source)
+    try:
+        plan = run(f"Build the panel of {symbol}", build_panel, job, source)
+        if isinstance(plan, NoPanel):
+            return Result(summed_up, plan)
+        if profiles:
+            run(f"Refresh profiles for {symbol}", fetch_profiles, job, plan)
+        run_id = run(f"Fit {symbol}", fit, job, plan, unless_unchanged)
+        page = run(f"Report on {symbol}", report, job, run_id)
+    except SonicError as error:
+        return Result(summed_up, error)
+    return Result(summed_up, Fitted(run_id, page, plan.age_note))
+
+
+# The sources are imported by their stages, since a fit of what is stored needs none of them.
+
+
+def import_messages(job: Job, path: Path) -> None:
+    from pipeline.sources.importing import import_file
+
+    counts = import_file(job.engine, path, job.symbol, progress=job.progress)
+    logger.info("%s: %s", path.name, counts)
+
+
+def collect_messages(job: Job, back_to: date | None, wait: bool = False) -> str:
+    from pipeline.sources.collecting import collect
+
+    try:
+        done = collect(
+            job.engine, job.settings, job.symbol, back_to, wait=wait, progress=job.progress
+        )
+    except SonicError as error:
+        tell_outcome(job.settings, "collection", job.symbol, str(error))
+        raise
+    tell_outcome(job.settings, "collection", job.symbol, None)
+    logger.info("%s", done)
+    return str(done)
+
+
+def choose_lexicon(job: Job) -> ScoreSource:
+    return choose_source(job.engine, job.symbol, job.options)
+
+
+def score(job: Job, source: ScoreSource) -> int:
+    return score_messages(job.engine, job.symbol, source.lexicon, job.progress)
+
+
+def unscored(job: Job, source: ScoreSource) -> list[tuple[int, int]]:
+    """With `score_part`, the stage `score` in parts that a cluster can share out."""
+    return unscored_chunks(job.engine, job.symbol, source.lexicon)
+
+
+def score_part(job: Job, source: ScoreSource, ids: tuple[int, int]) -> int:
+    return score_chunk(job.engine, job.symbol, source.lexicon, *ids)
+
+
+def sum_up(job: Job, output: Path | None = None) -> SummedUp:
+    """The overview by itself, scoring what it needs."""
+    engine = job.engine
+    overview = renew_overview(engine, job.settings, job.symbol, job.options, job.progress)
+    return SummedUp(overview, write_overview(engine, job.settings, overview, output))
+
+
+def sum_up_beside_fit(job: Job, source: ScoreSource) -> SummedUp | None:
+    engine = job.engine
+    if overview := overview_beside_fit(engine, job.settings, source, job.options):
+        return SummedUp(overview, write_overview(engine, job.settings, overview))
+    return None
+
+
+def build_panel(job: Job, source: ScoreSource) -> PanelPlan | NoPanel:
+    """Having no panel is an answer, and not a failure of this stage."""
+    try:
+        return plan_panel(job.engine, job.settings, source, job.options)
+    except NoPanel as obstacle:
+        return obstacle
+
+
+def fetch_profiles(job: Job, plan: PanelPlan) -> None:
+    from pipeline.sources.collecting import refresh_profiles
+
+    try:
+        refresh_profiles(job.engine, job.settings, plan.user_ids)
+    except SonicError as error:
+        logger.warning("Profiles were not refreshed, so the run uses those stored. %s", error)
+
+
+def fit(job: Job, plan: PanelPlan, unless_unchanged: bool) -> int:
+    return fit_panel(job.engine, plan, unless_unchanged)
+
+
+def report(job: Job, run_id: int) -> Path:
+    engine = job.engine
+    tell_verdict(engine, job.settings, job.symbol)
+    return write_report(engine, job.settings, run_id)
