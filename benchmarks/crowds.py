@@ -1,5 +1,6 @@
 """Simulated panels with known leaders: the paper's network, and crowds that resemble real ones."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -129,6 +130,38 @@ class MirrorCrowd:
         return self.loading * mood + noise
 
 
+@dataclass(frozen=True)
+class ReactorCrowd:
+    """The first user reacts to this period's return, and all but the second to the last one's.
+    The second ignores the price, and may lead those others. A user's noise is 1."""
+
+    n_users: int = 30
+    n_periods: int = 100
+    quick: float = 0.7
+    slow: float = 0.3
+    heavy_tails: bool = False  # of the returns and the noise
+    reaction: Callable[[np.ndarray], np.ndarray] = np.positive
+    missing: float = 0.15
+
+    def draw(self, effect, seed):
+        """The panel and the returns."""
+        rng, shape = np.random.default_rng(seed), (self.n_periods + 1, self.n_users + 1)
+        noise = (
+            rng.standard_t(3, shape) / np.sqrt(3) if self.heavy_tails else rng.normal(size=shape)
+        )
+        returns, Y = noise[:, 0], noise[:, 1:]
+        felt = self.reaction(returns)
+        felt = (felt - felt.mean()) / felt.std()
+        Y[:, 0] += self.quick * felt
+        Y[1:, 2:] += (self.slow * felt + effect * Y[:, 1])[:-1, None]
+        Y[rng.random(Y.shape) < self.missing] = np.nan
+        return Y[1:], 0.05 * returns[1:]
+
+
+def _falls(returns):
+    return np.minimum(returns, 0)
+
+
 def rotated(panel, seed):
     """Each user's series starts at a random period and wraps round, so that nobody can lead."""
     shifts = np.random.default_rng(seed).integers(len(panel), size=panel.shape[1])
@@ -170,4 +203,14 @@ MIRROR_CROWDS = {
     "a shorter mood": MirrorCrowd(persistence=0.6),
     "a noisier mirror": MirrorCrowd(mirror_noise=0.4),
     "others miss 40%": MirrorCrowd(missing=0.4),
+}
+
+REACTOR_CROWDS = {
+    "plain": ReactorCrowd(),
+    "heavy tails": ReactorCrowd(heavy_tails=True),
+    "falls only": ReactorCrowd(reaction=_falls),
+    "falls only, heavy tails": ReactorCrowd(reaction=_falls, heavy_tails=True),
+    "a reaction that levels off, heavy tails": ReactorCrowd(reaction=np.tanh, heavy_tails=True),
+    "up or down only": ReactorCrowd(reaction=np.sign),
+    "52 periods": ReactorCrowd(n_periods=52),
 }

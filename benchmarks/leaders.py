@@ -1,12 +1,13 @@
 """False alarms and leaders found on simulated crowds, with K and λ chosen from the data."""
 
+import argparse
 import warnings
 from functools import partial
 from itertools import count, islice
 
 import numpy as np
 
-from benchmarks.crowds import CROWDS, MIRROR_CROWDS, rotated
+from benchmarks.crowds import CROWDS, MIRROR_CROWDS, REACTOR_CROWDS, rotated
 from benchmarks.harness import print_table
 from benchmarks.plain_sonic import plain_shuffle_test
 from benchmarks.real_panels import FILES, aal_panel, papers_panel
@@ -77,6 +78,34 @@ def hard_panels_with_no_leader(n_panels=1000):
     )
 
 
+def reactor_shares(crowd, n_leaderless, n_led):
+    def named(effect, n_panels, controlled):
+        drawn = ((seed, *crowd.draw(effect, seed)) for seed in range(40_000, 40_000 + n_panels))
+        tests = (lead_test(Y, 1, seed, controls=X if controlled else None) for seed, Y, X in drawn)
+        return np.array([test.p_values <= SIGNIFICANCE for test in tests])
+
+    leaderless, led = named(0, n_leaderless, True), named(0.3, n_led, True)
+    return (
+        named(0, n_led, False)[:, 0].mean(),
+        leaderless[:, 0].mean(),
+        leaderless.any(axis=1).mean(),
+        led[:, 1].mean(),
+        np.delete(led, 1, axis=1).any(axis=1).mean(),
+    )
+
+
+def reactors(n_leaderless=1000, n_led=200):
+    print(f"{n_leaderless} panels with no leader; {n_led} without controls, or with a leader\n")
+    header = ["the reactor, no controls", "the reactor", "anybody", "found, β = 0.3", "wrong name"]
+    print_table(
+        ["reactor crowd", *header],
+        (
+            [name, *(f"{share:.1%}" for share in reactor_shares(crowd, n_leaderless, n_led))]
+            for name, crowd in REACTOR_CROWDS.items()
+        ),
+    )
+
+
 def seed_spread(n_panels=10):
     """How far the seed moves a smallest p-value that lies near the level."""
 
@@ -93,7 +122,13 @@ def seed_spread(n_panels=10):
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--reactors", action="store_true", help="only the table of reactors")
+    only_reactors = parser.parse_args().reactors
     warnings.simplefilter("ignore", UserWarning)
+    reactors()
+    if only_reactors:
+        return
     seed_spread()
     hard_panels_with_no_leader()
     found = [f"found, β = {effect}" for effect in EFFECTS]

@@ -9,7 +9,6 @@ from sonic import _checks as checks
 from sonic._arrays import Floats
 from sonic._forecasts import adjusted_forecasts, compare_forecasts, paper_forecasts
 from sonic._leaders.adjusted import fit_adjusted
-from sonic._leaders.evidence import FIRST_SHUFFLES
 from sonic._leaders.power import detectable_effect
 from sonic._model.moments import Moments
 from sonic._model.paper import check_solvable, fit_paper
@@ -29,6 +28,7 @@ def lead_test(
     random_state: int | np.random.Generator | None = 0,
     *,
     n_shuffles: int | None = None,
+    controls: Any = None,
 ) -> LeadTest:
     """Test whether each user's residual predicts the other users' residuals one period later.
 
@@ -36,13 +36,18 @@ def lead_test(
     any p-value is at most 0.05 is 5%. `n_communities` shapes the communities that come with the
     p-values, and not the p-values themselves. Without `n_shuffles` it draws 999, and goes on to
     as many as 39,999 while a p-value may be near 0.05.
+
+    `controls` holds outside series, such as a price's returns: (periods,) or (periods, k), row
+    for row with Y. Their effect in the same period and the next is first taken out of every
+    user, so that nobody is named for reacting to them sooner than the others.
     """
     panel = checks.as_panel(Y, min_periods=MIN_PERIODS, min_users=MIN_USERS)
+    controls = checks.as_controls(controls, len(panel))
     checks.check_communities(n_communities, panel.shape[1])
     if n_shuffles is not None:
         checks.check_repeats("n_shuffles", n_shuffles, 19)
     with serial_blas():
-        fit = fit_adjusted(panel, n_communities, n_shuffles, checks.as_seed(random_state))
+        fit = fit_adjusted(panel, controls, n_communities, n_shuffles, checks.as_seed(random_state))
     return LeadTest(
         p_values=fit.evidence.p_values,
         n_shuffles=fit.evidence.n_shuffles,
@@ -58,13 +63,17 @@ def analyse(
     n_communities: int | None = None,
     penalty: float | None = None,
     random_state: int | np.random.Generator | None = 0,
+    *,
+    controls: Any = None,
 ) -> Analysis:
     """Fit the paper's model and the adjusted one, test for leaders, and compare forecasts.
 
     Y is periods x users, with NaN where a user did not post. Without `n_communities`, each
-    method chooses its own by stability. `penalty` applies to the paper's model only.
+    method chooses its own by stability. `penalty` applies to the paper's model only, and
+    `controls`, which are as in `lead_test`, to the test and the adjusted model only.
     """
     panel = checks.as_panel(Y, min_periods=MIN_PERIODS, min_users=MIN_USERS)
+    controls = checks.as_controls(controls, len(panel))
     checks.check_communities(n_communities, panel.shape[1])
     checks.check_penalty(penalty)
     seed, n_periods = checks.as_seed(random_state), len(panel)
@@ -72,12 +81,12 @@ def analyse(
         moments = Moments.of(panel)
         check_solvable(moments, penalty, n_periods // 2)  # a window of the training periods
         # First, so that its windows are freed before the whole panel's are made.
-        errors, losses = compare_forecasts(panel, n_communities, penalty, FIRST_SHUFFLES, seed)
+        errors, losses = compare_forecasts(panel, controls, n_communities, penalty, seed)
         paper, paper_windows = fit_paper(panel, moments, n_communities, penalty, seed)
-        adjusted = fit_adjusted(panel, n_communities, None, seed)
+        adjusted = fit_adjusted(panel, controls, n_communities, None, seed)
         paper_next = paper_forecasts(paper.effects[paper.labels], panel, n_periods)[-1]
         adjusted_next = adjusted_forecasts(adjusted, panel, n_periods)[-1]
-        effect = detectable_effect(panel, adjusted.evidence, seed)
+        effect = detectable_effect(panel, controls, adjusted.evidence, seed)
     return Analysis(
         paper=_network(paper, paper_windows, paper_next),
         adjusted=_network(adjusted.solution, adjusted.windows, adjusted_next),

@@ -25,6 +25,11 @@ def user_means(Y: Floats) -> Floats:
     return means
 
 
+def delayed(series: Floats) -> Floats:
+    """Row t is row t - 1, and the first is 0."""
+    return np.vstack([np.zeros_like(series[:1]), series[:-1]])
+
+
 def ratio(numerator: NDArray[Any], denominator: NDArray[Any]) -> Floats:
     """The quotient, and 0 where the denominator is."""
     quotient: Floats = numerator / np.where(denominator == 0, np.inf, denominator)

@@ -7,16 +7,30 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sonic._arrays import Floats, Mask, n_posts
-from sonic._dates import check_dates
+from sonic._arrays import Floats, Mask, n_posts, ratio, varies
+from sonic._dates import check_dates, check_rising
 
 LARGEST_SCORE = 1e50  # the solver takes fourth powers
 MOST_USERS = 20_000  # each users x users matrix then takes 3 GiB
 MOST_REPEATS = 100_000  # starts or shuffles, which are all held in memory at once
+PERIODS_PER_CONTROL = 12  # each takes up to six coefficients from every user
 
 
 class _NotNumbers(ValueError, TypeError):
     """scikit-learn expects a TypeError here, and this package's other refusals are ValueErrors."""
+
+
+def _as_floats(table: Any) -> Floats:
+    if np.iscomplexobj(table if hasattr(table, "dtype") else np.asarray(table)):
+        raise TypeError("Complex data not supported: it holds complex numbers")
+    dtypes = [table.dtype] if hasattr(table, "dtype") else getattr(table, "dtypes", [])
+    if any(getattr(dtype, "kind", None) in ("m", "M") for dtype in dtypes):
+        raise TypeError("a column holds dates")
+    if hasattr(table, "iloc"):
+        table = table.to_numpy(dtype=float, na_value=np.nan)
+    elif np.ma.isMaskedArray(table):
+        table = np.ma.filled(table.astype(float), np.nan)
+    return np.array(np.asarray(table), dtype=float, order="C")
 
 
 def as_scores(Y: Any) -> Floats:
@@ -27,16 +41,7 @@ def as_scores(Y: Any) -> Floats:
             "Pass Y.toarray(), with NaN where a user did not post."
         )
     try:
-        if np.iscomplexobj(Y if hasattr(Y, "dtype") else np.asarray(Y)):
-            raise TypeError("Complex data not supported: it holds complex numbers")
-        dtypes = [Y.dtype] if hasattr(Y, "dtype") else getattr(Y, "dtypes", [])
-        if any(getattr(dtype, "kind", None) in ("m", "M") for dtype in dtypes):
-            raise TypeError("a column holds dates")
-        if hasattr(Y, "iloc"):
-            Y = Y.to_numpy(dtype=float, na_value=np.nan)
-        elif np.ma.isMaskedArray(Y):
-            Y = np.ma.filled(Y.astype(float), np.nan)
-        scores = np.array(np.asarray(Y), dtype=float, order="C")
+        scores = _as_floats(Y)
     except (TypeError, ValueError, OverflowError) as error:
         raise _NotNumbers(
             f"Y is not a table of real numbers ({error}). Pass periods x users, with NaN where "
@@ -81,6 +86,39 @@ def as_panel(Y: Any, *, min_periods: int, min_users: int) -> Floats:
             "Drop the columns of users who never posted."
         )
     return panel
+
+
+def as_controls(controls: Any, n_periods: int) -> Floats | None:
+    """Periods x the series that vary, each scaled to at most 1 in size."""
+    if controls is None:
+        return None
+    try:
+        series = _as_floats(controls)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(
+            f"`controls` is not a table of real numbers ({error}). Move dates to the index."
+        ) from None
+    if series.ndim not in (1, 2) or len(series) != n_periods:
+        raise ValueError(
+            f"`controls` has the shape {series.shape}, and Y has {n_periods} periods. "
+            f"Pass ({n_periods},) or ({n_periods}, k), row for row with Y."
+        )
+    if hasattr(controls, "iloc"):
+        check_rising(controls, "controls")
+    series = series.reshape(n_periods, -1)
+    if not np.isfinite(series).all():
+        row = np.argwhere(~np.isfinite(series))[0, 0]
+        raise ValueError(
+            f"`controls` is missing or infinite in row {row}. Give every period a value, "
+            "such as a return of 0 where nothing was traded, or cut those periods off both tables."
+        )
+    if series.shape[1] > (most := n_periods // PERIODS_PER_CONTROL):
+        raise ValueError(
+            f"`controls` has {series.shape[1]} series, which would explain most of {n_periods} "
+            f"periods by chance. Pass at most {most}, or a longer history."
+        )
+    series = series[:, varies(series)]
+    return ratio(series, np.abs(series).max(axis=0)) if series.size else None
 
 
 def user_names(Y: Any) -> list[Any] | None:

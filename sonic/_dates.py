@@ -20,15 +20,20 @@ _SORTABLE = re.compile(rf"{_YEAR}-?W\d\d(?:-\d)?|{_YEAR}[01]\d[0-3]\d|1\d{{9}}(?
 def check_dates(frame: Any) -> None:
     if _readings(frame.columns, or_numbers=False):
         raise ValueError("Y's columns are dates. Pass Y.T, with one column for each user.")
+    check_rising(frame, "Y")
+
+
+def check_rising(frame: Any, name: str) -> None:
     levels = (frame.index.get_level_values(n) for n in range(frame.index.nlevels))
     for labels in levels:
         readings = _readings(labels, or_numbers=True)
         if readings and not any(r.is_monotonic_increasing and r.is_unique for r in readings):
             as_text = labels.inferred_type == "string"
-            remedy = "Y.set_axis(pd.to_datetime(Y.index))" if as_text else "Y"
+            remedy = f"{name}.set_axis(pd.to_datetime({name}.index))" if as_text else name
             raise ValueError(
-                "The dates in Y's index do not rise from row to row, so leaders would be confused "
-                f"with followers. Pass {remedy}.sort_index(), with one row for each period."
+                f"The dates in the index of {name} do not rise from row to row, so leaders would "
+                f"be confused with followers. Pass {remedy}.sort_index(), with one row for each "
+                "period."
             )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from sonic._arrays import Floats, ratio, user_means, zero_filled
 from sonic._leaders.adjusted import AdjustedFit, fit_adjusted
+from sonic._leaders.evidence import FIRST_SHUFFLES
 from sonic._leaders.residuals import can_be_tested, running_means
 from sonic._model.lasso import lasso
 from sonic._model.moments import Moments
@@ -45,7 +46,7 @@ def adjusted_forecasts(fit: AdjustedFit, Y: Floats, n_fitted: int) -> Floats:
 
 
 def compare_forecasts(
-    Y: Floats, n_communities: int | None, penalty: float | None, n_shuffles: int, seed: int
+    Y: Floats, controls: Floats | None, n_communities: int | None, penalty: float | None, seed: int
 ) -> tuple[dict[str, float], dict[str, float]]:
     """Each model's error on the held-out cells, and the paper's own loss for its four models.
 
@@ -57,7 +58,8 @@ def compare_forecasts(
     forecasts = {name: paper_forecasts(theta, Y, split) for name, theta in thetas.items()}
     forecasts["own_mean"] = np.broadcast_to(user_means(training), Y.shape)
     forecasts["running_mean"] = running_means(Y)[1:]
-    adjusted = fit_adjusted(training, n_communities, n_shuffles, seed)
+    known = None if controls is None else controls[:split]
+    adjusted = fit_adjusted(training, known, n_communities, FIRST_SHUFFLES, seed)
     forecasts["adjusted"] = adjusted_forecasts(adjusted, Y, split)
     errors = {
         name: float(user_means((held_out - forecast[split - 1 : -1]) ** 2).sum())

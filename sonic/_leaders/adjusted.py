@@ -23,9 +23,9 @@ class AdjustedFit:
 
 
 def fit_adjusted(
-    Y: Floats, n_communities: int | None, n_shuffles: int | None, seed: int
+    Y: Floats, controls: Floats | None, n_communities: int | None, n_shuffles: int | None, seed: int
 ) -> AdjustedFit:
-    baseline = Baseline(Y)
+    baseline = Baseline(Y, controls)
     evidence = weigh_evidence(baseline, n_shuffles, seed)
     residuals, named = baseline.residuals(), evidence.named
     # The paper's rule, for residuals whose noise level is 1 by construction.

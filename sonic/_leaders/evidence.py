@@ -11,8 +11,6 @@ from sonic._leaders.residuals import Baseline
 
 SIGNIFICANCE = 0.05
 MOST_STEPS = 10
-# The intercept and the last mood were fitted on the real panel only, at a period's worth each.
-FITTED_PERIODS = 2
 
 FIRST_SHUFFLES = 999
 # More are drawn while a p-value could lie in this range. At the last count, its standard error
@@ -100,7 +98,7 @@ class ShuffleTest:
         scores = scorer.shuffled(signs)
         self._usual_level = np.median(self._typical_level(scores))
         scores = self._rescaled(scores)
-        scores[0] *= 1 - FITTED_PERIODS / signs.shape[1]
+        scores[0] *= 1 - baseline.fitted_periods / signs.shape[1]
         scores = scorer.standardised(scores)[:, self.users]
         self.observed: Floats = scores[0]
         self.maxima: Floats = scores[1:].max(axis=1)

@@ -16,9 +16,11 @@ SLOPE = 1.5  # of the margin against log β, which only sets how fast the rounds
 N_SHUFFLES = 59
 
 
-def detectable_effect(Y: Floats, evidence: Evidence, seed: int) -> float | None:
+def detectable_effect(
+    Y: Floats, controls: Floats | None, evidence: Evidence, seed: int
+) -> float | None:
     """The β at which one more leader, followed by half the users, is found four times in five."""
-    planter = _Planter(Y, evidence.removed)
+    planter = _Planter(Y, controls, evidence.removed)
     if len(planter.users) < 4:
         return None
     rng = np.random.default_rng(seed)
@@ -36,11 +38,11 @@ def detectable_effect(Y: Floats, evidence: Evidence, seed: int) -> float | None:
 
 
 class _Planter:
-    def __init__(self, Y: Floats, known_leaders: list[int]) -> None:
-        self.Y, self.known_leaders = Y, known_leaders
-        baseline = Baseline(Y)
+    def __init__(self, Y: Floats, controls: Floats | None, known_leaders: list[int]) -> None:
+        self.Y, self.controls, self.known_leaders = Y, controls, known_leaders
+        baseline = Baseline(Y, controls)
         self.users = np.setdiff1d(np.flatnonzero(baseline.seen.any(axis=0)), known_leaders)
-        centred = Y - user_means(Y)
+        centred = baseline.controlled - user_means(baseline.controlled)
         deviations = centred - running_means(centred, from_zero=True)[:-1]
         self.moods = ratio(deviations, np.sqrt(user_means(deviations**2)))
         self.noise = np.sqrt(user_means(centred**2)) * baseline.own_noise(known_leaders)
@@ -55,7 +57,7 @@ class _Planter:
         Y = self.Y.copy()
         Y[1:, followers] += effect * np.outer(mood, self.noise[followers])
         signs = draw_signs(N_SHUFFLES, len(Y), rng)
-        test = ShuffleTest(Baseline(Y), self.known_leaders, signs)
+        test = ShuffleTest(Baseline(Y, self.controls), self.known_leaders, signs)
         if leader not in test.users:
             return -1.0
         threshold = np.quantile(test.maxima, 1 - SIGNIFICANCE, method="weibull")

@@ -8,12 +8,14 @@ import numpy as np
 from sonic._arrays import (
     Floats,
     Mask,
+    delayed,
     n_posts,
     ratio,
     user_means,
     varies,
     zero_filled,
 )
+from sonic._leaders.controls import without
 from sonic._leaders.moods import common_moods
 
 DECAY = 0.1
@@ -56,16 +58,21 @@ class Residuals:
 
 
 class Baseline:
-    """What predicts a user without any leader: their level, their last score, the crowd's mood."""
+    """What predicts a user without any leader: the controls, their level, their last score and
+    the crowd's mood."""
 
-    def __init__(self, Y: Floats) -> None:
+    def __init__(self, Y: Floats, controls: Floats | None = None) -> None:
+        Y = self.controlled = Y if controls is None else without(Y, controls)
+        # The intercept, the last mood and each control are fitted on the real panel only,
+        # and not on its shuffles, at a period's worth each.
+        self.fitted_periods = 2 + (0 if controls is None else controls.shape[1])
         seen = self.seen = ~np.isnan(Y) & can_be_tested(Y)
         scores = self.scores = _standardise(zero_filled(Y - user_means(Y)), seen)
         levels = running_means(np.where(seen, scores, np.nan), from_zero=True)[:-1]
         deviations = (scores - levels) * seen
-        self.last = _delayed(deviations)
+        self.last = delayed(deviations)
         self.personal = np.stack([levels.T, self.last.T], axis=2)
-        self.shared = np.column_stack([np.ones(len(Y)), _delayed(common_moods(scores, seen)[0])])
+        self.shared = np.column_stack([np.ones(len(Y)), delayed(common_moods(scores, seen)[0])])
         self.weights = seen / _swings(_own_part(deviations, seen), seen)[:, None]
 
     def residuals(self, leaders: Sequence[int] = ()) -> Residuals:
@@ -86,10 +93,6 @@ class Baseline:
         fitted = design @ _ridge(design, target.T, DAMPING)[:, :, None]
         residuals: Floats = target - fitted[:, :, 0].T
         return residuals
-
-
-def _delayed(series: Floats) -> Floats:
-    return np.vstack([np.zeros_like(series[:1]), series[:-1]])
 
 
 def _standardise(x: Floats, seen: Mask) -> Floats:

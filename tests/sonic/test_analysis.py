@@ -77,7 +77,7 @@ def test_the_papers_model_is_judged_as_fitted_on_the_training_periods():
 
 
 def test_forecasts_do_not_look_ahead():
-    fit = fit_adjusted(CROWD.Y[:70], 2, 99, 0)
+    fit = fit_adjusted(CROWD.Y[:70], None, 2, 99, 0)
     altered = np.vstack([CROWD.Y[:70], -5 * CROWD.Y[:69:-1]])
     for forecast in (lambda Y: adjusted_forecasts(fit, Y, 70), lambda Y: running_means(Y)[1:]):
         np.testing.assert_array_equal(forecast(altered)[:70], forecast(CROWD.Y)[:70])
