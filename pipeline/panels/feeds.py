@@ -4,27 +4,36 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import date
-from itertools import chain
+from itertools import chain, pairwise
 
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 from sqlalchemy import Connection, func, select
 
 from pipeline.store.tables.days import user_days
 from pipeline.store.tables.messages import messages
 
-SAMPLE_DAYS = 100
-FEWEST_POSTS = 10
-_NEARLY_ALL = 0.9
-# A feed may rotate between a few templates, so a word pair that recurs at all often is stock.
-_STOCK_PAIR_SHARE = 0.1
-_TEMPLATE_SHARE = 0.6
+Ints = NDArray[np.int64]
 
-_LINK = re.compile(r"(?:https?://|www\.)\S+", re.IGNORECASE)
-# An attached picture shows as a link in the text, and people attach charts all day.
-_PICTURE = re.compile(
-    r"https?://\S*stocktwits[\w-]*\.com/\S*\.(?:png|jpe?g|gif|webp)", re.IGNORECASE
-)
-_CASHTAG_OR_NUMBER = re.compile(r"\$[\w.]+|(?<![^\W\d_])[^\s\d]*+\d\S*")
+SAMPLE_DAYS = 40
+FEWEST_POSTS = 10
+# Few posts are weak evidence, so it takes 9 of 10, but only 30 of 40.
+_MECHANICAL_SHARE = 0.7
+_MARGIN = 2
+# A feed may rotate between many templates, so a word pair that recurs at all often is stock.
+_STOCK_PAIR_SHARE = 0.05
+_FEWEST_RECURRENCES = 3
+_TEMPLATE_SHARE = 0.5
+_FEWEST_TEMPLATE_WORDS = 3
+
+_LINK = re.compile(r"https?://\S+|www\.\S+|\.(?:com|io|net|org|co)/\S+", re.IGNORECASE)
+# People attach charts, and pass on videos and other people's posts, all day.
+_ATTACHMENT = re.compile(r"[\w:/.]*?\bstocktwits[\w-]*\.com/")
+_SOCIAL_SITE = re.compile(r"youtu\.?be|twitter\.com|[/.]x\.com|reddit\.com|tiktok\.com")
+_CASHTAG_OR_NUMBER = re.compile(r"\$[\w.]+|\d\S*")
 _WORD = re.compile(r"[^\W\d_]+")
+_PERSONAL_WORDS = frozenset({"i", "im", "me", "my", "imo", "lol", "lmao", "guys", "gonna"})
 
 
 def sample_posts(
@@ -57,25 +66,58 @@ def sample_posts(
     return dict(posts)
 
 
-def feed_mark(posts: Sequence[str]) -> str | None:
-    """`links` if nearly all posts hold one, `repetitive` if they follow a template, else None."""
-    if len(posts) < FEWEST_POSTS:
+def sample_rows(user_ids: Ints, days: Ints, message_ids: Ints) -> Ints:
+    """The rows that stand for each account: a post from each of its days, then a second, and so on.
+
+    So no burst outweighs the rest. A hash of the id draws the lots, so the order in which messages
+    arrived plays no part, and a few new ones seldom change a sample.
+    """
+    lots = pd.util.hash_array(message_ids)
+    posts = pd.DataFrame({"user": user_ids, "day": days, "lot": lots}).sort_values("lot")
+    posts = posts.drop_duplicates("lot")
+    posts["turn"] = posts.groupby(["user", "day"]).cumcount()
+    return (
+        posts.sort_values("turn", kind="stable").groupby("user").head(SAMPLE_DAYS).index.to_numpy()
+    )
+
+
+def feed_mark(texts: Sequence[str]) -> str | None:
+    """`links` or `repetitive` if most of an account's posts need no person to write them."""
+    if len(texts) < FEWEST_POSTS:
         return None
-    linked = sum(bool(_LINK.search(_PICTURE.sub("", post))) for post in posts if _may_link(post))
-    if linked >= _NEARLY_ALL * len(posts):
-        return "links"
-    pairs = [_word_pairs(post) for post in posts]
-    often = max(3, _STOCK_PAIR_SHARE * len(posts))
-    stock = {pair for pair, count in Counter(chain.from_iterable(pairs)).items() if count >= often}
-    templated = sum(len(post & stock) >= _TEMPLATE_SHARE * len(post) for post in pairs)
-    return "repetitive" if templated >= _NEARLY_ALL * len(posts) else None
+    posts = [_Post(text) for text in texts]
+    often = max(_FEWEST_RECURRENCES, _STOCK_PAIR_SHARE * len(posts))
+    counts = Counter(chain.from_iterable(post.word_pairs for post in posts))
+    stock = {pair for pair, count in counts.items() if count >= often}
+    forms = {post for post in posts if post.fills_in(stock)}
+    # A person with a slogan repeats the figures too, and a program has new ones.
+    if 2 * len({post.figures for post in forms}) < len(forms):
+        forms = {post for post in forms if post.links}
+    mechanical = [post for post in posts if post in forms or post.relays_news()]
+    if len(mechanical) < _MECHANICAL_SHARE * len(posts) + _MARGIN:
+        return None
+    return "links" if 2 * sum(bool(post.links) for post in posts) > len(posts) else "repetitive"
 
 
-def _may_link(post: str) -> bool:
-    return "://" in post or "www." in post.lower()
+class _Post:
+    """A text taken apart into its links, its cashtags and numbers, and its words."""
 
+    def __init__(self, text: str) -> None:
+        self.links = [link for link in _LINK.findall(text) if not _ATTACHMENT.match(link)]
+        text = _LINK.sub(" ", text).lower()
+        self.figures = tuple(_CASHTAG_OR_NUMBER.findall(text))
+        self.words = _WORD.findall(_CASHTAG_OR_NUMBER.sub(" ", text))
+        self.word_pairs = set(pairwise(["", *self.words, ""]))
 
-def _word_pairs(post: str) -> set[tuple[str, str]]:
-    plain = _LINK.sub(" ", post) if _may_link(post) else post
-    words = _WORD.findall(_CASHTAG_OR_NUMBER.sub(" ", plain).lower())
-    return set(zip(["", *words], [*words, ""], strict=True))
+    def fills_in(self, stock: set[tuple[str, str]]) -> bool:
+        """Whether it is stock wording around a link, or around more than the one cashtag."""
+        return (
+            (bool(self.links) or len(self.figures) > 1)
+            and len(self.words) >= _FEWEST_TEMPLATE_WORDS
+            and len(self.word_pairs & stock) >= _TEMPLATE_SHARE * len(self.word_pairs)
+        )
+
+    def relays_news(self) -> bool:
+        """Whether it links to an article, and its author keeps out of it."""
+        is_article = any(not _SOCIAL_SITE.search(link) for link in self.links)
+        return is_article and _PERSONAL_WORDS.isdisjoint(self.words)
