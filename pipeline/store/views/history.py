@@ -4,24 +4,15 @@ from pipeline.store.tables.messages import users
 from pipeline.store.tables.results import run_communities, run_members, run_users, runs
 from pipeline.store.views.base import View, ViewColumn, renamed, taken
 
-_USER_IN_RUN = [
-    *taken(runs, "symbol"),
-    renamed(runs.c.id, "run_id"),
-    *taken(runs, "created_at last_day"),
-    *taken(run_members, "method user_id"),
-    *taken(users, "username"),
-]
+_RUN = [*taken(runs, "symbol"), renamed(runs.c.id, "run_id"), *taken(runs, "created_at last_day")]
+_USER_IN_RUN = [*_RUN, *taken(run_members, "method user_id"), *taken(users, "username")]
 # Lineages are matched against the run just before, so that is the one to compare with.
-_MEMBERS_NOW_AND_BEFORE = """
+_RUNS_IN_SUCCESSION = """
     FROM runs
     JOIN (
         SELECT id, lag(id) OVER (PARTITION BY symbol ORDER BY id) AS previous_id
         FROM runs WHERE NOT is_trial
     ) AS succession ON succession.id = runs.id
-    JOIN run_members ON run_members.run_id = runs.id
-    LEFT JOIN users ON users.id = run_members.user_id
-    LEFT JOIN run_members AS earlier ON earlier.run_id = succession.previous_id
-        AND earlier.method = run_members.method AND earlier.user_id = run_members.user_id
 """
 _LINEAGE = """
     JOIN run_communities ON run_communities.run_id = runs.id
@@ -33,9 +24,14 @@ VIEWS = [
     View(
         "influencer_history",
         "Each user's rank in each run that names them, and in the run after, where they may have "
-        "lost it.",
+        "lost it. If they have left the panel, `rank`, `strength` and `p_value` are all NULL.",
         [
-            *_USER_IN_RUN,
+            *_RUN,
+            *(
+                column._replace(expression=f"named.{column.name}")
+                for column in taken(run_members, "method user_id")
+            ),
+            *taken(users, "username"),
             *taken(run_members, "rank"),
             ViewColumn(
                 "previous_rank",
@@ -46,9 +42,16 @@ VIEWS = [
             *taken(run_users, "p_value"),
         ],
         f"""
-        {_MEMBERS_NOW_AND_BEFORE}
-        JOIN run_users ON run_users.run_id = runs.id AND run_users.user_id = run_members.user_id
-        WHERE run_members.rank IS NOT NULL OR earlier.rank IS NOT NULL
+        {_RUNS_IN_SUCCESSION}
+        JOIN run_members AS named ON named.run_id IN (runs.id, succession.previous_id)
+            AND named.rank IS NOT NULL
+        LEFT JOIN run_members ON run_members.run_id = runs.id
+            AND run_members.method = named.method AND run_members.user_id = named.user_id
+        LEFT JOIN run_members AS earlier ON earlier.run_id = succession.previous_id
+            AND earlier.method = named.method AND earlier.user_id = named.user_id
+        LEFT JOIN run_users ON run_users.run_id = runs.id AND run_users.user_id = named.user_id
+        LEFT JOIN users ON users.id = named.user_id
+        WHERE named.run_id = runs.id OR run_members.rank IS NULL
         """,
     ),
     View(
@@ -71,7 +74,7 @@ VIEWS = [
     View(
         "community_moves",
         "Users who are in another community than in the symbol's run before. A community that "
-        "only got a new number is no move.",
+        "only got a new number is no move, nor is joining or leaving the panel.",
         [
             *_USER_IN_RUN,
             ViewColumn("previous_run_id", "earlier.run_id", "The symbol's run before."),
@@ -79,7 +82,11 @@ VIEWS = [
             ViewColumn("to_lineage", "run_communities.lineage", "Their community's lineage now."),
         ],
         f"""
-        {_MEMBERS_NOW_AND_BEFORE}
+        {_RUNS_IN_SUCCESSION}
+        JOIN run_members ON run_members.run_id = runs.id
+        JOIN run_members AS earlier ON earlier.run_id = succession.previous_id
+            AND earlier.method = run_members.method AND earlier.user_id = run_members.user_id
+        LEFT JOIN users ON users.id = run_members.user_id
         {_LINEAGE}
         JOIN run_communities AS left_behind ON left_behind.run_id = earlier.run_id
             AND left_behind.method = earlier.method AND left_behind.community = earlier.community

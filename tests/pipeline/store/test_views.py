@@ -1,9 +1,11 @@
 """What the ready queries of test_database_page.py leave unchecked."""
 
 import pytest
+from sqlalchemy import text
 
+from pipeline.store import writing
 from pipeline.store.views import VIEWS
-from tests.pipeline.markets import post
+from tests.pipeline.markets import history, post
 from tests.pipeline.stored_runs import (
     network,
     run_with_leader,
@@ -41,6 +43,34 @@ def test_history_passes_over_the_runs_of_other_symbols(store):
     for view, size in {"latest_users": 10, "latest_panels": 540, "latest_stability": 10}.items():
         counts = f"SELECT symbol, run_id, count(*) FROM {view} GROUP BY 1, 2 ORDER BY 1"
         assert rows(store, counts) == [("ABC", 2, size), ("XYZ", 3, size)]
+
+
+def test_history_follows_users_who_leave_and_join_the_panel(store):
+    posts = save_market(store)
+    run_without_leader(store)
+    with writing(store) as connection:
+        connection.execute(text("DELETE FROM run_members WHERE user_id = 10"))
+        connection.execute(text("DELETE FROM run_users WHERE user_id = 10"))
+    # User 1 falls under the threshold once the others' history has grown.
+    later = [m for m in history([0.9] * 10, weeks=100) if m.created_at > posts[-1].created_at]
+    save_history(store, [m for m in later if m.user_id != 1])
+    without_first = network([1] * 5 + [2] * 4, {(9, 1): 0.5, (1, 2): 0.25})
+    store_run(store, without_first, without_first, {}, min_p=0.7)
+    store_run(store, without_first, without_first, {}, min_p=0.7, seed=1)
+
+    paper = "WHERE method = 'paper' AND run_id > 1 ORDER BY run_id, user_id"
+    columns = "run_id, user_id, username, previous_rank, rank, strength > 0, p_value"
+    assert rows(store, f"SELECT {columns} FROM influencer_history {paper}") == [
+        (2, 1, "user1", 1, None, None, None),
+        (2, 2, "user2", 2, 2, True, 0.9),
+        (2, 3, "user3", 3, None, False, 0.9),
+        (2, 10, "user10", None, 1, True, 0.9),
+        (3, 2, "user2", 2, 2, True, 0.9),
+        (3, 10, "user10", 1, 1, True, 0.9),
+    ]
+    assert rows(store, f"SELECT user_id FROM community_moves {paper}") == []
+    in_panel = "SELECT DISTINCT run_id FROM community_history WHERE user_id = 1"
+    assert rows(store, in_panel) == [(1,)]
 
 
 def test_the_summary_counts_messages_before_any_fit(store):
