@@ -44,8 +44,10 @@ def read_built_in(name: str) -> Lexicon:
 
 @cache
 def _built_in_weights(name: str) -> dict[str, float]:
-    content = (BUILT_IN_FOLDER / f"{name}.csv").read_bytes()
-    return {entry.term: entry.weight for entry in read_table(content, name).entries}
+    # `as_text` wrote the file, so it needs none of the care that another's file does.
+    with (BUILT_IN_FOLDER / f"{name}.csv").open(encoding="utf-8", newline="") as file:
+        _header, *rows = csv.reader(line for line in file if not line.startswith("# "))
+    return {term: float(weight) for term, weight in rows}
 
 
 def read_file(path: Path) -> Lexicon:

@@ -2,7 +2,6 @@
 
 import multiprocessing
 import signal
-import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
@@ -64,6 +63,3 @@ def _work_on(batch: Any) -> Any:
 def _prepare_worker(work: Callable[[Any], Any]) -> None:
     _workers_work.append(work)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # NLTK loads these if it can, at over 100 MiB a worker, though tokenizing uses neither.
-    for unused in ("scipy", "sklearn"):
-        sys.modules.setdefault(unused, None)  # type: ignore[arg-type]

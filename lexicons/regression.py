@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, sparse, special
 
-from lexicons.batch import BatchScorer, Floats
+from lexicons.batch import Matcher
 from lexicons.lexicon import BATCH
 from lexicons.rules import GAIN, Rules
 
@@ -16,18 +16,18 @@ _MEAN_GAIN = 8
 _SMOOTHING = 5
 
 Flags = NDArray[np.bool_]
+Floats = NDArray[np.float64]
 
 
 def match_matrix(terms: Sequence[str], texts: Sequence[str], rules: Rules) -> sparse.csr_array:
     """Texts x terms: the matrix that turns weights into the log odds of a bullish message."""
-    scorer, parts = BatchScorer(dict.fromkeys(terms, 0.0), rules), []
+    matcher, parts = Matcher(terms, rules), []
     for start in range(0, len(texts), BATCH):
-        batch = texts[start : start + BATCH]
-        rows, columns = scorer.matches(batch)
-        counts = np.bincount(rows)[rows]
-        shares = 2 * GAIN / np.sqrt(counts) if rules.logistic else _MEAN_GAIN / counts
-        places = rows.astype(np.int32), columns.astype(np.int32)
-        parts.append(sparse.csr_array((shares, places), (len(batch), len(terms))))
+        for n_texts, rows, columns in matcher.matches(texts[start : start + BATCH]):
+            counts = np.bincount(rows)[rows]
+            shares = 2 * GAIN / np.sqrt(counts) if rules.logistic else _MEAN_GAIN / counts
+            places = rows.astype(np.int32), columns.astype(np.int32)
+            parts.append(sparse.csr_array((shares, places), (n_texts, len(terms))))
     return sparse.vstack(parts, format="csr")
 
 

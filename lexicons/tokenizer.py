@@ -1,12 +1,11 @@
 """Text to tokens: each word's own tokens, then the rules that look at neighbours."""
 
-import re
 from collections.abc import Iterable
 from functools import cache
 from itertools import chain
 
 from lexicons.rules import Rules
-from lexicons.words import END_OF_CLAUSE, TAGS, WordSplitter
+from lexicons.words import END_OF_CLAUSE, END_OF_WORD, TAGS, WordSplitter, words_of
 
 # Part of every lexicon's checksum. Raise it with any change that alters a token or a score:
 # stored messages are then scored again.
@@ -26,13 +25,6 @@ _PASSED_OVER = _ARTICLES | frozenset(
 _NEVER_NEGATED = TAGS | {"emojipos", "emojineg"}
 _CACHED_WORDS = 250_000
 _LONGEST_CACHED = 40
-# Longer runs without a space are cut into pieces, which keeps the time linear whatever they hold.
-_LONGEST_WORD = 2_000
-_WORD = re.compile(rf"\S{{1,{_LONGEST_WORD}}}")
-
-
-def words_of(text: str) -> list[str]:
-    return text.split() if len(text) <= _LONGEST_WORD else _WORD.findall(text)
 
 
 class Tokenizer:
@@ -83,7 +75,7 @@ class _WordCache(dict[str, tuple[str, ...]]):
         self._splitter = splitter
 
     def __missing__(self, word: str) -> tuple[str, ...]:
-        tokens = tuple(self._splitter.split(self._splitter.normalise([word]))[:-1])
+        tokens = tuple(self._splitter.split(self._splitter.normalise(word + END_OF_WORD))[:-1])
         if len(word) <= _LONGEST_CACHED:
             if len(self) >= _CACHED_WORDS:
                 self.clear()

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lexicons.batch import Floats
 from lexicons.errors import LexiconError
 from lexicons.examples import Counts, Example, author_weights, count_terms, without_duplicates
 from lexicons.lexicon import Lexicon
@@ -54,11 +54,11 @@ class TrainingSet(NamedTuple):
             )
         return cls(kept, count_terms(kept, tokenize))
 
-    def importance(self) -> Floats:
+    def importance(self) -> NDArray[np.float64]:
         """Each message's share of the source, in which both classes weigh the same."""
         weights = np.array(author_weights(self.examples))
         classes = np.array([example.bullish for example in self.examples], int)
-        shares: Floats = weights / np.bincount(classes, weights)[classes] / 2
+        shares: NDArray[np.float64] = weights / np.bincount(classes, weights)[classes] / 2
         return shares
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import lexicons
 from lexicons import Lexicon, LexiconError, tokenizer
-from lexicons.words import WordSplitter
+from lexicons.words import WordSplitter, words_of
 
 WEIGHTS = {
     "buy": 0.5,
@@ -116,17 +116,17 @@ def test_any_text_scores_within_the_range_or_not_at_all(built_in, texts):
 def test_work_is_linear_because_no_pattern_sees_a_long_word(piece, repeats):
     """Clocks are left to `benchmarks.lexicon_speed`; this is the bound that they rest on."""
     text = piece * repeats
-    words = tokenizer.words_of(text)
+    words = words_of(text)
     assert "".join(words) == "".join(text.split())
     assert max(map(len, words), default=0) <= 2000
 
 
-def test_a_word_goes_through_nltk_once_per_batch(monkeypatch):
+def test_a_word_is_split_once_per_batch(monkeypatch):
     seen = []
     split = WordSplitter.split
-    monkeypatch.setattr(WordSplitter, "split", lambda s, w: seen.extend(w) or split(s, w))
+    monkeypatch.setattr(WordSplitter, "split", lambda s, w: seen.append(w) or split(s, w))
     LEXICON.score(["Buy buy BUY dip"] * 100)
-    assert seen == ["buy", "dip"]
+    assert seen == ["buy\ndip\n"]
 
 
 def test_the_checksum_follows_what_decides_a_score(monkeypatch):

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import textwrap
 
 import pytest
 
@@ -108,6 +109,33 @@ def test_text_rule(rules, text, tokens):
     assert Lexicon("test", {}, rules).tokenize(text) == tokens.split()
 
 
-def test_nltk_is_loaded_only_to_tokenize():
-    script = "import sys, lexicons, pipeline.scoring; sys.exit('nltk' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+def run(script):
+    subprocess.run([sys.executable, "-c", textwrap.dedent(script)], check=True)
+
+
+def test_scoring_loads_nltks_tokenizer_alone_and_leaves_nltk_whole():
+    run("""
+        import sys, lexicons, pipeline.scoring
+        assert not {"nltk", "regex"} & sys.modules.keys()
+        lexicon = lexicons.load("builtin-stocks")
+        assert lexicon.score(["breakout🚀"]) > 0
+        assert lexicon._tokenizer.splitter._tokenize.__module__ == "nltk.tokenize.regexp"
+        assert not {"scipy", "sklearn", "pandas"} & sys.modules.keys()
+        sys.modules["scipy"] = sys.modules["sklearn"] = None  # only to save this test's time
+        import nltk
+        assert nltk.TweetTokenizer().tokenize("up :)") == ["up", ":)"]
+    """)
+
+
+def test_an_nltk_whose_tokenizer_needs_the_whole_package_works_too(tmp_path):
+    (tmp_path / "nltk/tokenize").mkdir(parents=True)
+    (tmp_path / "nltk/__init__.py").write_text("class Base: tokenize = lambda self, _: ['x', '']")
+    (tmp_path / "nltk/tokenize/__init__.py").write_text("from .regexp import RegexpTokenizer")
+    (tmp_path / "nltk/tokenize/regexp.py").write_text(
+        "from nltk import Base\nRegexpTokenizer = lambda pattern: Base()"
+    )
+    run(f"""
+        import sys, lexicons
+        sys.path.insert(0, {str(tmp_path)!r})
+        assert lexicons.Lexicon("test", {{}}).tokenize("é") == ["x"]
+    """)
