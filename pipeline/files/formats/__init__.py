@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING
 from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import SonicError
 from pipeline.files.formats.archives import DAMAGE, Member, Unpacker
-from pipeline.files.formats.batch import Batch, FieldOf, Unreadable
+from pipeline.files.formats.batch import Batch, CountRows, FieldOf, Unreadable
 from pipeline.files.formats.delimited import delimited_batches
+from pipeline.files.formats.json_lines import json_line_batches
 from pipeline.files.formats.json_records import json_batches
-from pipeline.files.formats.json_values import is_json, json_values
-from pipeline.files.formats.text import decode, line_blocks
+from pipeline.files.formats.json_values import Document, is_json, is_lines
+from pipeline.files.formats.text import as_utf8, line_blocks
 from pipeline.files.formats.typed import frame_batches, parquet_batches, xlsx_batches
 
 if TYPE_CHECKING:
@@ -42,27 +43,37 @@ def read_batches(
         size = path.stat().st_size
         if not size:
             raise Unreadable("is empty. Save or download it again.")
-        for member in Unpacker(size).members(str(path), file):
+        unpacker = Unpacker(file)
+        # A line may hold many rows, and a row take many lines.
+        count_lines, count_rows = unpacker.row_counter(), unpacker.row_counter()
+        for member in unpacker.members(str(path), file):
             with _explained(member.name):
-                for batch in _batches(member, field_of, encoding):
+                for batch in _batches(member, field_of, encoding, count_lines):
+                    count_rows(len(batch) + len(batch.unread))
                     batch.source = batch.source or member.name
                     yield batch
                     progress(file.tell(), size)
         progress(size, size)
 
 
-def _batches(member: Member, field_of: FieldOf, encoding: str | None) -> Iterator[Batch]:
+def _batches(
+    member: Member, field_of: FieldOf, encoding: str | None, count_rows: CountRows
+) -> Iterator[Batch]:
     if member.kind == "xlsx":
-        return xlsx_batches(member.stream, member.name, field_of)
+        return xlsx_batches(member.stream, member.name, field_of, count_rows)
     if member.kind == "parquet":
-        return parquet_batches(member.stream)
-    chunks = decode(member.stream, member.name, encoding)
-    head = next(chunks)
-    if _MARKUP.match(head):
+        return parquet_batches(member.stream, count_rows)
+    pieces = as_utf8(member.stream, member.name, encoding)
+    head = next(pieces)
+    text = head.decode()
+    if _MARKUP.match(text):
         raise Unreadable("is a web page or XML, not data. Download the raw file, or save as CSV.")
-    if is_json(head):
-        return json_batches(json_values(head, chunks, field_of), field_of)
-    return delimited_batches(line_blocks(chain([head], chunks)), field_of)
+    if not is_json(text):
+        return delimited_batches(line_blocks(head, pieces, count_rows), field_of)
+    if is_lines(text):
+        return json_line_batches(line_blocks(head, pieces, count_rows), field_of)
+    document = Document(map(bytes.decode, chain([head], pieces)), field_of, count_rows)
+    return json_batches(document.values(), field_of)
 
 
 @contextmanager

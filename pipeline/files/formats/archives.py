@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from pathlib import PurePath
 from typing import IO, Any, Literal, NamedTuple
 
-from pipeline.files.formats.batch import MIB, Unreadable
+from pipeline.files.formats.batch import MAX_EMPTY_ROWS, MIB, CountRows, Unreadable
 
 MAX_DEPTH = 4
 MAX_GROWTH = 250
@@ -56,7 +56,10 @@ def may_hold_data(inner_path: PurePath) -> bool:
 
 @dataclass
 class Unpacker:
-    packed_size: int
+    """Its limits go by the part of the file that has been read, and so are met early."""
+
+    file: IO[bytes]
+    _packed_size: int = 0
     _unpacked_size: int = 0
 
     def members(self, name: str, stream: IO[bytes], depth: int = 0) -> Iterator[Member]:
@@ -87,11 +90,30 @@ class Unpacker:
 
     def count(self, n_bytes: int) -> None:
         self._unpacked_size += n_bytes
-        if self._unpacked_size > max(_ALWAYS_ALLOWED, MAX_GROWTH * self.packed_size):
+        if self._unpacked_size > max(_ALWAYS_ALLOWED, MAX_GROWTH * self._read_so_far()):
             raise Unreadable(
                 f"unpacks to more than {MAX_GROWTH} times its size, the limit. "
                 "If you trust it, unpack it first."
             )
+
+    def row_counter(self) -> CountRows:
+        """However well it is packed, a real row takes several bytes."""
+        total = 0
+
+        def count_rows(n_rows: int) -> None:
+            nonlocal total
+            total += n_rows
+            if total > MAX_EMPTY_ROWS + self._read_so_far():
+                raise Unreadable(
+                    f"has over {MAX_EMPTY_ROWS:,} more rows than bytes, the limit: nearly all must "
+                    "be empty or alike. If you trust it, save it as plain CSV."
+                )
+
+        return count_rows
+
+    def _read_so_far(self) -> int:
+        self._packed_size = max(self._packed_size, self.file.tell())
+        return self._packed_size
 
     def _zip_members(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Member]:
         with zipfile.ZipFile(stream) as archive:

@@ -1,12 +1,14 @@
 """Rows of cells to batches: finding the header, and dealing with rows of the wrong length."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
 from typing import Any
 
-from pipeline.files.formats.batch import Batch, FieldOf, Unread, check_width
+import pyarrow.compute as pc
+
+from pipeline.columns import WHITE_SPACE, Array, Flags, Table, flags
+from pipeline.files.formats.batch import ArrowCells, Batch, FieldOf, Unread, check_width
 from pipeline.files.names import REACTION_FIELDS
 
 Row = Sequence[Any]
@@ -24,22 +26,19 @@ def find_header(rows: Sequence[Row], field_of: FieldOf) -> tuple[int, int]:
     return most, known.index(most)
 
 
-def grid_batches(
-    blocks: Iterable[list[Row]], field_of: FieldOf, separator: str | None = None
-) -> Iterator[Batch]:
-    """`separator` is None for a sheet, whose cells cannot slip into the wrong column."""
-    blocks = iter(blocks)
+def find_grid(
+    blocks: Iterator[list[Row]], field_of: FieldOf, separator: str | None = None
+) -> tuple["Grid", list[Row]] | None:
+    """A table's shape, and the rows that were taken to find it. None if it is empty."""
     head: list[Row] = []
     while len(head) < HEAD_ROWS and (block := next(blocks, None)) is not None:
         head += [row for row in block if not _is_blank(row)]
     if not head:
-        return
+        return None
     check_width(max(map(len, head)))
     known, index = find_header(head, field_of)
     header, head = (head[index], head[index + 1 :]) if known else ([], head)
-    shape = _Shape(_fit_names(_names(header), head), header, field_of, separator)
-    for rows in chain([head], blocks):
-        yield shape.batch(rows)
+    return Grid(_fit_names(_names(header), head), header, field_of, separator), head
 
 
 def _names(row: Row) -> list[str]:
@@ -48,6 +47,13 @@ def _names(row: Row) -> list[str]:
 
 def _is_blank(row: Row) -> bool:
     return all(cell is None or (isinstance(cell, str) and not cell.strip()) for cell in row)
+
+
+def _in_all(columns: Iterator[Array]) -> Flags:
+    rows = flags(next(columns))
+    while rows.any() and (truths := next(columns, None)) is not None:
+        rows = rows & flags(truths)
+    return rows
 
 
 def _fit_names(names: list[str], rows: list[Row]) -> list[str]:
@@ -64,21 +70,27 @@ def _fit_names(names: list[str], rows: list[Row]) -> list[str]:
 
 
 @dataclass
-class _Shape:
+class Grid:
     names: list[str]
     header: Row
     field_of: FieldOf
     separator: str | None
+    """None for a sheet, whose cells cannot slip into the wrong column."""
+
+    def batch_of_columns(self, table: Table) -> Batch:
+        """Like `batch`, for texts that Arrow has read."""
+        needless = _in_all(pc.equal(pc.utf8_trim(cells, WHITE_SPACE), "") for cells in table)
+        if len(self.header) == len(self.names):
+            needless |= _in_all(map(pc.equal, table, self.header))
+        kept = table.filter(~needless) if needless.any() else table
+        return Batch(self.names, list(map(ArrowCells, kept)))
 
     def batch(self, rows: list[Row]) -> Batch:
+        """Without empty rows and repeated headers."""
         width, header = len(self.names), self.header
-        if set(map(len, rows)) == {width}:
-            columns: list[Sequence[Any]] = list(zip(*rows, strict=True))
-            if {None, "", " ", *header[:1]}.isdisjoint(columns[0]):
-                return Batch(self.names, columns)
         kept, unread = [], []
         for row in rows:
-            if len(row) == width and row[0] and row != header and row[0] != " ":
+            if len(row) == width and row[0] and row != header and str(row[0]).strip():
                 kept.append(row)
             elif row == header or _is_blank(row) or row == ["```"]:
                 continue

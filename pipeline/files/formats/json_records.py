@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, zip_longest
 from typing import Any, NamedTuple
 
-from pipeline.files.formats.activities import as_api_message, is_activity
 from pipeline.files.formats.batch import (
     MIB,
     USER_STREAM,
@@ -23,8 +22,10 @@ Found = tuple[Record, str | None] | Unread
 API_ERROR = "an error from the API"
 DELETION = "a notice of deletion"
 
-_BATCH_CHARACTERS = 2 * MIB
+_BATCH_CHARACTERS = 5 * MIB
+_BATCH_RECORDS = 100_000
 _BATCH_CELLS = 2_000_000
+_LAST_NUMBER = re.compile(r"\d+$")
 _CONTAINERS = (dict, list)
 _OF_A_MESSAGE = {"id", "time", "date", "user", "user_id", "username"}
 _TICKER = re.compile(r"\$?([A-Za-z][A-Za-z0-9]{0,9})(?:[.-][A-Za-z]{1,3})?")
@@ -41,11 +42,12 @@ def json_batches(values: Iterable[Value], field_of: FieldOf) -> Iterator[Batch]:
     found: list[Found] = []
     size = 0
     for value in values:
-        found += _records(value.content, _symbol(value.stream), field_of, 0)
+        for each in _records(value.content, _symbol(value.stream), field_of, 0):
+            found.append(each)
+            if size > _BATCH_CHARACTERS or len(found) > _BATCH_RECORDS:
+                yield from _batches(found)
+                found, size = [], 0
         size += value.size
-        if size > _BATCH_CHARACTERS:
-            yield from _batches(found)
-            found, size = [], 0
     yield from _batches(found)
 
 
@@ -74,9 +76,9 @@ def _records(value: Any, stream: str | None, field_of: FieldOf, depth: int) -> I
     elif isinstance(value, list):
         for item in value:
             yield from _records(item, stream, field_of, depth + 1)
-    elif is_activity(value):
+    elif "verb" in value and isinstance(value.get("object"), dict):
         if value["verb"] in ("post", "share"):
-            yield as_api_message(value), stream
+            yield _as_api_message(value), stream
         else:
             yield Unread(DELETION if value["verb"] == "delete" else "not a message", "")
     elif isinstance(value.get("body"), str) or (inside := _unwrap(value, field_of)) is None:
@@ -137,6 +139,35 @@ def _event(event: Record) -> Any:
     if event.get("action") == "destroy":
         return Unread(DELETION, "")
     return event["data"] or {}
+
+
+def _as_api_message(activity: Record) -> Record:
+    """From Activity Streams, the layout of StockTwits' older firehose."""
+    note = activity["object"]
+    actor, entities, replied_to = (
+        part if isinstance(part := activity.get(key), dict) else {}
+        for key in ("actor", "entities", "inReplyTo")
+    )
+    return {
+        "id": _number(note.get("id") or activity.get("id")),
+        "body": activity.get("body") or note.get("summary"),
+        "created_at": note.get("postedTime") or activity.get("postedTime"),
+        "user": {
+            "id": _number(actor.get("id")),
+            "username": actor.get("preferredUsername"),
+            "followers": actor.get("followersCount"),
+            "ideas": actor.get("statusesCount"),
+        },
+        "symbols": entities.get("symbols"),
+        "entities": {"sentiment": entities.get("sentiment")},
+        "in_reply_to_message_id": _number(replied_to.get("id")),
+    }
+
+
+def _number(address: Any) -> str | None:
+    """`person:stocktwits:501` is 501."""
+    found = _LAST_NUMBER.search(str(address)[-40:])
+    return found[0] if found else None
 
 
 def _is_column(value: Any) -> bool:

@@ -7,11 +7,9 @@ import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain
 from typing import Any, NamedTuple
 
-from pipeline.files.formats.batch import MAX_VALUE, MIB, FieldOf, Unread, Unreadable
-from pipeline.files.formats.text import line_blocks
+from pipeline.files.formats.batch import MAX_VALUE, MIB, CountRows, FieldOf, Unread, Unreadable
 
 NOT_JSON = "not valid JSON"
 MAX_NESTING = 20
@@ -69,14 +67,7 @@ def literal(text: str) -> Any:
     return None
 
 
-def json_values(head: str, chunks: Iterator[str], field_of: FieldOf) -> Iterator[Value]:
-    """Each line of JSON lines, or each top value or array element of a document."""
-    if _is_lines(head):
-        return line_values(chain.from_iterable(line_blocks(chain([head], chunks))))
-    return _Document(chain([head], chunks), field_of).values()
-
-
-def _is_lines(head: str) -> bool:
+def is_lines(head: str) -> bool:
     lines = [line.rstrip() for line in head.lstrip().split("\n", 20)[:20] if line.strip()]
     if lines[0].startswith(("{'", "{u'", "[{'")):
         return True
@@ -94,18 +85,20 @@ def line_values(lines: Iterable[str]) -> Iterator[Value]:
             yield Value(Unread(NOT_JSON, text) if content is None else content, len(text))
 
 
-class _Document:
-    def __init__(self, chunks: Iterator[str], field_of: FieldOf) -> None:
-        self._chunks, self._field_of = chunks, field_of
+class Document:
+    def __init__(self, chunks: Iterator[str], field_of: FieldOf, count_rows: CountRows) -> None:
+        self._chunks, self._field_of, self._count_rows = chunks, field_of, count_rows
         self._text, self._at, self._line = "", 0, 1
 
     def values(self) -> Iterator[Value]:
+        """Each top value, or element of an array."""
         while self._peek():
             yield from self._values(None, 0)
 
     def _values(self, stream: Any, depth: int) -> Iterator[Value]:
         if depth > MAX_NESTING:
             raise Unreadable(TOO_DEEP)
+        self._count_rows(1)
         if self._peek() == "[":
             self._at += 1
             while not self._closes("]"):

@@ -5,18 +5,20 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from itertools import islice
+from itertools import chain, islice
 from typing import IO, TYPE_CHECKING, Any
 
 from pipeline.batching import in_lists
 from pipeline.files.formats.batch import (
     MIB,
+    ArrowCells,
     Batch,
+    CountRows,
     FieldOf,
     Unreadable,
     check_width,
 )
-from pipeline.files.formats.grid import HEAD_ROWS, find_header, grid_batches
+from pipeline.files.formats.grid import HEAD_ROWS, find_grid, find_header
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,9 +28,12 @@ logger = logging.getLogger(__name__)
 # openpyxl streams the sheets, but holds all other parts, the texts among them, in memory.
 MAX_SHARED = 128 * MIB
 _BATCH_CELLS = 50_000
+_PARQUET_CELLS, _PARQUET_ROWS = 500_000, 20_000
 
 
-def xlsx_batches(stream: IO[bytes], name: str, field_of: FieldOf) -> Iterator[Batch]:
+def xlsx_batches(
+    stream: IO[bytes], name: str, field_of: FieldOf, count_rows: CountRows
+) -> Iterator[Batch]:
     """Every sheet that has a header like the best sheet's."""
     import openpyxl
 
@@ -38,37 +43,44 @@ def xlsx_batches(stream: IO[bytes], name: str, field_of: FieldOf) -> Iterator[Ba
     with _library_faults("Excel"), warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
     with closing(book):
-        heads = {sheet: list(islice(_rows(sheet), HEAD_ROWS)) for sheet in book.worksheets}
+        heads = {s: list(islice(_rows(s, count_rows), HEAD_ROWS + 1)) for s in book.worksheets}
         known = {sheet: find_header(head, field_of)[0] for sheet, head in heads.items() if head}
         for sheet, count in known.items():
             if 2 * count <= max(known.values()) > 0:
                 logger.info("%s: passed over the sheet %r, for its columns.", name, sheet.title)
                 continue
-            size = 1 + _BATCH_CELLS // max(map(len, heads[sheet]))
-            for batch in grid_batches(in_lists(_rows(sheet), size), field_of):
-                batch.source = f"{name}, sheet {sheet.title!r}" if len(known) > 1 else name
-                yield batch
+            head = heads[sheet]
+            rows = _rows(sheet, count_rows) if len(head) > HEAD_ROWS else head
+            blocks = in_lists(rows, 1 + _BATCH_CELLS // max(map(len, head)))
+            if found := find_grid(blocks, field_of):
+                for batch in map(found[0].batch, chain([found[1]], blocks)):
+                    batch.source = f"{name}, sheet {sheet.title!r}" if len(known) > 1 else name
+                    yield batch
 
 
-def _rows(sheet: Any) -> Iterator[Any]:
+def _rows(sheet: Any, count_rows: CountRows) -> Iterator[Any]:
     # Some programs state a wrong size, at which reading would stop.
     sheet.reset_dimensions()
     with _library_faults("Excel"):
         for row in sheet.values:
-            if any(cell is not None for cell in row):
+            count_rows(1)
+            if row.count(None) < len(row):
                 # openpyxl leaves a carriage return as the format escapes it.
                 yield [c.replace("_x000D_", "") if isinstance(c, str) else c for c in row]
 
 
-def parquet_batches(stream: IO[bytes]) -> Iterator[Batch]:
+def parquet_batches(stream: IO[bytes], count_rows: CountRows) -> Iterator[Batch]:
     from pyarrow import parquet
 
     with _library_faults("Parquet"):
         table = parquet.ParquetFile(stream, buffer_size=MIB, pre_buffer=False)
         names = table.schema_arrow.names
         check_width(len(names))
-        for rows in table.iter_batches(1 + _BATCH_CELLS // len(names), use_threads=False):
-            yield Batch(names, [column.to_pylist() for column in rows.columns])
+        count_rows(table.metadata.num_rows)
+        size = min(1 + _PARQUET_CELLS // len(names), _PARQUET_ROWS)
+        for rows in table.iter_batches(size, use_threads=False):
+            rows.validate(full=True)
+            yield Batch(names, list(map(ArrowCells, rows.columns)))
 
 
 def frame_batches(frame: "pd.DataFrame", source: str) -> Iterator[Batch]:

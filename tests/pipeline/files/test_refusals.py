@@ -1,10 +1,13 @@
 """Files that cannot be read for certain, and the limits."""
 
 import gzip
+import io
 import json
 import random
 from importlib import import_module
 
+import openpyxl
+import pandas as pd
 import pytest
 
 from pipeline.errors import SonicError
@@ -15,6 +18,7 @@ from tests.pipeline.sources.importing.samples import (
     ROWS,
     STORED,
     as_csv,
+    as_lines,
     everything,
     load,
     page,
@@ -52,6 +56,11 @@ REFUSALS = {
     "is nested more than 20": lambda: '{"a":' * 100_000,
     "packed more than 4 times": lambda: packed(CSV.encode(), 5),
     "unpacks to more than 250 times": lambda: packed((b" " * 99_999 + b"\n") * 700, 2),
+    "more than 1,200,000 empty lines": lambda: packed(b"\n" * 8 * MIB, 1),
+    "has more than 1,200,000 empty": lambda: CSV + " ,,;\r\n" * 2 * MIB,
+    "than 1,200,000 empty lines": lambda: packed(as_lines(API).encode() + b"\n" * 8 * MIB, 1),
+    "1,200,000 more rows than bytes": lambda: packed(CSV.encode() + b"x\n" * 4 * MIB, 1),
+    "over 1,200,000 more rows": lambda: pd.DataFrame({"body": [None] * 2 * MIB}).to_parquet(),
     "line of more than 16 MiB": lambda: "a" * 18 * MIB,
     "JSON value of more than 16 MiB": lambda: json.dumps({"body": "a" * 40 * MIB}),
     "more than 16,384 columns": lambda: "a," * 20_000,
@@ -63,6 +72,25 @@ def test_a_refusal_names_the_file_and_the_cause(sqlite_store, complaint):
     with pytest.raises(SonicError, match=f"saved.*{complaint}"):
         load(sqlite_store, REFUSALS[complaint]())
     assert not any(everything(sqlite_store).values())
+
+
+@pytest.mark.parametrize("kind", ["document", "one value", "sheet"])
+def test_rows_that_are_no_lines_count_too(sqlite_store, monkeypatch, kind):
+    monkeypatch.setattr("pipeline.files.formats.archives.MAX_EMPTY_ROWS", 100)
+    book, sheet = openpyxl.Workbook(), io.BytesIO()
+    book.active["A1"] = book.active["A50000"] = "body"
+    book.save(sheet)
+    content = {
+        "document": packed(b"[" + b"[]," * 9000 + b"[]]", 1),
+        "one value": packed(b'{"messages": [' + b"1," * 9000 + b"1]}", 1),
+        "sheet": sheet.getvalue(),
+    }
+    with pytest.raises(SonicError, match="100 more rows than bytes"):
+        load(sqlite_store, content[kind])
+
+
+def test_a_spreadsheets_million_empty_rows_are_within_the_limit(sqlite_store):
+    assert load(sqlite_store, packed(CSV.encode() + b",,,,,\r\n" * (2**20 - 4), 1)).new == 3
 
 
 def test_a_page_past_the_limit_on_one_value_is_read_message_by_message(sqlite_store, monkeypatch):

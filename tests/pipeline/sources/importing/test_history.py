@@ -204,7 +204,7 @@ def test_a_second_process_passes_on_messages_notes_and_progress(sqlite_store, la
     assert counts.new == len(stored(sqlite_store)) == 1200
     assert "no symbol was found for 1,200 of its messages" in notes.text
     assert done == sorted(done)
-    assert 0 < done[1] < done[-1] == large_file.stat().st_size
+    assert 0 < done[2] < done[-1] == large_file.stat().st_size
 
 
 def test_ctrl_c_stores_nothing_and_ends_the_second_process(sqlite_store, large_file):
