@@ -73,6 +73,11 @@ class Settings(BaseSettings):
     firestream_login: SecretStr | None = Field(
         default=None, description="`USER:PASSWORD` for Firestream, if you hold a licence."
     )
+    prices_url: SecretStr | None = Field(
+        default=None,
+        description="An address that gives a CSV of daily prices, with `{symbol}` where the symbol "
+        "goes. It may hold a key.",
+    )
     notify_url: SecretStr | None = Field(
         default=None,
         description="An Apprise address to tell when a symbol fails, recovers or changes verdict.",

@@ -79,6 +79,7 @@ def analyse(
     *,
     files: Sequence[Path] = (),
     collect: bool = False,
+    prices: bool = False,
     profiles: bool = False,
     unless_unchanged: bool = False,
 ) -> Result:
@@ -88,7 +89,9 @@ def analyse(
     """
     symbol = job.symbol
     for path in files:
-        run(f"Import {path.name}", import_messages, job, path)
+        run(f"Import {path.name}", import_table, job, path)
+    if prices and job.settings.prices_url:
+        run(f"Fetch the prices of {symbol}", fetch_prices, job)
     if collect:
         try:
             run(f"Collect {symbol}", collect_messages, job, job.options.start)
@@ -118,11 +121,26 @@ def analyse(
 # The sources are imported by their stages, since a fit of what is stored needs none of them.
 
 
-def import_messages(job: Job, path: Path) -> None:
+def import_table(job: Job, path: Path) -> str:
+    """Messages or prices, whichever the file holds. The job's symbol may be empty."""
     from pipeline.sources.importing import import_file
+    from pipeline.sources.prices import holds_prices, import_prices
 
-    counts = import_file(job.engine, path, job.symbol, progress=job.progress)
-    logger.info("%s: %s", path.name, counts)
+    symbol = job.symbol or None
+    if holds_prices(path):
+        account = import_prices(job.engine, path, symbol)
+    else:
+        account = str(import_file(job.engine, path, symbol, progress=job.progress))
+    logger.info("%s: %s", path.name, account)
+    return account
+
+
+def fetch_prices(job: Job) -> None:
+    """A failure is only a warning."""
+    from pipeline.sources.prices.fetching import fetch_prices
+
+    if account := fetch_prices(job.engine, job.settings, job.symbol):
+        logger.info("Fetched %s", account)
 
 
 def collect_messages(job: Job, back_to: date | None, wait: bool = False) -> str:

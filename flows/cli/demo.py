@@ -77,6 +77,7 @@ def _demo_settings(folder: Path, api_url: str, reports_url: str) -> Settings:
         requests_per_hour=1_000_000,
         dask_address=None,
         notify_url=None,
+        prices_url=None,
         firestream_login=None,
         reports_url=f"{reports_url}/demo",
     )

@@ -41,12 +41,12 @@ def run_symbol(
 
     Args:
         symbol: A StockTwits symbol, such as AAPL or BTC.X.
-        files: Files or folders of saved messages to import first, on the serving machine.
+        files: Files or folders of messages or prices to import first, on the serving machine.
         collect: Ask StockTwits for what is missing, within this hour's budget.
         options: How to build the panel and fit it.
     """
     found = find_files([Path(name) for name in files]) if files else []
-    way = partial(stages.analyse, files=found, collect=collect, profiles=collect)
+    way = partial(stages.analyse, files=found, collect=collect, prices=collect, profiles=collect)
     return _analyse(flow_settings(), [normalize_symbol(symbol)], options, way, Outcomes())
 
 
@@ -66,7 +66,7 @@ def analyse_symbols(
     """
     settings, outcomes = flow_settings(), Outcomes()
     chosen = chosen_symbols(settings, symbols)
-    way = partial(stages.analyse, profiles=refresh_profiles)
+    way = partial(stages.analyse, prices=not options.trial, profiles=refresh_profiles)
     state = _analyse(settings, chosen, options, way, outcomes)
     for symbol in () if options.trial else chosen:
         tell_outcome(settings, "analysis", symbol, outcomes.failure_of(symbol))

@@ -185,7 +185,7 @@ def _for_workers(settings: Settings) -> Settings:
     if url.get_backend_name() == "sqlite":
         url = url.set(database=str(Path(url.database or "").expanduser().absolute()))
     database_url = SecretStr(url.render_as_string(hide_password=False))
-    secrets = dict.fromkeys(("api_token", "notify_url", "firestream_login"))
+    secrets = dict.fromkeys(("api_token", "notify_url", "firestream_login", "prices_url"))
     return settings.model_copy(update={**secrets, "database_url": database_url})
 
 

@@ -25,7 +25,6 @@ from pipeline.report.index import write_index
 from pipeline.settings import Settings
 from pipeline.sources.archive import plan_archive
 from pipeline.sources.collecting import Collected, collect_all
-from pipeline.sources.importing import import_file
 from pipeline.store import open_store
 from pipeline.symbols import normalize_symbol
 
@@ -106,30 +105,23 @@ def archive_symbols(
 @flow(name="import", persist_result=False, retries=0)
 @reporting_failures
 def import_files(paths: Sequence[str] = (), symbol: str = "") -> State[Any]:
-    """Store saved messages. Importing a file twice does no harm.
+    """Store saved messages and prices. Importing a file twice does no harm.
 
     Args:
         paths: Files or folders on the serving machine. Empty: the folder `inbox` in the home.
-        symbol: The symbol of messages whose file names none. Empty: go by their cashtags.
+        symbol: The symbol, for files that name none. Empty: go by cashtags, or a price file's name.
     """
     settings, outcomes = flow_settings(), Outcomes()
-    given = normalize_symbol(symbol) if symbol.strip() else None
+    job = stages.Job(settings, normalize_symbol(symbol) if symbol.strip() else "")
     inbox = settings.home / "inbox"
     if not paths and not any(inbox.glob("[!.]*")):
         return Completed(message=f"Nothing to import: name files, or put them in {inbox}.")
     files = find_files([Path(path) for path in paths] or [inbox])
     jobs = {
-        str(path): partial(task(f"Import {path.name}", import_messages), settings, path, given)
+        str(path): partial(run_as_task, f"Import {path.name}", stages.import_table, job, path)
         for path in files
     }
     return outcomes.state(outcomes.each(jobs))
-
-
-def import_messages(settings: Settings, path: Path, symbol: str | None) -> str:
-    with task_progress(f"Importing {path.name}") as progress:
-        counts = import_file(open_store(settings.store_url), path, symbol, progress=progress)
-    logger.info("%s: %s", path.name, counts)
-    return str(counts)
 
 
 def collect_in_turn(

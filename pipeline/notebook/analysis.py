@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import tempfile
 import warnings
 from collections.abc import Mapping
@@ -30,6 +31,7 @@ from pipeline.scoring.published import PUBLISHED
 from pipeline.scoring.stored import save_lexicon
 from pipeline.settings import Settings
 from pipeline.sources.importing import import_file
+from pipeline.sources.prices import import_prices
 from pipeline.store import open_store
 from pipeline.symbols import normalize_symbol
 
@@ -40,6 +42,7 @@ def analyse_messages(
     frame: Any,
     symbol: str,
     *,
+    prices: Any = None,
     columns: Mapping[str, str] | None = None,
     timezone: str | None = None,
     date_order: DateOrder | None = None,
@@ -54,6 +57,7 @@ def analyse_messages(
     Args:
         frame: A DataFrame with any columns that `sonic import` understands, or a path to import.
         symbol: The symbol whose history this is, such as "AAL".
+        prices: Its daily prices: a DataFrame, a Series or a path that `sonic import-prices` reads.
         columns: Which column holds a field, such as {"text": "Comment"}, where its name is unusual.
         timezone: The zone of times that state none. Default: UTC.
         date_order: "day-first" or "month-first", for dates such as 01/02/2024.
@@ -79,6 +83,8 @@ def analyse_messages(
                 logger.log(
                     logging.WARNING if counts.skipped else logging.INFO, f"Messages: {counts}"
                 )
+            if prices is not None:
+                _import_prices(engine, prices, symbol, date_order)
             answer = _answer(engine, settings, symbol, options, notes)
     except SonicError as error:
         raise SonicError(with_keywords(str(error))) from None
@@ -118,19 +124,37 @@ def _options(engine: Engine, given: dict[str, Any]) -> FitOptions:
         raise SonicError(f"{keyword}={fault['input']!r} cannot be used. {reason}.") from None
 
 
-def _tables(frame: Any) -> list[Path | pd.DataFrame]:
+def _tables(frame: Any, keyword: str = "frame", row: str = "message") -> list[Path | pd.DataFrame]:
     if isinstance(frame, str | os.PathLike):
         return list(find_files([Path(frame)]))
     if hasattr(frame, "to_pandas"):
         frame = frame.to_pandas()
     if not isinstance(frame, pd.DataFrame | list | dict):
         raise SonicError(
-            f"frame is a {type(frame).__name__}. Pass a DataFrame with a row per message."
+            f"{keyword} is a {type(frame).__name__}. Pass a DataFrame with a row per {row}."
         )
     table = pd.DataFrame(frame)
     if table.empty:
-        raise SonicError("frame has no rows. Pass a DataFrame with a row per message.")
+        raise SonicError(f"{keyword} has no rows. Pass a DataFrame with a row per {row}.")
     return [table]
+
+
+def _import_prices(engine: Engine, prices: Any, symbol: str, order: DateOrder | None) -> None:
+    if isinstance(prices, pd.Series):
+        prices = prices.to_frame("close")
+    try:
+        for table in _tables(prices, "prices", "day"):
+            account = import_prices(engine, table, symbol, read_options=ReadOptions(None, order))
+            logger.info(f"Prices: {account}")
+    except SonicError as error:
+        # The keywords that the remedy would name are those of the messages.
+        if re.search("--(column|timezone|encoding)", str(error)):
+            cause = str(error).rpartition(". ")[0]
+            raise SonicError(
+                f"prices cannot be used. {cause}. Pass a DataFrame with a row per day and the "
+                "columns date and close."
+            ) from None
+        raise
 
 
 def _answer(

@@ -3,6 +3,7 @@
 A return is only ever taken between two closes of one file: two files may be adjusted differently.
 """
 
+import logging
 from collections.abc import Mapping
 
 import numpy as np
@@ -13,6 +14,8 @@ from pipeline.sources.prices.calendar import trading_days
 from pipeline.store import insert_new, writing
 from pipeline.store.changes import MESSAGES_LOCK, count_change
 from pipeline.store.tables.prices import prices
+
+logger = logging.getLogger(__name__)
 
 _VALUES = ["close", "volume", "daily_return"]
 
@@ -56,22 +59,30 @@ def _on_trading_days(symbol: str, table: pd.DataFrame) -> pd.DataFrame:
 
 def _save(connection: Connection, symbol: str, new: pd.DataFrame) -> int:
     old = load_prices(connection, symbol).dropna(subset="close")
-    joined = _join(old, with_returns(symbol, new))
+    joined = _join(symbol, old, with_returns(symbol, new))
     is_same = np.isclose(joined, old.reindex(joined.index), rtol=1e-9, atol=0, equal_nan=True)
-    if not is_same.all():
+    n_changed = int((~is_same[joined.index.isin(pd.DatetimeIndex(new.index))]).any(axis=1).sum())
+    if n_changed:
         connection.execute(delete(prices).filter_by(symbol=symbol))
+        days = pd.DatetimeIndex(joined.index).strftime("%Y-%m-%d")
         values = np.where(joined.isna(), np.array(None), joined).tolist()
-        rows = [
-            (symbol, str(day)[:10], *row) for day, row in zip(joined.index, values, strict=True)
-        ]
+        rows = [(symbol, day, *row) for day, row in zip(days, values, strict=True)]
         insert_new(connection, prices, prices.c.keys(), rows)
-    return int((~is_same).any(axis=1).sum())
+    return n_changed
 
 
-def _join(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+def _join(symbol: str, old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     """New values replace old ones. Closes take the scale of the table that ends later."""
-    ratio = (new["close"] / old["close"]).ffill().bfill().fillna(1.0)
+    if old.empty:
+        return new
+    ratio = (new["close"] / old["close"]).ffill().bfill()
+    if ratio.isna().all():
+        logger.info(
+            f"The new prices of {symbol} share no day with the stored ones, which may be adjusted "
+            "differently, so no return joins them. A file that overlaps both would."
+        )
+        return new.combine_first(old)[_VALUES]
     joined = new.combine_first(old.assign(close=old["close"] * ratio))[_VALUES]
-    if len(old) and joined.index[-1] not in new.index:
+    if joined.index[-1] not in new.index:
         joined["close"] /= ratio.iloc[-1]
     return joined

@@ -14,6 +14,7 @@ from pipeline.sources.importing import import_file
 from pipeline.store import open_store
 from tests.flows import market
 from tests.flows.prefect_setup import prefect_environment  # noqa: F401
+from tests.flows.price_service import KEY, price_service  # noqa: F401
 from tests.support import rows
 from tests.system.processes import PrefectApi, wait_until
 
@@ -195,10 +196,33 @@ def test_the_import_flow_takes_the_inbox_and_goes_on_past_a_bad_file(server_url,
         (home / "inbox").mkdir(parents=True)
         (home / "inbox/a.csv").write_text("no,such\ncolumns,here\n")
         market.write_messages(home / "inbox/b.jsonl", market.crowd().messages[:50])
+        (home / "inbox/BTC-USD.csv").write_text("Date,Close\n2023-03-01,10\n")
         state = import_files(return_state=True)
     assert state.is_failed()
     assert "a.csv failed" in state.message
     assert rows(store, "SELECT count(*) FROM messages") == [(50,)]
+    assert rows(store, "SELECT symbol, close FROM daily_prices") == [("BTC.X", 10)]
+
+
+def test_an_analysis_fetches_prices_first_and_goes_on_without_them(
+    server_url,
+    prefect,
+    sqlite_store,
+    price_service,
+    tmp_path,  # noqa: F811
+):
+    from flows.deployments.analyses import analyse_symbols
+
+    import_file(sqlite_store, market.write_messages(tmp_path / "a.jsonl", market.crowd().messages))
+    price_service["AAL"] = 200, ["Date,Close\n2023-03-01,10\n"]
+    price_service[SYMBOL] = 200, [f"The key {KEY} has reached its limit."]
+    with connection.using_api(server_url):
+        analyse_symbols([SYMBOL, "AAL"], refresh_profiles=False, return_state=True)
+    assert rows(sqlite_store, "SELECT symbol FROM daily_prices") == [("AAL",)]
+    assert rows(sqlite_store, "SELECT symbol FROM latest_runs") == [(SYMBOL,)]
+    run = latest_run(prefect)
+    wait_until(lambda: "were not fetched" in prefect.log(run["id"]), "the warning")
+    assert KEY not in f"{run} {prefect.log(run['id'])} {prefect.artifacts(run['id'])}"
 
 
 def test_a_new_runner_tidies_up_after_a_killed_one(server_url, prefect):

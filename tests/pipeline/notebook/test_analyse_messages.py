@@ -110,3 +110,14 @@ def test_the_example_notebook_runs(tmp_path):
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=600)
     assert "show evidence of leading" in str([cell.get("outputs") for cell in notebook.cells])
     assert (tmp_path / "report.html").exists()
+
+
+def test_prices_may_be_a_frame_a_series_or_a_file(frame, tmp_path):
+    days = pd.date_range("2023-03-06", periods=3, name="Date")
+    table = pd.DataFrame({("Close", SYMBOL): [1, 1.1, 1.2], ("Close", "AAL"): 5}, days)
+    table.to_csv(tmp_path / "saved.csv")
+    for prices in (table, table["Close"][SYMBOL], tmp_path / "saved.csv"):
+        notes = pipeline.analyse_messages(frame[:50], SYMBOL, prices=prices).notes
+        assert any(f"3 daily prices of {SYMBOL}, from 2023-03-06" in note for note in notes)
+    with pytest.raises(SonicError, match=r"prices cannot be used.*no column of closing prices"):
+        pipeline.analyse_messages(frame[:50], SYMBOL, prices=pd.DataFrame({"Open": 1}, days))

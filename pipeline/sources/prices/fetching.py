@@ -1,0 +1,93 @@
+"""Prices from SONIC_PRICES_URL. It may hold a key, so no message quotes it or its answers."""
+
+import logging
+import re
+import tempfile
+import time
+from pathlib import Path
+from urllib.parse import quote
+
+import pandas as pd
+import requests
+import urllib3
+from sqlalchemy import Engine
+
+from pipeline.errors import SonicError
+from pipeline.settings import Settings
+from pipeline.sources.prices.layouts import holds_prices
+from pipeline.sources.prices.reading import read_prices, store_prices
+from pipeline.web import plain_session
+
+logger = logging.getLogger(__name__)
+
+ANSWER_SECONDS = 20
+MAX_ANSWER_BYTES = 16 * 2**20
+
+
+def fetch_prices(engine: Engine, settings: Settings, symbol: str) -> str | None:
+    """Say what was stored. None without an address, and after a failure, which is a warning."""
+    if settings.prices_url is None:
+        return None
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            answer = Path(folder, "answer")
+            answer.write_bytes(_download(settings.prices_url.get_secret_value().strip(), symbol))
+            return store_prices(engine, _read(answer, symbol))
+    except (SonicError, OSError) as error:
+        logger.warning(
+            f"The prices of {symbol} were not fetched; the stored ones are kept. {error}"
+        )
+        return None
+
+
+def _read(answer: Path, symbol: str) -> dict[str, pd.DataFrame]:
+    if not holds_prices(answer):
+        raise SonicError(
+            "SONIC_PRICES_URL answered with no table of prices. Services do that when a limit is "
+            "reached, or the key or the symbol is unknown: open the address to read its notice."
+        )
+    try:
+        return read_prices(answer, "the answer", symbol, {})
+    except SonicError as error:
+        cause = re.sub(r"(?s)['\"].*['\"]", "…", str(error)).replace(str(answer), "the answer")
+        raise SonicError(f"It cannot be used: {cause.partition('. ')[0]}.") from None
+
+
+def _download(template: str, symbol: str) -> bytes:
+    # These log the path and query of a request.
+    for name in ("urllib3.connection", "urllib3.connectionpool"):
+        logging.getLogger(name).disabled = True
+    address = template.replace("{symbol}", quote(symbol))
+    deadline, content = time.monotonic() + ANSWER_SECONDS, bytearray()
+    try:
+        if address == template:
+            raise ValueError
+        with (
+            plain_session(address) as session,
+            session.get(address, timeout=ANSWER_SECONDS, stream=True) as response,
+        ):
+            if response.status_code != 200:
+                remedy = "Give the address that it leads to" if response.is_redirect else ""
+                raise SonicError(
+                    f"SONIC_PRICES_URL answered with status {response.status_code}. "
+                    f"{remedy or 'Check the address, its key and the symbol'}."
+                )
+            # The timeout of requests is for each read, so it would let an endless answer go on.
+            while part := response.raw.read1(2**16, decode_content=True):
+                content += part
+                if len(content) > MAX_ANSWER_BYTES or time.monotonic() > deadline:
+                    raise TimeoutError
+    except ValueError:
+        raise SonicError(
+            "SONIC_PRICES_URL is not an http or https address with {symbol} in it. Correct it."
+        ) from None
+    except (TimeoutError, requests.Timeout, urllib3.exceptions.ReadTimeoutError):
+        raise SonicError(
+            f"SONIC_PRICES_URL gave no whole answer within {ANSWER_SECONDS} seconds and "
+            f"{MAX_ANSWER_BYTES // 2**20} MiB. See that it asks for daily bars."
+        ) from None
+    except (OSError, urllib3.exceptions.HTTPError):
+        raise SonicError(
+            "The connection to SONIC_PRICES_URL failed. Check the network and the address."
+        ) from None
+    return bytes(content)
