@@ -4,7 +4,7 @@ import pytest
 from sqlalchemy import text
 
 from pipeline.sources.prices import fetching
-from tests.flows.price_service import KEY, price_service  # noqa: F401
+from tests.flows.conftest import KEY
 
 CSV = "Date,Close\n2023-03-01,10\n2023-03-02,11\n"
 
@@ -47,12 +47,7 @@ FAILURES = {
 
 @pytest.mark.parametrize("failure", FAILURES)
 def test_a_failed_fetch_keeps_the_prices_and_the_key_and_stops_no_other_symbol(
-    cli,
-    sqlite_store,
-    price_service,
-    monkeypatch,
-    notes,
-    failure,  # noqa: F811
+    cli, sqlite_store, price_service, monkeypatch, notes, failure
 ):
     monkeypatch.setenv("SONIC_SYMBOLS", "AAL,UAL")
     monkeypatch.setattr(fetching, "MAX_ANSWER_BYTES", 1000)

@@ -13,8 +13,8 @@ from pipeline.sources import collecting
 from pipeline.sources.importing import import_file
 from pipeline.store import open_store
 from tests.flows import market
+from tests.flows.conftest import KEY
 from tests.flows.prefect_setup import prefect_environment  # noqa: F401
-from tests.flows.price_service import KEY, price_service  # noqa: F401
 from tests.support import rows
 from tests.system.processes import PrefectApi, wait_until
 
@@ -205,11 +205,7 @@ def test_the_import_flow_takes_the_inbox_and_goes_on_past_a_bad_file(server_url,
 
 
 def test_an_analysis_fetches_prices_first_and_goes_on_without_them(
-    server_url,
-    prefect,
-    sqlite_store,
-    price_service,
-    tmp_path,  # noqa: F811
+    server_url, prefect, sqlite_store, price_service, tmp_path
 ):
     from flows.deployments.analyses import analyse_symbols
 
