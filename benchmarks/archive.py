@@ -14,7 +14,7 @@ from benchmarks.harness import in_fresh_process, print_table
 from benchmarks.simulated_archive import BYTES_A_MESSAGE, WANTED, serving, write_archive
 from pipeline.sources.archive.bucket import FEATURES, TEXTS
 
-REAL_GB = 80
+REAL_GB = 86
 REPEATS = 2
 
 

@@ -70,7 +70,7 @@ def _write_as_it_is(table: pa.Table, path: Path) -> None:
 
 @contextmanager
 def serving(folder: Path) -> Iterator[str]:
-    """Only a listing and whole files, sent by the kernel so that they cost little CPU time."""
+    """Only a listing and files or their starts, sent by the kernel to save CPU time."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self) -> None:
@@ -81,12 +81,14 @@ def serving(folder: Path) -> Iterator[str]:
                 self.wfile.write(listing)
             else:
                 path = folder / address.path.removeprefix(f"/{PREFIX}/")
-                self._start(path.stat().st_size)
+                last = self.headers.get("Range", "").removeprefix("bytes=0-")
+                size = int(last) + 1 if last else path.stat().st_size
+                self._start(size, 206 if last else 200)
                 with path.open("rb") as file:
-                    self.connection.sendfile(file)
+                    self.connection.sendfile(file, count=size)
 
-        def _start(self, size: int) -> None:
-            self.send_response(200)
+        def _start(self, size: int, status: int = 200) -> None:
+            self.send_response(status)
             self.send_header("Content-Length", str(size))
             self.send_header("Last-Modified", self.date_time_string(0))
             self.send_header("ETag", '"1"')

@@ -24,7 +24,7 @@ def archive(
         str,
         typer.Option(
             metavar="nyu|firestream|FOLDER",
-            help="The public NYU archive (2008 to 2022), Firestream's daily backups (with a "
+            help="The public NYU archive (2008 to August 2023), Firestream's daily backups (with a "
             "licence), or a folder with a copy of the NYU archive.",
         ),
     ] = NYU,
@@ -54,7 +54,7 @@ def archive(
             "Stopped. The same command carries on, and reads no finished file again.", "yellow", err
         )
         raise
-    say(f"{job.order}: {archived}", "yellow" if archived.gaps else None)
+    say(f"{job.order}: {archived}", "yellow" if archived.gaps or archived.doubts else None)
     first = job.order.symbols[0]
     say(f"Next: sonic fit {first}, or sonic overview {first}")
 

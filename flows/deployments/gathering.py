@@ -79,7 +79,7 @@ def archive_symbols(
     end: date | None = None,
     source: str = NYU,
 ) -> State[Any]:
-    """Store years of history from a bulk source. From the NYU archive, this reads up to 80 GB.
+    """Store years of history from a bulk source. From the NYU archive, this reads up to 86 GB.
 
     Args:
         symbols: StockTwits symbols, such as AAPL. Empty: those in SONIC_SYMBOLS.

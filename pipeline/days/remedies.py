@@ -13,8 +13,8 @@ from pipeline.store.tables.collection import covered_ranges
 from pipeline.store.tables.messages import imported_days
 
 NYU = "nyu"
-NYU_DAYS = date(2008, 5, 27), date(2022, 12, 31)
-"""The days that the NYU archive holds whole."""
+NYU_DAYS = date(2008, 5, 27), date(2023, 8, 31)
+"""The first and last day of the NYU archive, without the thin tail that follows."""
 
 _TWO_YEARS = timedelta(weeks=105)
 # The API pages back from today, so it cannot add to a history that ended long ago.

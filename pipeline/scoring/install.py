@@ -15,6 +15,7 @@ from pipeline.scoring.choice import check_own_name
 from pipeline.scoring.faults import lexicon_faults
 from pipeline.scoring.published import PUBLISHED, terms_sha256
 from pipeline.scoring.stored import save_lexicon
+from pipeline.web import plain_session
 
 _SILENCE_SECONDS = 20
 _DOWNLOAD_SECONDS = 120
@@ -70,7 +71,10 @@ def _download(name: str) -> bytes:
 def _fetch(url: str) -> bytes:
     deadline = time.monotonic() + _DOWNLOAD_SECONDS
     content = bytearray()
-    with requests.get(url, stream=True, timeout=_SILENCE_SECONDS) as response:
+    with (
+        plain_session(url, follows_redirects=True) as session,
+        session.get(url, stream=True, timeout=_SILENCE_SECONDS) as response,
+    ):
         response.raise_for_status()
         for piece in response.iter_content(4096):
             content += piece
@@ -87,6 +91,4 @@ def _reason(error: requests.RequestException) -> str:
         return f"HTTP {error.response.status_code}"
     if isinstance(error, requests.Timeout):
         return "it took too long"
-    if isinstance(error, requests.exceptions.SSLError):
-        return "the server's certificate could not be verified"
     return "the connection failed"

@@ -1,25 +1,29 @@
 """The places that hold the NYU archive's files: its S3 bucket, or a folder with a copy."""
 
-import time
+import re
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
-from datetime import timedelta
+from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+from urllib.parse import quote, urlencode
+from xml.etree import ElementTree
 
-import obstore
-from obstore.exceptions import BaseError, NotFoundError, PreconditionError
-from obstore.store import S3Store
+import requests
 
 from pipeline.display.output import without_login
+from pipeline.display.wording import listed
 from pipeline.errors import SonicError, TransientError
-from pipeline.sources.archive.scanning import FileFault
+from pipeline.sources.archive.scanning import FileFault, download
 
 FEATURES, TEXTS = "feature_wo_messages", "messages"
+PUBLISHED_FILES = {FEATURES: 248, TEXTS: 205}
 PREFIX = "dataset/v1/data/csv"
 
-_PAUSES_SECONDS = (0.5, 2, 5, 15, 30)
-_READ_BYTES = 4 * 2**20
+_READ_BYTES = 2**20
+_HEAD_BYTES = 256
+_LISTING_RETRIES = 2
 _CHANGED = "changed while it was being read"
 
 
@@ -37,82 +41,79 @@ class ArchiveFile(NamedTuple):
 
 @dataclass(frozen=True)
 class Bucket:
+    """A public bucket answers plain HTTP, so no AWS credentials are used or looked for."""
+
     url: str
 
     def __str__(self) -> str:
         return without_login(self.url)
 
     def files(self, folder: str) -> list[ArchiveFile]:
+        files, query = [], {"list-type": "2", "prefix": f"{PREFIX}/{folder}/"}
+        while True:
+            page = self._listing_page(query)
+            for entry in page.iterfind("{*}Contents"):
+                key, size, etag = (entry.findtext(f"{{*}}{n}", "") for n in ("Key", "Size", "ETag"))
+                if key.endswith(".csv"):
+                    files.append(ArchiveFile(key.removeprefix(f"{PREFIX}/"), int(size), etag))
+            if not (token := page.findtext("{*}NextContinuationToken")):
+                return sorted(files)
+            query["continuation-token"] = token
+
+    def _listing_page(self, query: dict[str, str], n_faults: int = 0) -> ElementTree.Element:
         try:
-            listed = obstore.list(self._store(), f"{PREFIX}/{folder}").collect()
-        except (BaseError, OSError, ValueError) as error:
-            raise TransientError(
-                f"The archive at {self} cannot be listed ({_reason(error)}). Check the network "
-                "and SONIC_ARCHIVE_URL, or give a folder with a copy as --source."
-            ) from None
-        return [
-            ArchiveFile(each["path"].removeprefix(f"{PREFIX}/"), each["size"], each["e_tag"] or "")
-            for each in listed
-            if each["path"].endswith(".csv")
-        ]
+            with download(f"{self.url}?{urlencode(query)}", follows_redirects=True) as answer:
+                if not answer.ok:
+                    raise FileFault.of_status(answer.status_code)
+                with suppress(ElementTree.ParseError):
+                    if (page := ElementTree.fromstring(answer.content)).tag.endswith("Result"):
+                        return page
+                raise FileFault("did not come from an S3 server")
+        except FileFault as fault:
+            if not fault.is_transient or n_faults == _LISTING_RETRIES:
+                raise TransientError(
+                    f"The archive at {self} cannot be listed: the list {fault.reason}. Check the "
+                    "network and SONIC_ARCHIVE_URL, or give a folder with a copy as --source."
+                ) from None
+            fault.wait_or_raise(n_faults)
+        return self._listing_page(query, n_faults + 1)
+
+    def head(self, file: ArchiveFile) -> bytes:
+        """The first bytes, or none if they cannot be had at once."""
+        with suppress(FileFault), self._get(file, f"0-{_HEAD_BYTES - 1}") as answer:
+            return answer.raw.read(_HEAD_BYTES) if answer.ok else b""
+        return b""
 
     def chunks(self, file: ArchiveFile) -> Iterator[bytes]:
         """After a fault, the download goes on from the byte that it had reached."""
-        store, done, pauses = self._store(), 0, iter(_PAUSES_SECONDS)
+        done, n_faults = 0, count()
         while done < file.size:
-            options: obstore.GetOptions = {"if_match": file.stamp} if file.stamp else {}
-            if done:
-                options["range"] = {"offset": done}
             try:
-                answer = obstore.get(store, f"{PREFIX}/{file.name}", options=options)
-                if answer.meta["size"] != file.size:
-                    raise FileFault(_CHANGED)
-                for chunk in answer.stream(min_chunk_size=_READ_BYTES):
-                    done, pauses = done + len(chunk), iter(_PAUSES_SECONDS)
-                    yield bytes(chunk)
-                reason = "the answer ended early"
-            except (PreconditionError, NotFoundError, FileNotFoundError):
-                raise FileFault(_CHANGED) from None
-            except (BaseError, OSError) as error:
-                reason = _reason(error)
-            if done < file.size:
-                if (pause := next(pauses, None)) is None:
-                    raise FileFault(f"could not be downloaded ({reason})", is_transient=True)
-                time.sleep(pause)
+                for chunk in self._chunks_from(file, done):
+                    done, n_faults = done + len(chunk), count()
+                    yield chunk
+                if done < file.size:
+                    raise FileFault("could not be downloaded (the answer ended early)", True)
+            except FileFault as fault:
+                fault.wait_or_raise(next(n_faults))
 
-    def _store(self) -> S3Store:
-        # The address names the bucket already. Unsigned requests need no credentials, so none
-        # are looked for, on this machine or at a metadata address.
-        # Both names are given, or a user's own AWS_ENDPOINT_URL_S3 would win.
-        endpoints: Any = {"endpoint": self.url, "aws_endpoint_url_s3": self.url}
-        return S3Store(
-            "stocktwits-nyu",
-            config=endpoints,
-            region="us-west-2",
-            virtual_hosted_style_request=True,
-            skip_signature=True,
-            client_options={
-                "allow_http": True,
-                "connect_timeout": "10s",
-                "read_timeout": "60s",
-                "timeout": "24h",
-            },
-            retry_config={
-                "max_retries": 4,
-                "retry_timeout": timedelta(minutes=2),
-                "backoff": {
-                    "init_backoff": timedelta(seconds=0.25),
-                    "max_backoff": timedelta(seconds=3),
-                    "base": 2,
-                },
-            },
-        )
+    def _chunks_from(self, file: ArchiveFile, start: int) -> Iterator[bytes]:
+        with self._get(file, f"{start}-" if start else None) as answer:
+            if answer.status_code in (404, 412):
+                raise FileFault(_CHANGED)
+            if not answer.ok:
+                raise FileFault.of_status(answer.status_code)
+            if answer.headers.get("Content-Length") not in (None, str(file.size - start)):
+                raise FileFault(_CHANGED)
+            yield from answer.raw.stream(_READ_BYTES, decode_content=False)
 
-
-def _reason(error: Exception) -> str:
-    """In our own words, since the library's quote the address."""
-    _, has_status, status = str(error).partition("status code: ")
-    return f"HTTP {status[:3]}" if has_status else "no whole answer from an S3 server"
+    def _get(
+        self, file: ArchiveFile, part: str | None
+    ) -> AbstractContextManager[requests.Response]:
+        headers = {"If-Match": file.stamp} if file.stamp else {}
+        headers |= {"Range": f"bytes={part}"} if part else {}
+        address = f"{self.url}/{PREFIX}/{quote(file.name)}"
+        return download(address, headers=headers, follows_redirects=True)
 
 
 class Folder:
@@ -134,9 +135,21 @@ class Folder:
 
     def files(self, folder: str) -> list[ArchiveFile]:
         states = {path.name: path.stat() for path in (self._path / folder).glob("[!.]*.csv")}
-        return [
+        numbers = {int(found[1]) for n in states if (found := re.search(r"(\d{1,4})\.csv$", n))}
+        lacking = sorted(set(range(min(numbers, default=0), max(numbers, default=0))) - numbers)
+        if 0 < len(lacking) <= len(numbers):
+            raise SonicError(
+                f"{self}/{folder} lacks the files numbered {listed([f'{n:03}' for n in lacking])}, "
+                "which could hold any day. Finish the copy."
+            )
+        return sorted(
             ArchiveFile(f"{folder}/{n}", s.st_size, str(s.st_mtime_ns)) for n, s in states.items()
-        ]
+        )
+
+    def head(self, file: ArchiveFile) -> bytes:
+        with suppress(OSError), (self._path / file.name).open("rb") as stream:
+            return stream.read(_HEAD_BYTES)
+        return b""
 
     def chunks(self, file: ArchiveFile) -> Iterator[bytes]:
         path = self._path / file.name

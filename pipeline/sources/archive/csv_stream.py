@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from pipeline.errors import SonicError
 from pipeline.sources.archive.scanning import FileFault
 from pipeline.sources.importing import ImportCounts
 
@@ -16,6 +18,7 @@ _BLOCK_BYTES = 2**20
 _CUT_OFF = "is cut off, or has a quotation mark that is never closed"
 # Read after the file's end. A quote that is left open swallows it.
 _LAST_CELL = b"end of the file"
+_ESCAPE = b"\x01"
 
 
 def csv_batches(
@@ -39,7 +42,9 @@ def csv_batches(
         with arrow_csv.open_csv(
             stream,
             arrow_csv.ReadOptions(use_threads=False, block_size=_BLOCK_BYTES, column_names=names),
-            arrow_csv.ParseOptions(newlines_in_values=True, invalid_row_handler=skip),
+            arrow_csv.ParseOptions(
+                newlines_in_values=True, escape_char=_ESCAPE.decode(), invalid_row_handler=skip
+            ),
             arrow_csv.ConvertOptions(
                 include_columns=columns, column_types=dict.fromkeys(columns, pa.binary())
             ),
@@ -56,13 +61,19 @@ def csv_batches(
         raise stream.fault or FileFault(_CUT_OFF)
 
 
+def _with_returns_escaped(block: bytes) -> bytes:
+    """Only a line feed ends a row, where Arrow would end it at a carriage return too."""
+    block = block.replace(_ESCAPE, 2 * _ESCAPE)
+    return re.sub(rb"\r(?!\n)", _ESCAPE + b"\r", block) if b"\r" in block else block
+
+
 class _Stream(io.RawIOBase):
     """Arrow reads ahead on a thread of its own, so a fault is kept for the caller."""
 
     def __init__(self, chunks: Iterator[bytes], last_row: bytes) -> None:
-        self._chunks = self._then(chunks, last_row)
+        self._chunks = map(_with_returns_escaped, self._then(chunks, last_row))
         self._held = memoryview(b"")
-        self.fault: FileFault | None = None
+        self.fault: Exception | None = None
         self.is_stopped = False
 
     def readable(self) -> bool:
@@ -86,7 +97,7 @@ class _Stream(io.RawIOBase):
                     yield held
                     held = b""
                 held += chunk
-        except FileFault as fault:
+        except (FileFault, SonicError) as fault:
             self.fault = fault
             return
         yield held + last_row * held.endswith(b"\n")

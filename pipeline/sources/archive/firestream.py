@@ -1,22 +1,43 @@
-"""From Firestream's daily backups of the whole site to the store."""
+"""From Firestream's daily backups of the whole site to the store.
 
-from collections.abc import Sequence
+The login goes to Firestream alone, and the presigned address that it answers with is a secret too.
+"""
+
+import gzip
+import io
+import logging
+import re
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from datetime import date
 from functools import partial
+from itertools import count as counting
+from typing import NamedTuple
+from urllib.parse import urljoin
 
+import requests
+from pydantic import SecretStr
 from sqlalchemy import Engine
 
 from pipeline.days.coverage import DAY
+from pipeline.display.output import without_login
 from pipeline.display.progress import Progress
 from pipeline.display.wording import count
 from pipeline.errors import SonicError
+from pipeline.files import ColumnOverrides, ReadOptions
+from pipeline.files.formats.batch import MAX_VALUE, Unreadable
+from pipeline.files.formats.json_records import json_batches
+from pipeline.files.formats.json_values import line_values
+from pipeline.messages import MessageColumns
 from pipeline.settings import Settings
-from pipeline.sources.archive.backups import Backups, scan_backup
-from pipeline.sources.archive.job import Archived, Order, cover, days_vouched_for
-from pipeline.sources.archive.scanning import Scanner
+from pipeline.sources.archive.job import Archived, Order, cover, days_covered_by, days_left
+from pipeline.sources.archive.scanning import FileFault, Meter, Scanner, download
+from pipeline.sources.importing import ImportCounts
 from pipeline.sources.importing.history import save_batch
+from pipeline.sources.importing.symbol_filing import SymbolFiler
+from pipeline.sources.importing.table import TableReader
 from pipeline.store import writing
 from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.surrogate_ids import UserIds
@@ -25,12 +46,13 @@ FIRESTREAM = "firestream"
 
 # A backup that was not there yet is asked for again for this long.
 _TOP_UP = 6 * DAY
+_READ_BYTES = 2**16
 
 
 def first_day_to_top_up(engine: Engine, symbols: Sequence[str], end: date) -> date:
     """A week before the end, or the last day stored if the top-ups have paused for longer."""
     with engine.connect() as connection:
-        stored = (days_vouched_for(connection, FIRESTREAM, symbol) for symbol in symbols)
+        stored = (days_covered_by(connection, FIRESTREAM, symbol) for symbol in symbols)
         return min(end - _TOP_UP, *(max(days, default=end) for days in stored))
 
 
@@ -43,39 +65,139 @@ class FirestreamJob:
                 "SONIC_FIRESTREAM_LOGIN, as USER:PASSWORD."
             )
         self._engine, self.order = engine, order
-        self._backups = Backups(settings.firestream_url, login)
+        self._scan = partial(_scan_backup, settings.firestream_url, login, order)
         with engine.connect() as connection:
-            covered = [days_vouched_for(connection, FIRESTREAM, symbol) for symbol in order.symbols]
-        self._days = sorted(set(order.days) - set.intersection(*covered))
+            self._days = days_left(connection, FIRESTREAM, order)
         self.notice: str | None = None
         if self._days:
             self.notice = (
                 f"This reads {count(len(self._days), 'daily backup')} of the whole site from "
-                f"{self._backups}, which does not tell their size beforehand, and keeps only "
-                f"{order}. The terms of your licence from StockTwits apply."
+                f"{without_login(settings.firestream_url)}, which does not tell their size "
+                f"beforehand, and keeps only {order}. The terms of your licence from StockTwits "
+                "apply."
             )
 
     def run(self, progress: Progress, cluster: Executor | None = None) -> Archived:
-        result, sizes = Archived(), list[int]()
+        result = Archived()
 
         def report(under_way: int) -> None:
-            expected = sum(sizes) * len(self._days) // len(sizes) if sum(sizes) else None
-            progress(sum(sizes) + under_way, expected)
+            done, n_days = sum(result.sizes), len(self._days) - len(result.gaps)
+            progress(done + under_way, done * n_days // len(result.sizes) if done else None)
 
         scanner = Scanner[date](cluster, report)
-        work = partial(scan_backup, self._backups, self.order)
-        with closing(scanner.scan(work, self._days)) as scans:
+        with closing(scanner.scan(self._scan, self._days)) as scans:
             for day, backup in scans:
                 if backup is None:
                     result.gaps.append(day)
-                else:
-                    with writing(self._engine, MESSAGES_LOCK) as connection:
-                        if backup.messages.ids:
-                            batch = UserIds(connection).fill_in(backup.messages)
-                            save_batch(connection, batch, result.counts, set())
-                        cover(connection, FIRESTREAM, self.order.symbols, [day])
-                    result.counts.add(backup.counts)
-                sizes.append(backup.size if backup else 0)
+                    continue
+                with writing(self._engine, MESSAGES_LOCK) as connection:
+                    if backup.messages.ids:
+                        batch = UserIds(connection).fill_in(backup.messages)
+                        save_batch(connection, batch, result.counts, set())
+                    cover(connection, FIRESTREAM, self.order.symbols, [day])
+                result.counts.add(backup.counts)
+                result.sizes.append(backup.size)
         scanner.raise_faults(lambda day: f"The backup of {day}", "Such a day stays a gap.")
         result.gaps.sort()
         return result
+
+
+class _Backup(NamedTuple):
+    messages: MessageColumns
+    counts: ImportCounts
+    size: int
+
+
+def _scan_backup(
+    url: str, login: SecretStr, order: Order, day: date, meter: Meter
+) -> _Backup | None:
+    """None if the day has no backup, or one without a record. This can run on any worker."""
+    for name in ("connection", "connectionpool", "poolmanager", "response"):
+        logging.getLogger(f"urllib3.{name}").disabled = True
+    n_faults = counting()
+    while True:
+        meter.n_bytes = 0
+        try:
+            return _try_backup(f"{url}/backups/message/{day:%Y/%m/%d}", login, order, meter)
+        except FileFault as fault:
+            if meter.is_stopped:
+                raise
+            fault.wait_or_raise(next(n_faults))
+
+
+def _try_backup(address: str, login: SecretStr, order: Order, meter: Meter) -> _Backup | None:
+    user, _, password = login.get_secret_value().encode().partition(b":")
+    with download(address, (user, password)) as answer:
+        if answer.status_code in (401, 403):
+            raise SonicError(
+                f"Firestream refused the login (HTTP {answer.status_code}). "
+                "Correct SONIC_FIRESTREAM_LOGIN."
+            )
+        if not answer.is_redirect:
+            return _read_backup(answer, order, meter)
+    with download(urljoin(address, answer.headers["Location"])) as answer:
+        if answer.status_code == 403:
+            # The presigned address has expired, and the next try gets a new one.
+            raise FileFault("could not be downloaded (HTTP 403)", is_transient=True)
+        return _read_backup(answer, order, meter)
+
+
+def _read_backup(answer: requests.Response, order: Order, meter: Meter) -> _Backup | None:
+    if answer.status_code == 404:
+        return None
+    if answer.status_code != 200:
+        raise FileFault.of_status(answer.status_code)
+    naming, has_records = _naming(order.symbols), False
+
+    def worth_parsing(lines: Iterable[bytes]) -> Iterator[str]:
+        nonlocal has_records
+        for line in lines:
+            is_whole = line.rstrip().endswith(b"}")
+            has_records |= is_whole
+            # A broken line is passed on too, so that it is counted.
+            if not is_whole or naming.search(line.upper()):
+                yield line.decode("utf-8-sig", "replace")
+
+    chunks = _Chunks(meter.counting(answer.raw.stream(_READ_BYTES, decode_content=False)))
+    try:
+        with io.BufferedReader(gzip.GzipFile(fileobj=chunks), 2**20) as file:
+            found = _messages(worth_parsing(iter(lambda: file.readline(MAX_VALUE), b"")), order)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise FileFault("is damaged or cut off") from None
+    return _Backup(*found, meter.n_bytes) if has_records else None
+
+
+def _naming(symbols: Sequence[str]) -> re.Pattern[bytes]:
+    """Finds a symbol in an upper-case line of JSON, as a cashtag or a whole value but not a key."""
+    names = "|".join(map(re.escape, symbols))
+    return re.compile(rf'"(?:{names})"(?!\s*:)|(?:\$|\\U0024)(?:{names})(?!\w)'.encode())
+
+
+def _messages(lines: Iterable[str], order: Order) -> tuple[MessageColumns, ImportCounts]:
+    """Only a batch of lines is in memory at a time, beside the wanted messages."""
+    overrides, counts, wanted = ColumnOverrides(None), ImportCounts(), MessageColumns.of()
+    reader = TableReader(overrides, ReadOptions(), SymbolFiler(None), lambda: iter(()))
+    first, last, symbols = str(order.start), str(order.end), set(order.symbols)
+    try:
+        for batch in json_batches(line_values(lines), overrides.field_of):
+            batch.source = "it"
+            found = reader.messages(batch, counts)
+            is_wanted = [
+                first <= time[:10] <= last and not symbols.isdisjoint(named)
+                for time, named in zip(found.times, found.symbols, strict=True)
+            ]
+            wanted.extend(found.where(is_wanted))
+    except (SonicError, Unreadable) as error:
+        raise FileFault(f"is in a layout that is not known ({str(error)[:200]})") from None
+    return wanted, counts
+
+
+class _Chunks(io.RawIOBase):
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks, self._held = chunks, b""
+
+    def read(self, size: int = -1) -> bytes:
+        while len(self._held) < size and (chunk := next(self._chunks, b"")):
+            self._held += chunk
+        piece, self._held = self._held[:size], self._held[size:]
+        return piece

@@ -1,17 +1,15 @@
 """What every bulk source is asked for, and what it gives."""
 
 from collections.abc import Iterable
-from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from datetime import date
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from sqlalchemy import Connection, select
 
 from pipeline.batching import in_lists
 from pipeline.days.coverage import days_from
-from pipeline.display.progress import Progress
-from pipeline.display.wording import count, listed
+from pipeline.display.wording import count, in_bytes, listed
 from pipeline.sources.importing import ImportCounts
 from pipeline.store import insert_new
 from pipeline.store.tables.messages import imported_days
@@ -33,28 +31,32 @@ class Order(NamedTuple):
 @dataclass
 class Archived:
     counts: ImportCounts = field(default_factory=ImportCounts)
+    sizes: list[int] = field(default_factory=list)
+    """Of the files that were read, in bytes."""
     gaps: list[date] = field(default_factory=list)
     """The days that were asked for, and that the source does not hold whole."""
+    doubts: list[str] = field(default_factory=list)
+    """Sentences on why a covered day may not be whole."""
 
     def __str__(self) -> str:
-        if not self.gaps:
-            return f"{self.counts} Every day is covered."
-        which = listed([str(day) for day in self.gaps], 3)
-        return f"{self.counts} The source leaves a gap of {count(len(self.gaps), 'day')}: {which}."
+        read = f"Read {in_bytes(sum(self.sizes))} in {count(len(self.sizes), 'file')}."
+        if self.gaps:
+            which = listed([str(day) for day in self.gaps], 3)
+            days = f"The source leaves a gap of {count(len(self.gaps), 'day')}: {which}."
+        else:
+            days = f"Every day is covered{', as far as the source shows' if self.doubts else ''}."
+        return " ".join([str(self.counts), read, days, *self.doubts])
 
 
-class Job(Protocol):
-    order: Order
-    notice: str | None
-    """How much will be read and under whose terms; None if nothing is to be downloaded."""
-
-    def run(self, progress: Progress, cluster: Executor | None = None) -> Archived:
-        """Progress is in bytes. Without a cluster, this machine's cores scan the files."""
-
-
-def days_vouched_for(connection: Connection, source: str, symbol: str) -> set[date]:
+def days_covered_by(connection: Connection, source: str, symbol: str) -> set[date]:
     query = select(imported_days.c.day).filter_by(symbol=symbol, source=source)
     return set(connection.scalars(query))
+
+
+def days_left(connection: Connection, source: str, order: Order) -> list[date]:
+    """Those that the source has not covered for every symbol."""
+    covered = (days_covered_by(connection, source, symbol) for symbol in order.symbols)
+    return sorted(set(order.days) - set.intersection(*covered))
 
 
 def cover(connection: Connection, source: str, symbols: Iterable[str], days: list[date]) -> None:

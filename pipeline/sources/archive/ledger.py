@@ -1,17 +1,19 @@
 """What a job on the NYU archive keeps in the store, so that it can stop at any moment."""
 
 import hashlib
+import zlib
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import Connection, Text, cast, delete, func, select
 
 from pipeline.batching import in_lists
+from pipeline.intervals import Intervals
 from pipeline.messages import Message, Reactions
 from pipeline.sources.archive.bucket import TEXTS, ArchiveFile
 from pipeline.sources.archive.job import Order
-from pipeline.sources.archive.ranges import Ints, Ranges
 from pipeline.store import insert_new
 from pipeline.store.purged import purged_among
 from pipeline.store.tables.archive import archive_files, archive_pending, archive_progress
@@ -22,26 +24,37 @@ _ABANDONED_AFTER = timedelta(days=30)
 class Ledger:
     def __init__(self, archive: str, order: Order) -> None:
         self._archive = archive
-        self.job = hashlib.sha256(repr((archive, *order)).encode()).hexdigest()[:16]
+        self.job = digest((archive, *order))
         self._is_pending = archive_pending.c.job == self.job
 
-    def learnt(self, connection: Connection) -> dict[str, tuple[str, bytes]]:
-        """Each scanned file's version then, and its packed ranges."""
-        query = select(*archive_files.c["name", "version", "held"]).filter_by(archive=self._archive)
-        return {name: (version, held) for name, version, held in connection.execute(query)}
+    def versions(self, connection: Connection) -> dict[str, str]:
+        """For each name of which something is remembered, the version that it was seen in."""
+        query = select(*archive_files.c["name", "version"]).filter_by(archive=self._archive)
+        return dict(connection.execute(query).all())
+
+    def recall(self, connection: Connection, name: str, version: str) -> Intervals | None:
+        """What was seen under this name, unless that was in another version."""
+        key = {"archive": self._archive, "name": name, "version": version}
+        if (packed := connection.scalar(select(archive_files.c.held).filter_by(**key))) is None:
+            return None
+        return np.cumsum(np.frombuffer(zlib.decompress(packed), "<i8")).reshape(-1, 2)
+
+    def remember(self, connection: Connection, name: str, version: str, held: Intervals) -> None:
+        packed = zlib.compress(np.diff(held.ravel(), prepend=0).astype("<i8").tobytes(), 1)
+        key = {"archive": self._archive, "name": name}
+        connection.execute(delete(archive_files).filter_by(**key))
+        connection.execute(archive_files.insert(), {**key, "version": version, "held": packed})
 
     def finished(self, connection: Connection) -> dict[str, str]:
         query = select(*archive_progress.c["name", "version"]).filter_by(job=self.job)
         return dict(connection.execute(query).all())
 
-    def finish(self, connection: Connection, file: ArchiveFile, held: Ranges) -> None:
-        for table, owner, facts in (
-            (archive_files, {"archive": self._archive}, {"held": held.packed()}),
-            (archive_progress, {"job": self.job}, {"read_at": datetime.now(UTC)}),
-        ):
-            connection.execute(delete(table).filter_by(name=file.name, **owner))
-            row = {"name": file.name, "version": file.version, **owner, **facts}
-            connection.execute(table.insert(), row)
+    def finish(self, connection: Connection, file: ArchiveFile, held: Intervals) -> None:
+        self.remember(connection, file.name, file.version, held)
+        key = {"job": self.job, "name": file.name}
+        connection.execute(delete(archive_progress).filter_by(**key))
+        row = {**key, "version": file.version, "read_at": datetime.now(UTC)}
+        connection.execute(archive_progress.insert(), row)
 
     def hold(self, connection: Connection, file: ArchiveFile, messages: Iterable[Message]) -> None:
         """Keep a file's messages until their texts are found, in whichever file of texts."""
@@ -58,7 +71,7 @@ class Ledger:
             texts = archive_progress.c.name.startswith(f"{TEXTS}/")
             connection.execute(delete(archive_progress).filter_by(job=self.job).where(texts))
 
-    def pending_ids(self, connection: Connection) -> Ints:
+    def pending_ids(self, connection: Connection) -> NDArray[np.int64]:
         ids = select(archive_pending.c.message_id).where(self._is_pending).order_by("message_id")
         return np.fromiter(connection.scalars(ids.execution_options(yield_per=50_000)), np.int64)
 
@@ -75,17 +88,9 @@ class Ledger:
             connection.execute(delete(archive_pending).where(*these))
             yield [
                 Message(
-                    key,
-                    user,
-                    time,
-                    "",
-                    label,
-                    tuple(symbols.split()),
-                    None,
-                    None,
-                    Reactions(True, link),
+                    key, user, time, "", tag, tuple(names.split()), reactions=Reactions(True, to)
                 )
-                for key, user, time, label, symbols, link in rows
+                for key, user, time, tag, names, to in rows
             ]
 
     def close(self, connection: Connection) -> None:
@@ -95,3 +100,7 @@ class Ledger:
         ended = [self.job, *connection.scalars(jobs.having(is_old))]
         for table in (archive_pending, archive_progress):
             connection.execute(delete(table).where(table.c.job.in_(ended)))
+
+
+def digest(facts: object) -> str:
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]

@@ -1,17 +1,17 @@
 """From the NYU archive to the store: the wanted rows of every list of messages, then their texts.
 
-The two kinds of file are cut at different places, and nothing is assumed of their order. A file is
-passed over only if an earlier whole scan has shown that it holds nothing that is wanted.
+The two kinds of file are cut at different places, and nothing rests on their order. A file is
+passed over only if a whole scan has shown that it holds nothing wanted, or if every text is found.
 """
 
 import logging
-import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from datetime import date
 from functools import partial
+from itertools import chain, takewhile
 
 import numpy as np
 from sqlalchemy import Connection, Engine, func, select
@@ -22,12 +22,19 @@ from pipeline.display.progress import Progress
 from pipeline.display.wording import count, in_bytes, listed
 from pipeline.errors import SonicError
 from pipeline.files.cells import NO_TEXT, read_text
+from pipeline.intervals import hold_any, merged
 from pipeline.messages import MalformedMessage, Message, MessageColumns
-from pipeline.sources.archive.bucket import FEATURES, TEXTS, ArchiveFile, Bucket, Folder
-from pipeline.sources.archive.job import Archived, Order, cover, days_vouched_for
-from pipeline.sources.archive.ledger import Ledger
-from pipeline.sources.archive.nyu_files import scan_features, scan_texts
-from pipeline.sources.archive.ranges import Ints, Ranges
+from pipeline.sources.archive.bucket import (
+    FEATURES,
+    PUBLISHED_FILES,
+    TEXTS,
+    ArchiveFile,
+    Bucket,
+    Folder,
+)
+from pipeline.sources.archive.job import Archived, Order, cover, days_covered_by, days_left
+from pipeline.sources.archive.ledger import Ledger, digest
+from pipeline.sources.archive.nyu_files import Ids, likely_holders, scan_features, scan_texts
 from pipeline.sources.archive.scanning import Scanner
 from pipeline.sources.importing.history import save_batch
 from pipeline.store import writing
@@ -37,92 +44,106 @@ from pipeline.store.tables.messages import message_symbols, messages
 
 logger = logging.getLogger(__name__)
 
-TERMS = (
-    "The archive is by Li, Al Ansari and Kaufman (2025), whom to cite. It states no licence that "
-    "we know of, so check its terms and StockTwits' own before you use it."
+_TERMS = (
+    "Cite it as Li, X., Al Ansari, N. and Kaufman, A. (2025), “StockTwits: Comprehensive records "
+    "of a financial social media platform from 2008 to 2022”, Journal of Quantitative Description: "
+    "Digital Media 5, doi:10.51685/jqd.2025.020. It states no licence that we know of, so check "
+    "its terms and StockTwits' own before you use it."
 )
 _NOT_COVERED = "No day counts as covered until every file that could hold it has been read."
-# The whole site is never silent for so long, so a copy that is lacks files.
-_LONGEST_SILENCE_DAYS = 31
+_LAST_YEAR_VOUCHED_FOR = 2022
 _MOST_LOST_TEXTS = 0.1
 
 
 class NyuJob:
     def __init__(self, engine: Engine, place: Bucket | Folder, order: Order) -> None:
         self._engine, self._place, self.order = engine, place, order
-        self._features, self._texts = (_listing(place, folder) for folder in (FEATURES, TEXTS))
-        self._ledger = Ledger(str(place), order)
-        self._result, self._n_read = Archived(), 0
-        files = [*self._features, *self._texts]
+        self._files = {folder: _listing(place, folder) for folder in PUBLISHED_FILES}
+        self._version = digest(self._files)
+        self._ledger, self._result = Ledger(str(place), order), Archived()
+        # Ending with the day after, the days of two orders that follow each other merge.
+        self._ordinals = order.start.toordinal(), order.end.toordinal() + 1
         with engine.connect() as connection:
-            learnt = self._ledger.learnt(connection)
-            self._held = {
-                file: learnt[file.name][1]
-                for file in files
-                if file.name in learnt and learnt[file.name][0] == file.version
-            }
-            changed = [f.name for f in files if f.name in learnt and f not in self._held]
-            if changed:
-                logger.warning(
-                    f"Changed since the last scan, and so read again: {listed(changed)}."
-                )
-            self._has_work = bool(changed) or not all(
-                self._is_done(connection, s) for s in order.symbols
+            self._warn_of_changes(connection)
+            self._has_work = bool(self._ledger.finished(connection)) or not all(
+                self._is_done(connection, symbol) for symbol in order.symbols
             )
-            self._finished = self._ledger.finished(connection)
-            self._has_work |= bool(self._finished)
-            self._n_bytes = sum(file.size for file in self._files_to_read(connection))
+            self._n_bytes = self._most_bytes(connection) if self._has_work else 0
         self.notice = None
         if self._n_bytes and isinstance(place, Bucket):
             self.notice = (
-                f"This reads up to {in_bytes(self._n_bytes)} from {place}, and keeps only "
-                f"{order}. {TERMS}"
+                f"This reads up to {in_bytes(self._n_bytes)} from {place}, stops once it has every "
+                f"wanted text, and keeps only {order}. {_TERMS}"
             )
 
     def run(self, progress: Progress, cluster: Executor | None = None) -> Archived:
-        scanner = Scanner[ArchiveFile](cluster, lambda n: progress(self._n_read + n, self._n_bytes))
+        sizes = self._result.sizes
+        scanner = Scanner[ArchiveFile](cluster, lambda n: progress(sum(sizes) + n, self._n_bytes))
         with trying_lock(self._engine, f"archive {self._ledger.job}") as is_ours:
             if not is_ours:
                 raise SonicError(f"Another process is fetching {self.order}. Wait for it to end.")
             if self._has_work:
-                with self._engine.connect() as connection:
-                    self._finished = self._ledger.finished(connection)
                 self._read_features(scanner)
                 self._read_texts(scanner)
                 self._close()
         with self._engine.connect() as connection:
-            covered = [days_vouched_for(connection, NYU, symbol) for symbol in self.order.symbols]
-        self._result.gaps = sorted(set(self.order.days) - set.intersection(*covered))
+            self._result.gaps = days_left(connection, NYU, self.order)
+        self._result.doubts = list(self._doubts())
         return self._result
 
+    def _warn_of_changes(self, connection: Connection) -> None:
+        seen = self._ledger.versions(connection)
+        files = chain(*self._files.values())
+        if changed := [f.name for f in files if seen.get(f.name, f.version) != f.version]:
+            logger.warning(f"Changed since the last scan, and so read again: {listed(changed)}.")
+
+    def _doubts(self) -> Iterator[str]:
+        short = [
+            f"{len(files)} of the {PUBLISHED_FILES[folder]} published files in {folder}/"
+            for folder, files in self._files.items()
+            if len(files) < PUBLISHED_FILES[folder]
+        ]
+        if short:
+            yield (
+                f"This copy is incomplete: it has {listed(short)}, so even a covered day may lack "
+                "messages. Finish the copy, and run the command again."
+            )
+        covered = set(self.order.days).difference(self._result.gaps)
+        if any(day.year > _LAST_YEAR_VOUCHED_FOR for day in covered):
+            yield f"The archive's authors vouch only for {_LAST_YEAR_VOUCHED_FOR} and before."
+
     def _is_done(self, connection: Connection, symbol: str) -> bool:
-        is_known = all(file in self._held for file in self._features)
-        days = self._days_held() if is_known else [d for d in self.order.days if d <= NYU_DAYS[1]]
-        return days_vouched_for(connection, NYU, symbol).issuperset(days)
-
-    def _files_to_read(self, connection: Connection) -> list[ArchiveFile]:
-        if not self._has_work:
-            return []
-        if features := self._needed(self._features, self._wanted_days):
-            return [*features, *self._texts]
-        return self._needed(self._texts, self._ledger.pending_ids(connection))
-
-    @property
-    def _wanted_days(self) -> Ints:
-        # A day more at each end, for a time that is written in another zone.
-        return np.arange(self.order.start.toordinal() - 1, self.order.end.toordinal() + 2)
-
-    def _needed(self, files: Iterable[ArchiveFile], wanted: Ints) -> list[ArchiveFile]:
-        return [file for file in files if self._could_hold(file, wanted)]
-
-    def _could_hold(self, file: ArchiveFile, wanted: Ints) -> bool:
-        if not len(wanted) or self._finished.get(file.name) == file.version:
+        """Whether these days were taken from the very files that are there now, and are kept."""
+        taken = self._ledger.recall(connection, symbol, self._version)
+        start, end = self._ordinals
+        if taken is None or not any(since <= start and end <= until for since, until in taken):
             return False
-        return file not in self._held or Ranges.unpacked(self._held[file]).hold_any(wanted)
+        return days_covered_by(connection, NYU, symbol).issuperset(self._days_held(connection))
+
+    def _most_bytes(self, connection: Connection) -> int:
+        if features := self._features_to_read(connection):
+            return _size([*features, *self._files[TEXTS]])
+        return _size(self._to_read(connection, TEXTS, self._ledger.pending_ids(connection)))
+
+    def _features_to_read(self, connection: Connection) -> list[ArchiveFile]:
+        # A day more at each end, for a time that is written in another zone.
+        days = np.arange(self._ordinals[0] - 1, self._ordinals[1] + 1)
+        return list(self._to_read(connection, FEATURES, days))
+
+    def _to_read(self, connection: Connection, folder: str, wanted: Ids) -> dict[ArchiveFile, bool]:
+        """The unread files that could hold one of these numbers, and whether a scan has said so."""
+        finished, found = self._ledger.finished(connection), {}
+        for file in self._files[folder]:
+            if len(wanted) and finished.get(file.name) != file.version:
+                held = self._ledger.recall(connection, file.name, file.version)
+                if held is None or hold_any(held, wanted):
+                    found[file] = held is not None
+        return found
 
     def _read_features(self, scanner: Scanner[ArchiveFile]) -> None:
-        work = partial(scan_features, self._place, self.order)
-        with closing(scanner.scan(work, self._needed(self._features, self._wanted_days))) as scans:
+        with self._engine.connect() as connection:
+            files = self._features_to_read(connection)
+        with closing(scanner.scan(partial(scan_features, self._place, self.order), files)) as scans:
             for file, found in scans:
                 with writing(self._engine, MESSAGES_LOCK) as connection:
                     known = _with_texts(connection, [message.id for message in found.messages])
@@ -131,21 +152,34 @@ class NyuJob:
                     self._ledger.hold(connection, file, waiting)
                     self._ledger.finish(connection, file, found.days)
                 self._result.counts.add(found.counts)
-                self._held[file], self._n_read = found.days.packed(), self._n_read + file.size
+                self._result.sizes.append(file.size)
         scanner.raise_faults(lambda file: file.name, _NOT_COVERED)
 
     def _read_texts(self, scanner: Scanner[ArchiveFile]) -> None:
+        """In rounds: the files known to hold a wanted text, the likely ones, and all the others."""
+        wanted, files = self._texts_left()
+        self._scan_texts(scanner, wanted, [file for file, is_known in files.items() if is_known])
+        wanted, files = self._texts_left()
+        guesses = likely_holders(self._place, self._files[TEXTS], wanted) if files else []
+        for guess in (*guesses, set(files)):
+            self._scan_texts(scanner, wanted, sorted(guess & files.keys() - scanner.faults.keys()))
+            wanted, files = self._texts_left()
+        if len(wanted):
+            scanner.raise_faults(lambda file: file.name, _NOT_COVERED)
+
+    def _texts_left(self) -> tuple[Ids, dict[ArchiveFile, bool]]:
         with self._engine.connect() as connection:
-            wanted, self._finished = (
-                self._ledger.pending_ids(connection),
-                self._ledger.finished(connection),
-            )
-        # Files that are known to hold a wanted text go first: once all are found, none is needed.
-        files = sorted(self._needed(self._texts, wanted), key=lambda file: file not in self._held)
-        self._n_bytes = self._n_read + sum(file.size for file in files)
+            wanted = self._ledger.pending_ids(connection)
+            return wanted, self._to_read(connection, TEXTS, wanted)
+
+    def _scan_texts(
+        self, scanner: Scanner[ArchiveFile], wanted: Ids, files: list[ArchiveFile]
+    ) -> None:
+        self._n_bytes = sum(self._result.sizes) + _size(files)
         is_missing = np.ones(len(wanted), bool)
-        still_needed = (file for file in files if self._could_hold(file, wanted[is_missing]))
-        with closing(scanner.scan(partial(scan_texts, self._place, wanted), still_needed)) as scans:
+        until_all_are_found = takewhile(lambda _: is_missing.any(), files)
+        work = partial(scan_texts, self._place, wanted)
+        with closing(scanner.scan(work, until_all_are_found)) as scans:
             for file, found in scans:
                 with writing(self._engine, MESSAGES_LOCK) as connection:
                     for batch in self._ledger.take(connection, found.bodies):
@@ -153,8 +187,7 @@ class NyuJob:
                     self._ledger.finish(connection, file, found.ids)
                 is_missing[np.searchsorted(wanted, list(found.bodies))] = False
                 self._result.counts.add(found.counts)
-                self._n_read += file.size
-        scanner.raise_faults(lambda file: file.name, _NOT_COVERED)
+                self._result.sizes.append(file.size)
 
     def _with_bodies(self, batch: Iterable[Message], bodies: dict[int, bytes]) -> list[Message]:
         """As in an import, a message with no text is kept only for its tag."""
@@ -184,8 +217,11 @@ class NyuJob:
             if lost:
                 logger.warning(f"No file holds the text of {count(lost.total(), 'message')}.")
             thin = {day for day, n in lost.items() if n > self._bearable_loss(connection, day)}
-            days = [day for day in self._days_held() if day not in thin]
-            cover(connection, NYU, self.order.symbols, days)
+            cover(connection, NYU, self.order.symbols, sorted(self._days_held(connection) - thin))
+            for symbol in self.order.symbols:
+                earlier = self._ledger.recall(connection, symbol, self._version)
+                taken = [self._ordinals, *([] if earlier is None else earlier)]
+                self._ledger.remember(connection, symbol, self._version, merged(taken))
             self._ledger.close(connection)
 
     def _bearable_loss(self, connection: Connection, day: date) -> float:
@@ -193,36 +229,26 @@ class NyuJob:
         n_stored: int = connection.execute(select(func.count()).where(*own)).scalar_one()
         return max(1, _MOST_LOST_TEXTS * n_stored)
 
-    def _days_held(self) -> list[date]:
-        """The wanted days that the archive holds whole. Its thin tail after 2022 has none."""
-        ranges = (Ranges.unpacked(self._held[file]) for file in self._features)
-        spans = sorted(span for each in ranges for span in zip(each.lows, each.highs, strict=True))
-        days, reach = set[int](), 0
-        first, last = self.order.start.toordinal(), min(self.order.end, NYU_DAYS[1]).toordinal()
-        for low, high in spans:
-            start = reach if reach and 0 < low - reach <= _LONGEST_SILENCE_DAYS else low
-            days.update(range(max(start, first), min(high, last) + 1))
-            reach = max(reach, high)
-        return list(map(date.fromordinal, sorted(days)))
+    def _days_held(self, connection: Connection) -> set[date]:
+        """The wanted days before the thin tail on which anybody wrote about anything."""
+        ordinals = set[int]()
+        for file in self._files[FEATURES]:
+            if (held := self._ledger.recall(connection, file.name, file.version)) is not None:
+                ordinals.update(*(range(first, last + 1) for first, last in held))
+        return {d for d in self.order.days if d <= NYU_DAYS[1] and d.toordinal() in ordinals}
 
 
 def _listing(place: Bucket | Folder, folder: str) -> list[ArchiveFile]:
-    files = sorted(place.files(folder))
-    if not files:
-        raise SonicError(
-            f"The archive at {place} has no CSV file in {folder}/. Check SONIC_ARCHIVE_URL, or "
-            "that the copy is whole."
-        )
-    numbers = {
-        int(found[1]) for file in files if (found := re.search(r"(\d{1,4})\.csv$", file.name))
-    }
-    lacking = sorted(set(range(min(numbers, default=0), max(numbers, default=0))) - numbers)
-    if 0 < len(lacking) <= len(numbers) and isinstance(place, Folder):
-        raise SonicError(
-            f"{place}/{folder} lacks the files numbered {listed([f'{n:03}' for n in lacking])}, "
-            "which could hold any day. Finish the copy."
-        )
-    return files
+    if files := place.files(folder):
+        return files
+    raise SonicError(
+        f"The archive at {place} has no CSV file in {folder}/. Check SONIC_ARCHIVE_URL, or that "
+        "the copy is whole."
+    )
+
+
+def _size(files: Iterable[ArchiveFile]) -> int:
+    return sum(file.size for file in files)
 
 
 def _with_texts(connection: Connection, ids: list[int]) -> set[int]:

@@ -1,14 +1,18 @@
-"""Scanning many files side by side, on threads or on a cluster."""
+"""Downloading and scanning many files side by side, on threads or on a cluster."""
 
+import time
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import nullcontext
-from typing import Generic, TypeVar
+from contextlib import contextmanager, nullcontext
+from typing import Any, Generic, TypeVar
 
 import loky
+import requests
+import urllib3
 
 from pipeline.display.wording import listed
 from pipeline.errors import SonicError, TransientError
+from pipeline.web import plain_session
 
 Item = TypeVar("Item", bound=Hashable)
 Result = TypeVar("Result")
@@ -17,6 +21,8 @@ Result = TypeVar("Result")
 _MOST_THREADS = 6
 _TASKS_ON_A_CLUSTER = 32
 _REPORT_SECONDS = 0.5
+_PAUSES_SECONDS = (0.5, 2, 5, 15, 30)
+_TIMEOUT_SECONDS = (10, 60)
 
 
 class FileFault(Exception):
@@ -25,6 +31,41 @@ class FileFault(Exception):
     def __init__(self, reason: str, is_transient: bool = False) -> None:
         super().__init__(reason, is_transient)
         self.reason, self.is_transient = reason, is_transient
+
+    @classmethod
+    def of_status(cls, status: int) -> "FileFault":
+        may_pass = status >= 500 or status in (408, 429)
+        return cls(f"could not be downloaded (HTTP {status})", may_pass)
+
+    def wait_or_raise(self, n_earlier: int) -> None:
+        """Pause before the next try, if there is any point in one."""
+        if not self.is_transient or n_earlier >= len(_PAUSES_SECONDS):
+            raise self
+        time.sleep(_PAUSES_SECONDS[n_earlier])
+
+
+@contextmanager
+def download(
+    address: str,
+    login: tuple[bytes, bytes] | None = None,
+    headers: dict[str, str] | None = None,
+    follows_redirects: bool = False,
+) -> Iterator[requests.Response]:
+    """No library's error is passed on, since it might quote a signed address or a password."""
+    in_address = requests.utils.get_auth_from_url(address)
+    # With no `auth` at all, requests would send a login from .netrc.
+    auth: Any = login or (in_address if any(in_address) else lambda request: request)
+    headers = {"Accept-Encoding": "identity", **(headers or {})}
+    try:
+        with (
+            plain_session(address, follows_redirects) as session,
+            session.get(
+                address, auth=auth, headers=headers, stream=True, timeout=_TIMEOUT_SECONDS
+            ) as answer,
+        ):
+            yield answer
+    except (OSError, urllib3.exceptions.HTTPError):
+        raise FileFault("could not be downloaded (the connection failed)", True) from None
 
 
 class Meter:

@@ -167,7 +167,7 @@ def _explain(error: Exception) -> Exception:
     if isinstance(error, requests.Timeout | urllib3.exceptions.TimeoutError):
         return _Unanswered("a timeout")
     if isinstance(error, requests.exceptions.SSLError):
-        return _Unanswered("a failed TLS handshake or an untrusted certificate")
+        return _Unanswered("a failed TLS handshake")
     if error.args and isinstance(error.args[0], urllib3.exceptions.MaxRetryError):
         return _Unanswered("no connection")
     return TransientFault("a dropped connection")

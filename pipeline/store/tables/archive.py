@@ -6,10 +6,15 @@ from pipeline.store.tables.base import Id, UtcTime, key, optional, required, tab
 
 archive_files = table(
     "archive_files",
-    "What a whole scan saw in each file of an archive, so that later ones can pass over it.",
+    "What a whole scan saw in each file of an archive, so that later ones can pass over it. "
+    "A row that is named for a symbol has the days for which that symbol was taken.",
     key("archive", Text, "The archive's address or folder."),
-    key("name", Text, "The file's folder and name."),
-    required("version", Text, "Its size and ETag or time of change, at the scan."),
+    key("name", Text, "The file's folder and name, or a symbol."),
+    required(
+        "version",
+        Text,
+        "Its size and ETag or time of change, at the scan; or a digest of all.",
+    ),
     required("held", LargeBinary, "Ranges that hold all its days or, for texts, all its ids."),
 )
 

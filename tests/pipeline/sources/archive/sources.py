@@ -42,16 +42,33 @@ def history_table(paths, symbol):
     ).reset_index(drop=True)
 
 
-def archive_files(table, n_features=4, n_texts=5):
+def invented_table(ids, times, **columns):
+    """Messages about NEW."""
+    usual = {"user_id": 1, "symbol_list": "['NEW']", "message_body": "up"}
+    empty = dict.fromkeys(["sentiment", "parent_message_id", "in_reply_to_message_id"])
+    times = pd.to_datetime(times).strftime("%Y-%m-%dT10:00:00Z")
+    return pd.DataFrame({"message_id": ids, "created_at": times, **usual, **empty, **columns})
+
+
+def write_copy(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+
+
+def archive_files(table, n_features=4, n_texts=5, blocks_as=str):
     """Blocks of ids are ordered by their names as text, and the two folders are cut differently."""
-    table = table.iloc[(table.message_id // 1000).astype(str).argsort(kind="stable")]
+    table = table.iloc[(table.message_id // 1000).astype(blocks_as).argsort(kind="stable")]
     folders = {
         "feature_wo_messages/feature_wo_messages": (table.drop(columns="message_body"), n_features),
         "messages/msg": (table[["message_id", "message_body"]], n_texts),
     }
     return {
         f"{name}_{n:03}.csv": rows[n * len(rows) // count : (n + 1) * len(rows) // count]
+        # The archive does not quote a text for a carriage return.
+        .replace("\r", "\ufdd0", regex=True)
         .to_csv(index=False)
+        .replace("\ufdd0", "\r")
         .encode()
         for name, (rows, count) in folders.items()
         for n in range(count)
@@ -83,13 +100,14 @@ class S3:
         self.requests += [request] * is_read
         if is_read and not name:
             request["QUERY_STRING"] += "&max-keys=2"
-        fault = self.faults[name].popleft() if is_read and self.faults.get(name) else None
+        is_download = is_read and name and not request.get("HTTP_RANGE", "").startswith("bytes=0-")
+        fault = self.faults[name].popleft() if is_download and self.faults.get(name) else None
         if fault == "503":
             start_response("503 Slow Down", [("Content-Length", "0")])
             return []
         if callable(fault):
             fault()
-        self.downloads += [name] if is_read and name else []
+        self.downloads += [name] if is_download else []
         content = b"".join(self._moto(request, start_response))
         return [content[: len(content) // 2] if fault == "drop" else content]
 

@@ -7,7 +7,8 @@ from datetime import timedelta
 import pytest
 
 from pipeline.days.coverage import covered_days
-from pipeline.sources.archive import backups
+from pipeline.files.formats.json_values import line_values
+from pipeline.sources.archive import scanning
 from pipeline.sources.importing import import_file
 from pipeline.store import open_store
 from tests.flows.market import write_messages
@@ -31,7 +32,7 @@ WANTED = [each for each in stream(144) if each["created_at"][:10] != "2024-01-03
 
 @pytest.fixture
 def firestream(monkeypatch):
-    monkeypatch.setattr(backups, "_PAUSES_SECONDS", (0, 0, 0))
+    monkeypatch.setattr(scanning, "_PAUSES_SECONDS", (0, 0, 0))
     others = [post(n, START + timedelta(days=n), ("XYZW",)) for n in (1, 3, 4)]
     server = Firestream(WANTED + others)
     with server.serving() as address:
@@ -77,6 +78,35 @@ def test_a_damaged_backup_is_named_and_stays_a_gap(cli, sqlite_store, firestream
     firestream.downloads.clear()
     assert "25 new, 0 repeated, 1 skipped (not valid JSON" in cli(*COMMAND, "--yes").out
     assert firestream.downloads == ["2024/01/02"]
+
+
+@pytest.mark.parametrize("symbol", ["T", "F", "ID", "USER"])
+def test_a_short_ticker_matches_no_key_or_word(cli, sqlite_store, firestream, monkeypatch, symbol):
+    others = [post(n, START, (f"{symbol}X", "XYZ")) for n in range(10, 99)]
+    listed, tagged, escaped = (post(n, START, (symbol,)) for n in (1, 2, 3))
+    listed["body"] = "under an earlier ticker"
+    del tagged["symbols"], escaped["symbols"]
+    tagged["body"] = f"sold ${symbol.lower()}."
+    lines = [
+        *map(json.dumps, [*others, listed, tagged]),
+        json.dumps(escaped).replace("$", r"\u0024"),
+    ]
+    firestream.backups["2024/01/01"] = gzip.compress("\n".join(lines).encode())
+    parsed = []
+    monkeypatch.setattr(
+        "pipeline.sources.archive.firestream.line_values",
+        lambda lines: line_values(parsed.append(line) or line for line in lines),
+    )
+    assert cli("archive", symbol, *COMMAND[2:7], "2024-01-01", "--yes").code == 0
+    assert rows(sqlite_store, "SELECT id FROM messages ORDER BY id") == [(1,), (2,), (3,)]
+    assert len(parsed) == 3
+
+
+@pytest.mark.parametrize("content", [b"", b"\n\n", b"<html>Sorry</html>\n"])
+def test_a_backup_without_a_record_is_a_gap(cli, firestream, content):
+    firestream.backups["2024/01/02"] = gzip.compress(content)
+    out = cli(*COMMAND, "--yes").out
+    assert "in 4 files. The source leaves a gap of 2 days: 2024-01-02 and 2024-01-03." in out
 
 
 def test_the_older_layout(cli, sqlite_store, firestream, reference_data, tmp_path):
