@@ -1,9 +1,15 @@
-"""The fit options: one model behind the flags, the Prefect form and the stored run."""
+"""The fit options, behind the flags, the Prefect form and the stored run; and naming any option."""
 
+import shlex
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import date
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from pipeline.errors import SonicError
 
 Period = Literal["week", "day"]
 Steadiness = Literal["window", "blocks", "off"]
@@ -56,6 +62,22 @@ class FitOptions(BaseModel):
         "history, so that an experiment does not replace the team's answer.",
     )
 
+    @classmethod
+    def checked(cls, **given: Any) -> Self:
+        """The options that a user gave, or an error in their words."""
+        try:
+            return cls(**given)
+        except ValidationError as error:
+            fault = error.errors()[0]
+        reason = fault["msg"].removeprefix("Value error, ").replace("Input", "It")
+        if not fault["loc"]:
+            raise SonicError(f"The options do not fit together: {reason}. Change one.")
+        name = str(fault["loc"][0])
+        if fault["type"] == "extra_forbidden":
+            known = ", ".join(spell(each) for each in cls.model_fields if each != "trial")
+            raise SonicError(f"There is no option {spell(name)}. The options are {known}.")
+        raise SonicError(f"{spell(**{name: fault['input']})} cannot be used. {reason}.")
+
     def as_stored(self) -> str:
         """JSON. A trial is fitted like any run, so a column of its own marks it."""
         return self.model_dump_json(exclude={"trial"})
@@ -69,3 +91,40 @@ class FitOptions(BaseModel):
 
 def flag(option: str) -> str:
     return "--" + option.replace("_", "-")
+
+
+Spelling = Callable[[Mapping[str, Any], str], str]
+"""Writes options as one way in takes them. It is given each one's value, or None for the bare
+name, and the command that takes them, if that need not be the one that is running."""
+
+
+def as_flags(options: Mapping[str, Any], command: str = "") -> str:
+    words = [command]
+    for name, value in options.items():
+        if name != "columns":
+            words += [flag(name), "" if value is None else shlex.quote(str(value))]
+        elif value is None:
+            words.append("--column")
+        else:
+            words += [f"--column {field}={to and shlex.quote(to)}" for field, to in value.items()]
+    return " ".join(filter(None, words))
+
+
+_spelling: ContextVar[Spelling] = ContextVar("spelling", default=as_flags)
+
+
+def spell(name: str | None = None, /, *, command: str = "", **values: Any) -> str:
+    """How a sentence names options: `spell("min_p")`, or `spell(period="day", min_p=0.4)`.
+
+    That gives `--period day --min-p 0.4` in a command, and `period='day', min_p=0.4` in Python.
+    """
+    return _spelling.get()({name: None} if name else values, command)
+
+
+@contextmanager
+def spelling(way: Spelling) -> Iterator[None]:
+    token = _spelling.set(way)
+    try:
+        yield
+    finally:
+        _spelling.reset(token)

@@ -11,7 +11,6 @@ from flows.cli.arguments import FirstDay, LastDay, Symbol
 from flows.cli.fit_options import with_fit_options
 from flows.terminal import progress_bar
 from pipeline.alerts import check_address
-from pipeline.errors import SonicError
 from pipeline.options import FitOptions
 from pipeline.settings import load_settings
 from pipeline.store import open_store
@@ -108,9 +107,7 @@ def overview(
     from flows.cli.summary import show_overview, show_places
     from pipeline.stages import Job, sum_up
 
-    if start and end and start > end:
-        raise SonicError(f"The start, {start}, is after the end, {end}. Swap --start and --end.")
-    options = FitOptions(lexicon=lexicon, start=start, end=end)
+    options = FitOptions.checked(lexicon=lexicon, start=start, end=end)
     job = Job(load_settings(), normalize_symbol(symbol), options)
     made, page = _under_a_bar(f"Sum up all authors on {job.symbol}", sum_up, job, output)
     show_overview(made, with_outlook=True)

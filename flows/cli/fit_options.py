@@ -7,7 +7,6 @@ from datetime import date
 from typing import Annotated, Any, get_args
 
 import typer
-from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from pipeline.errors import SonicError
@@ -48,17 +47,7 @@ def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
 
 def _validate(flags: dict[str, Any]) -> FitOptions:
     dates = {name: _date(name, flags[name]) for name in _DATES if flags[name] is not None}
-    try:
-        return FitOptions(**(flags | dates))
-    except ValidationError as error:
-        fault = error.errors()[0]
-        reason = fault["msg"].removeprefix("Value error, ")
-        if not fault["loc"]:
-            raise SonicError(f"The options do not fit together: {reason}. Change one.") from None
-        spelled = flag(str(fault["loc"][0]))
-        raise SonicError(
-            f"{spelled} {fault['input']} cannot be used. {reason.replace('Input', 'It')}."
-        ) from None
+    return FitOptions.checked(**(flags | dates))
 
 
 def _date(name: str, typed: str) -> date:

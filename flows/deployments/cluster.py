@@ -20,6 +20,7 @@ from pipeline.display.notes import Note, kept_notes
 from pipeline.display.output import without_login
 from pipeline.display.wording import install_extra
 from pipeline.errors import SonicError
+from pipeline.options import Spelling, spelling
 from pipeline.settings import Settings
 
 if TYPE_CHECKING:
@@ -57,10 +58,11 @@ class _Cluster:
             return run_as_task(title, stage, job, *inputs)
 
     def _start(self, title: str, stage: Callable[..., Any], job: "Job", *inputs: Any) -> Any:
-        from flows.deployments.tasks import task
+        from flows.deployments.tasks import flow_spelling, task
 
         work = functools.partial(stage, replace(job, settings=_for_workers(job.settings)), *inputs)
-        return self._dask.submit(task(title, _on_worker, stage.__name__), {"work": work})
+        on_worker = task(title, _on_worker, stage.__name__)
+        return self._dask.submit(on_worker, {"work": work, "way": flow_spelling()})
 
     def _result(self, future: Any) -> Any:
         from distributed import KilledWorker
@@ -89,12 +91,12 @@ class _Cluster:
         return result
 
 
-def _on_worker(work: Callable[[], R]) -> tuple[R, list[Note]]:
+def _on_worker(work: Callable[[], R], way: Spelling) -> tuple[R, list[Note]]:
     """A stage's result with its notes, which would otherwise stay on the worker."""
     from flows.deployments.tasks import forward_notes
 
     forward_notes()
-    with kept_notes() as notes:
+    with spelling(way), kept_notes() as notes:
         return work(), notes
 
 

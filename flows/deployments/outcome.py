@@ -11,9 +11,10 @@ from prefect import State, get_run_logger
 from prefect.context import FlowRunContext
 from prefect.states import Completed, Failed
 
-from flows.deployments.tasks import forward_notes, interruption_behind
+from flows.deployments.tasks import flow_spelling, forward_notes, interruption_behind, served_flow
 from flows.terminal import say_with_time
 from pipeline.errors import SonicError, TooLittleHistory
+from pipeline.options import spelling
 from pipeline.settings import Settings, load_settings
 from pipeline.symbols import normalize_symbol
 
@@ -70,10 +71,13 @@ def reporting_failures(body: Callable[P, State[Any]]) -> Callable[P, State[Any]]
         forward_notes()
         try:
             enter_users_folder()
-            state = body(*args, **kwargs)
+            with spelling(flow_spelling()):
+                state = body(*args, **kwargs)
         except Exception as error:
             state = Failed(message=_explain(error))
-        _say_if_served(state)
+        if name := served_flow():
+            style = "red" if state.is_failed() else "bold"
+            say_with_time(f"{name}: {state.name}. {state.message}", style)
         return state
 
     return flow_body
@@ -136,10 +140,3 @@ def _explain(error: Exception) -> str:
         f"Unexpected {type(error).__name__}: {first_line[:300]}. Please report it, with the "
         "traceback from this run's log in the Prefect UI (`sonic serve`)."
     )
-
-
-def _say_if_served(state: State[Any]) -> None:
-    context = FlowRunContext.get()
-    if context and context.flow and context.flow_run and context.flow_run.deployment_id:
-        style = "red" if state.is_failed() else "bold"
-        say_with_time(f"{context.flow.name}: {state.name}. {state.message}", style)

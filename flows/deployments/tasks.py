@@ -4,7 +4,7 @@ Prefect records which task's result feeds which, never a task's arguments, so se
 """
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, TypeVar, cast
@@ -23,6 +23,7 @@ from flows.terminal import progress_bar, say_with_time
 from pipeline.display.notes import NOTE_LOGGERS
 from pipeline.display.progress import Progress, now_and_then
 from pipeline.errors import ApiUnavailable, SonicError, TransientError
+from pipeline.options import FitOptions, Spelling, as_flags
 from pipeline.stages import Job
 
 R = TypeVar("R")
@@ -55,6 +56,25 @@ def task(title: str, work: Callable[..., R], name: str | None = None) -> Task[..
         retry_delay_seconds=RETRY_SECONDS,
         retry_condition_fn=_is_worth_a_retry,
     )
+
+
+def served_flow() -> str | None:
+    """The name of the flow that is running, if a deployment started it."""
+    context = FlowRunContext.get()
+    if context and context.flow and context.flow_run and context.flow_run.deployment_id:
+        return context.flow.name
+    return None
+
+
+def flow_spelling() -> Spelling:
+    return _as_fields if served_flow() else as_flags
+
+
+def _as_fields(options: Mapping[str, Any], command: str) -> str:
+    """As in a deployment's form. What no form has is left to the commands."""
+    if command or not options.keys() <= {*FitOptions.model_fields, "source"}:
+        return as_flags(options, command)
+    return ", ".join(name if v is None else f"{name} = {v}" for name, v in options.items())
 
 
 def _is_worth_a_retry(_task: Task[..., Any], _run: TaskRun, state: State[Any]) -> bool:
@@ -114,8 +134,8 @@ class _RunLog(APILogHandler):
         context = FlowRunContext.get()
         if context and context.flow and context.flow_run and not context.detached:
             super().emit(record)
-            if context.flow_run.deployment_id:
-                say_with_time(f"{context.flow.name}: {record.getMessage()}")
+            if name := served_flow():
+                say_with_time(f"{name}: {record.getMessage()}")
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:

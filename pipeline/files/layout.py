@@ -1,7 +1,6 @@
 """Which column holds which field, and whether the columns hold what their names promise."""
 
 import re
-import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -19,6 +18,7 @@ from pipeline.files.names import (
 )
 from pipeline.files.times import TimeParser, is_date_alone
 from pipeline.messages import MalformedMessage
+from pipeline.options import spell
 
 Layout = dict[str, int]
 """The index of each field's column."""
@@ -139,15 +139,16 @@ def label_note(batch: Batch, layout: Layout, overrides: ColumnOverrides) -> str 
     ]
     note = f"the authors' tags were taken from the column {batch.names[taken]!r}"
     if rivals:
-        return f"{note}, and not from {' or '.join(rivals)}. --column label=COLUMN picks another."
+        another = spell(columns={"label": "COLUMN"})
+        return f"{note}, and not from {' or '.join(rivals)}. {another} picks another."
     if _label_share(batch.columns[taken]) and not _has_tags(batch.columns[taken]):
-        return f"{note}. If a model made those, leave them out with --column label="
+        return f"{note}. If a model made those, leave them out with {spell(columns={'label': ''})}"
     return None
 
 
 def _column_called(batch: Batch, field: str, name: str) -> int:
-    for spell in (str, plain_name):
-        found = [i for i, each in enumerate(batch.names) if each and spell(each) == spell(name)]
+    for read in (str, plain_name):
+        found = [i for i, each in enumerate(batch.names) if each and read(each) == read(name)]
         if len(found) > 1:
             raise _two_columns(batch, field, found[0], found[1])
         if found:
@@ -155,7 +156,8 @@ def _column_called(batch: Batch, field: str, name: str) -> int:
     if name.isdecimal() and 1 <= int(name) <= len(batch.names):
         return int(name) - 1
     raise SonicError(
-        f"{batch.source} has no column {name!r}. {_listing(batch)} Correct --column {field}."
+        f"{batch.source} has no column {name!r}. {_listing(batch)} "
+        f"Correct {spell(columns={field: name})}."
     )
 
 
@@ -181,10 +183,10 @@ def _agree(field: str, cells: Sequence[Any], others: Sequence[Any]) -> bool:
 
 
 def _two_columns(batch: Batch, field: str, first: int, second: int) -> SonicError:
+    one, other = (spell(columns={field: _column(batch, index)}) for index in (first, second))
     return SonicError(
         f"{batch.source} has two columns that could be the {field}: {batch.names[first]!r} and "
-        f"{batch.names[second]!r}. Choose with {_option(batch, field, first)} or "
-        f"{_option(batch, field, second)}."
+        f"{batch.names[second]!r}. Choose with {one} or {other}."
     )
 
 
@@ -200,11 +202,11 @@ def check_layout(batch: Batch, layout: Layout, overrides: ColumnOverrides) -> No
         )
     if missing:
         needs = " or ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
-        options = " ".join(f"--column {_NEEDED[need][0]}=COLUMN" for need in missing)
+        options = spell(command="sonic import", columns={_NEEDED[n][0]: "COLUMN" for n in missing})
         raise SonicError(
             f"{batch.source} has no column for the {needs}. {_listing(batch)} "
             f"Each message needs its text, time and author (a user id or username). If the file "
-            f"has them, give their names or numbers: sonic import {options}."
+            f"has them, give their names or numbers: {options}."
         )
     if "username" in layout and _label_share(batch.columns[layout["username"]]) > 0.5:
         raise _labels_for_names(batch, layout)
@@ -215,7 +217,8 @@ def check_layout(batch: Batch, layout: Layout, overrides: ColumnOverrides) -> No
             raise SonicError(
                 f"In {batch.source} the user id ({batch.names[layout['user_id']]!r}) repeats the "
                 "message id, so it does not tell who wrote what. Get the file again with its "
-                "authors, or if another column has them, give it with --column user_id=COLUMN."
+                "authors, or if another column has them, give it with "
+                f"{spell(columns={'user_id': 'COLUMN'})}."
             )
 
 
@@ -231,11 +234,12 @@ def _is_tags_alone(batch: Batch, layout: Layout, overrides: ColumnOverrides) -> 
 
 def _labels_for_names(batch: Batch, layout: Layout) -> SonicError:
     names = layout["username"]
-    remedy = "Give the right column with --column username=COLUMN."
+    remedy = f"Give the right column with {spell(columns={'username': 'COLUMN'})}."
     if "label" in layout:
+        swapped = {"username": _column(batch, layout["label"]), "label": _column(batch, names)}
         remedy = (
-            f"It seems swapped with {batch.names[layout['label']]!r}. If so, use sonic import "
-            f"{_option(batch, 'username', layout['label'])} {_option(batch, 'label', names)}."
+            f"It seems swapped with {batch.names[layout['label']]!r}. If so, use "
+            f"{spell(command='sonic import', columns=swapped)}."
         )
     return SonicError(
         f"In {batch.source} the column {batch.names[names]!r} holds Bullish and Bearish labels, "
@@ -243,10 +247,10 @@ def _labels_for_names(batch: Batch, layout: Layout) -> SonicError:
     )
 
 
-def _option(batch: Batch, field: str, index: int) -> str:
+def _column(batch: Batch, index: int) -> str:
     name = batch.names[index]
     unique = name and batch.names.count(name) == 1
-    return f"--column {field}={shlex.quote(name) if unique else index + 1}"
+    return name if unique else str(index + 1)
 
 
 def _listing(batch: Batch) -> str:

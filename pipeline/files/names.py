@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 from pipeline.errors import SonicError
+from pipeline.options import spell
 
 # Each field's names, in groups from the surest to the loosest.
 _NAMES = {
@@ -89,10 +90,11 @@ class ColumnOverrides:
             field = typed if typed in _NAMES else usual_field(typed)
             if field is None:
                 raise SonicError(
-                    f"--column knows no field {typed!r}. The fields are {', '.join(CHOOSABLE)}."
+                    f"{spell('columns')} knows no field {typed!r}. "
+                    f"The fields are {', '.join(CHOOSABLE)}."
                 )
             if self.columns.setdefault(field, name.strip()) != name.strip():
-                raise SonicError(f"--column gives two columns for {field}. Keep one.")
+                raise SonicError(f"{spell('columns')} gives two columns for {field}. Keep one.")
         named = {field: name for field, name in self.columns.items() if not name.isdigit()}
         self._fields = {plain_name(n.split(".")[0]): "nested" for n in named.values() if "." in n}
         self._fields |= {plain_name(name): field for field, name in named.items() if name}

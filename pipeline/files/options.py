@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 
 from pipeline.errors import SonicError
 from pipeline.files.times import DateOrder
+from pipeline.options import spell
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,8 @@ class ReadOptions:
             "a".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):
             raise SonicError(
-                f"{self.encoding!r} is not an encoding. Write --encoding like cp1252 or gbk."
+                f"{self.encoding!r} is not an encoding. Write {spell('encoding')} like "
+                "cp1252 or gbk."
             ) from None
         self.zone()
 
@@ -28,7 +30,8 @@ class ReadOptions:
             return ZoneInfo(self.timezone) if self.timezone else None
         except (LookupError, ValueError, OSError):
             raise SonicError(
-                f"{self.timezone!r} is not a time zone. Write --timezone like America/New_York."
+                f"{self.timezone!r} is not a time zone. Write {spell('timezone')} like "
+                "America/New_York."
             ) from None
 
 

@@ -8,6 +8,7 @@ import sonic
 from pipeline.errors import SonicError
 from pipeline.fit.finding import latest_run_ids
 from pipeline.fit.save import inputs_digest, save_run
+from pipeline.options import spell
 from pipeline.panels import PanelPlan, read_panel
 from pipeline.panels.choice import MAX_USERS
 from pipeline.store.tables.results import runs
@@ -21,12 +22,12 @@ def fit_panel(engine: Engine, plan: PanelPlan, unless_unchanged: bool = False) -
     if n_users > MAX_USERS:
         raise SonicError(
             f"The panel of {symbol} has {n_users:,} users; a fit takes at most {MAX_USERS:,}. "
-            "Raise --min-p."
+            f"Raise {spell('min_p')}."
         )
     if options.k and options.k > n_users:
         raise SonicError(
-            f"--k {options.k} asks for more communities than the {n_users} users in the panel of "
-            f"{symbol}. Lower it, or leave it out to have it chosen."
+            f"{spell(k=options.k)} asks for more communities than the {n_users} users in the "
+            f"panel of {symbol}. Lower it, or leave it out to have it chosen."
         )
     panel = read_panel(engine, plan)
     if unless_unchanged and (same := _latest_run_of(engine, symbol, inputs_digest(plan, panel))):

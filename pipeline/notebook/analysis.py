@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from pydantic import ValidationError
 from sqlalchemy import Engine
 
 from lexicons import Lexicon
@@ -23,8 +22,7 @@ from pipeline.files import ReadOptions, find_files
 from pipeline.files.times import DateOrder
 from pipeline.fit.runs import load_run
 from pipeline.notebook.answer import Answer
-from pipeline.notebook.keywords import with_keywords
-from pipeline.options import FitOptions
+from pipeline.options import FitOptions, spelling
 from pipeline.overview import has_messages
 from pipeline.report.overview_words import findings
 from pipeline.scoring.published import PUBLISHED
@@ -69,31 +67,35 @@ def analyse_messages(
     Raises:
         SonicError: The messages or the options cannot be used. Too little history is no error.
     """
-    try:
-        with kept_notes() as notes, tempfile.TemporaryDirectory(prefix="sonic-") as home:
-            settings = Settings.model_construct(home=Path(home))
-            engine, symbol = open_store(settings.store_url), normalize_symbol(str(symbol))
-            options = _options(engine, fit_options)
-            if date_order not in (None, "day-first", "month-first"):
-                raise SonicError("date_order must be 'day-first' or 'month-first'.")
-            named = {field: str(name or "") for field, name in (columns or {}).items()}
-            for table in _tables(frame):
-                read_options = ReadOptions(encoding, date_order, timezone)
-                counts = import_file(engine, table, symbol, named, read_options=read_options)
-                logger.log(
-                    logging.WARNING if counts.skipped else logging.INFO, f"Messages: {counts}"
-                )
-            if prices is not None:
-                _import_prices(engine, prices, symbol, date_order)
-            answer = _answer(engine, settings, symbol, options, notes)
-    except SonicError as error:
-        raise SonicError(with_keywords(str(error))) from None
+    with (
+        spelling(_as_keywords),
+        kept_notes() as notes,
+        tempfile.TemporaryDirectory(prefix="sonic-") as home,
+    ):
+        settings = Settings.model_construct(home=Path(home))
+        engine, symbol = open_store(settings.store_url), normalize_symbol(str(symbol))
+        options = _options(engine, fit_options)
+        if date_order not in (None, "day-first", "month-first"):
+            raise SonicError("date_order must be 'day-first' or 'month-first'.")
+        named = {field: str(name or "") for field, name in (columns or {}).items()}
+        for table in _tables(frame):
+            read_options = ReadOptions(encoding, date_order, timezone)
+            counts = import_file(engine, table, symbol, named, read_options=read_options)
+            logger.log(logging.WARNING if counts.skipped else logging.INFO, f"Messages: {counts}")
+        if prices is not None:
+            _import_prices(engine, prices, symbol, date_order)
+        answer = _answer(engine, settings, symbol, options, notes)
     for level, note in notes:
         if level >= logging.WARNING:
-            warnings.warn(printable(with_keywords(note)), stacklevel=2)
+            warnings.warn(printable(note), stacklevel=2)
     if report:
         answer.write_report(report)
     return answer
+
+
+def _as_keywords(options: Mapping[str, Any], _command: str) -> str:
+    """No command acts on this call's database, so none is named."""
+    return ", ".join(name if v is None else f"{name}={v!r}" for name, v in options.items())
 
 
 def _options(engine: Engine, given: dict[str, Any]) -> FitOptions:
@@ -109,19 +111,8 @@ def _options(engine: Engine, given: dict[str, Any]) -> FitOptions:
             f"lexicon={lexicon!r} is not shipped, and this call reads no database. Pass the path "
             f"of its file, from {PUBLISHED[lexicon].url}"
         )
-    try:
-        # Every run here is thrown away, so a trial is a run like any other.
-        return FitOptions(**(given | {"trial": False}))
-    except ValidationError as error:
-        fault = error.errors()[0]
-        reason = fault["msg"].removeprefix("Value error, ").replace("Input", "It")
-        if not fault["loc"]:
-            raise SonicError(f"The options do not fit together: {reason}. Change one.") from None
-        keyword = fault["loc"][0]
-        if fault["type"] == "extra_forbidden":
-            known = ", ".join(name for name in FitOptions.model_fields if name != "trial")
-            raise SonicError(f"There is no option {keyword}. The options are {known}.") from None
-        raise SonicError(f"{keyword}={fault['input']!r} cannot be used. {reason}.") from None
+    # Every run here is thrown away, so a trial is a run like any other.
+    return FitOptions.checked(**(given | {"trial": False}))
 
 
 def _tables(frame: Any, keyword: str = "frame", row: str = "message") -> list[Path | pd.DataFrame]:
@@ -167,7 +158,7 @@ def _answer(
     # With no message between the dates, this says when there are some.
     overview, page = summed_up or stages.sum_up(job)
     if isinstance(fitted, NoPanel):
-        verdict = f"There is no SONIC fit. {with_keywords(fitted.obstacle)}"
+        verdict = f"There is no SONIC fit. {fitted.obstacle}"
     elif isinstance(fitted, SonicError):
         raise fitted
     else:
@@ -178,7 +169,7 @@ def _answer(
         _view(engine, "latest_influencers", "method, rank"),
         _view(engine, "latest_communities", "method, community, user_id"),
         overview.table,
-        tuple(with_keywords(note) for _, note in notes),
+        tuple(note for _, note in notes),
         findings(overview),
         page.read_text("utf-8"),
     )

@@ -11,7 +11,7 @@ from pipeline.days.coverage import Span, covered_times
 from pipeline.days.remedies import ways_to_more_history
 from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import SonicError
-from pipeline.options import FitOptions
+from pipeline.options import FitOptions, spell
 from pipeline.overview import crowd, timeline
 from pipeline.overview.figures import Figures
 from pipeline.overview.heard import RECEIVED, read_received
@@ -154,7 +154,7 @@ def _no_messages(engine: Engine, settings: Settings, symbol: str) -> SonicError:
         if first:
             return SonicError(
                 f"{symbol} has no message between these dates. Its messages run from {first} to "
-                f"{last}: change --start and --end."
+                f"{last}: change {spell('start')} and {spell('end')}."
             )
         ways = ways_to_more_history(connection, settings, symbol)
     return SonicError(" ".join([f"No message of {symbol} is stored yet.", *ways]))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pipeline.options import FitOptions
+from pipeline.options import FitOptions, spell
 from pipeline.panels.filters import regular_users
 from pipeline.symbols import is_crypto
 
@@ -60,5 +60,6 @@ def describe_shortfall(
     return (
         f"{symbol} has {found} {'user who posts' if found == 1 else 'users who post'} steadily in "
         f"{best.min_p:.0%} of {len(posted)} {options.period}s; a fit needs {MIN_USERS}. "
-        f"Users at each --min-p: {', '.join(f'{p}: {count}' for p, count in counts.items())}."
+        f"Users at each {spell('min_p')}: "
+        f"{', '.join(f'{p}: {count}' for p, count in counts.items())}."
     )

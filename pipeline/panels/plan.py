@@ -19,7 +19,7 @@ from pipeline.days.freshness import describe_age
 from pipeline.days.remedies import ways_to_more_history
 from pipeline.display.wording import count
 from pipeline.errors import NoPanel, SonicError, TooLittleHistory
-from pipeline.options import FitOptions
+from pipeline.options import FitOptions, spell
 from pipeline.panels import cells, choice, history
 from pipeline.panels.daily import update_daily_means
 from pipeline.panels.feeds import feed_mark, sample_posts
@@ -135,10 +135,11 @@ def _no_panel(
 
 def _describe_purged(engine: Engine, source: ScoreSource, n_days: int) -> str:
     earlier = fuller_edition(engine, source.symbol, source.lexicon)
+    lexicon = spell(lexicon=earlier) if earlier else f"the {spell('lexicon')} used until then"
     return (
         f"The text of {count(n_days, 'day')} of {source.symbol} was purged before "
         f"{source.lexicon} had scored it, so they are left out. To take them in, pass "
-        f"--lexicon {earlier or 'with the lexicon used until then'}."
+        f"{lexicon}."
     )
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pipeline.days.coverage import DAY, MIN_PERIODS, PERIOD_LENGTH, Span, stretches
 from pipeline.display.wording import count
-from pipeline.options import FitOptions, flag
+from pipeline.options import FitOptions, spell
 from pipeline.panels import cells, choice
 from pipeline.panels.history import latest_stretch, within
 
@@ -107,6 +107,6 @@ def day_span(periods: Sequence[date], options: FitOptions) -> Span:
 
 def _changes(before: FitOptions, after: FitOptions) -> str:
     changed = {name: value for name, value in after if value != getattr(before, name)}
-    added = " ".join(f"{flag(name)} {value}" for name, value in changed.items() if value)
-    dropped = " and ".join(flag(name) for name, value in changed.items() if not value)
+    added = spell(**{name: value for name, value in changed.items() if value})
+    dropped = " and ".join(spell(name) for name, value in changed.items() if not value)
     return " and ".join(filter(None, [added and f"with {added}", dropped and f"without {dropped}"]))

@@ -7,7 +7,7 @@ from sqlalchemy import Engine
 
 from pipeline.days.coverage import MIN_PERIODS, covered_days, ready_score_days, stretches
 from pipeline.errors import SonicError
-from pipeline.options import FitOptions
+from pipeline.options import FitOptions, spell
 from pipeline.scoring import choose_lexicon
 from pipeline.store.tables.days import IMPORTED
 
@@ -47,7 +47,7 @@ def _choose(engine: Engine, symbol: str, options: FitOptions) -> ScoreSource:
     if options.lexicon == IMPORTED and not has_ready_scores:
         raise SonicError(
             f"There are no ready scores for {symbol}. Load them with "
-            f"`sonic import-panel FILE --symbol {symbol}`, or leave out --lexicon."
+            f"`sonic import-panel FILE --symbol {symbol}`, or leave out {spell('lexicon')}."
         )
     if options.lexicon == IMPORTED or (
         options.lexicon is None and has_ready_scores and not enough_messages
@@ -58,5 +58,5 @@ def _choose(engine: Engine, symbol: str, options: FitOptions) -> ScoreSource:
     chosen = choose_lexicon(engine, symbol, options.lexicon)
     note = chosen.note
     if has_ready_scores and options.lexicon is None:
-        note += f" For the ready scores from import-panel, pass --lexicon {IMPORTED}."
+        note += f" For the ready scores from import-panel, pass {spell(lexicon=IMPORTED)}."
     return ScoreSource(symbol, chosen.name, chosen.checksum, note)

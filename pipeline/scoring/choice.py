@@ -10,6 +10,7 @@ from sqlalchemy import Engine
 from lexicons import Lexicon
 from lexicons.files import BUILT_IN, read_built_in, read_file
 from pipeline.errors import SonicError
+from pipeline.options import spell
 from pipeline.scoring.editions import fuller_edition
 from pipeline.scoring.faults import lexicon_faults
 from pipeline.scoring.published import PUBLISHED
@@ -44,7 +45,7 @@ def choose_lexicon(engine: Engine, symbol: str, name: str | None) -> ChosenLexic
     if is_default and (earlier := fuller_edition(engine, symbol, lexicon.name)):
         note = (
             f"Lexicon: {earlier}, the earlier edition that scored {symbol} before its text was "
-            f"purged. For today's, which leaves those days out: --lexicon {lexicon.name}"
+            f"purged. For today's, which leaves those days out: {spell(lexicon=lexicon.name)}"
         )
         lexicon = ensure_stored(engine, earlier)
     note = note or f"Lexicon: {lexicon.name} ({len(lexicon):,} terms)."
@@ -65,8 +66,10 @@ def default_lexicon(engine: Engine, crypto: bool) -> tuple[str, str]:
     """The published lexicon if it is installed, else the built-in one; and a line saying so."""
     paper, ours = ("crypto", "builtin-crypto") if crypto else ("renault", "builtin-stocks")
     if paper in stored_entries(engine):
-        return paper, f"Lexicon: {paper}, as in the paper. For the built-in one: --lexicon {ours}"
-    return ours, f"Lexicon: {ours}. For the paper's: sonic lexicon install {paper}"
+        other = spell(lexicon=ours)
+        return paper, f"Lexicon: {paper}, as in the paper. For the built-in one: {other}"
+    install = spell(command=f"sonic lexicon install {paper}")
+    return ours, f"Lexicon: {ours}." + (install and f" For the paper's: {install}")
 
 
 def available_lexicons(engine: Engine) -> dict[str, StoredEntry]:

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from pipeline.files.formats.batch import MAX_EMPTY_ROWS, MAX_VALUE, MIB, CountRows, Unreadable
+from pipeline.options import spell
 
 logger = logging.getLogger(__name__)
 
@@ -47,7 +48,7 @@ def as_utf8(stream: IO[bytes], name: str, encoding: str | None) -> Iterator[byte
         except UnicodeError as error:
             if encoding:
                 raise Unreadable(
-                    f"is not valid {encoding}. Name its encoding with --encoding, "
+                    f"is not valid {encoding}. Name its encoding with {spell('encoding')}, "
                     "or save it again as UTF-8."
                 ) from error
             decoder.errors = "surrogateescape"
@@ -56,7 +57,7 @@ def as_utf8(stream: IO[bytes], name: str, encoding: str | None) -> Iterator[byte
             if not warned:
                 logger.warning(
                     "%s has bytes that are not UTF-8; they were read as Windows-1252. "
-                    "--encoding names another code page.",
+                    f"{spell('encoding')} names another code page.",
                     name,
                 )
             warned = True
@@ -96,7 +97,8 @@ def _with_western_bytes(text: str, first_line: int) -> str:
             line = first_line + text.count("\n", 0, found.start())
             raise Unreadable(
                 f"is not UTF-8 at line {line:,}, and its bytes do not tell the code page. Name it, "
-                "as in --encoding cp1251 or --encoding gbk, or save the file again as UTF-8."
+                f"as in {spell(encoding='cp1251')} or {spell(encoding='gbk')}, or save the file "
+                "again as UTF-8."
             )
         return stray.decode("cp1252")
 

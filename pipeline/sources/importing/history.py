@@ -19,6 +19,7 @@ from pipeline.files.formats.json_values import NOT_JSON
 from pipeline.files.names import ColumnOverrides
 from pipeline.files.options import DEFAULT_READ_OPTIONS, ReadOptions
 from pipeline.messages import MessageColumns
+from pipeline.options import spell
 from pipeline.sources.importing.counts import ImportCounts
 from pipeline.sources.importing.parts import read_parts, seldom_collecting_garbage
 from pipeline.sources.importing.second_process import in_second_process
@@ -40,8 +41,8 @@ SECOND_PROCESS_FROM = 16 * MIB
 
 _CLASH = "the id of another message"
 _PURGED = "by a purged user"
-_ANOTHER_COLUMN = "If a column was mistaken for another, use sonic import --column FIELD=COLUMN."
-_WITHOUT_IDS = "Get the file as it was first saved, or do without ids: sonic import --column id="
+_ANOTHER_COLUMN = "If a column was mistaken for another, use {column}."
+_WITHOUT_IDS = "Get the file as it was first saved, or do without ids: {no_ids}"
 _REMEDIES = {
     "message id rounded by a spreadsheet": _WITHOUT_IDS,
     "unreadable message id": _WITHOUT_IDS,
@@ -137,12 +138,15 @@ def _check_outcome(path: str, counts: ImportCounts) -> None:
         raise SonicError(
             f"In {path}, {counts.skipped[_CLASH]:,} rows have {_CLASH}, such as "
             f"{counts.examples[_CLASH]}. If these are row numbers or rounded ids, import the file "
-            "without them: sonic import --column id="
+            f"without them: {spell(command='sonic import', columns={'id': ''})}"
         )
     if usable:
         return
     if not counts.skipped:
         logger.warning("%s holds no messages.", path)
     elif set(counts.skipped) - {DELETION, _PURGED}:
-        remedy = _REMEDIES.get(counts.skipped.most_common(1)[0][0], _ANOTHER_COLUMN)
+        remedy = _REMEDIES.get(counts.skipped.most_common(1)[0][0], _ANOTHER_COLUMN).format(
+            column=spell(command="sonic import", columns={"FIELD": "COLUMN"}),
+            no_ids=spell(command="sonic import", columns={"id": ""}),
+        )
         raise SonicError(f"No row of {path} is a usable message ({counts.reasons()}). {remedy}")

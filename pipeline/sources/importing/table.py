@@ -28,6 +28,7 @@ from pipeline.files.names import ColumnOverrides
 from pipeline.files.options import ReadOptions
 from pipeline.files.times import DateOrder, TimeParser, orders_shown, with_date
 from pipeline.messages import MalformedMessage, MessageColumns, Profile, clean_text
+from pipeline.options import spell
 from pipeline.sources.importing.counts import ImportCounts
 from pipeline.sources.importing.reactions import ReactionReader
 from pipeline.sources.importing.symbol_filing import SymbolFiler, Symbols
@@ -98,13 +99,16 @@ class TableReader:
     def log_assumptions(self, source: str) -> None:
         """Say what was assumed."""
         if self._time_parser.assumed_utc:
-            logger.info("%s: times with no zone were taken as UTC (see --timezone).", source)
+            logger.info(
+                "%s: times with no zone were taken as UTC (see %s).", source, spell("timezone")
+            )
         if self._label_note:
             logger.info("%s: %s", source, self._label_note)
         if self._shared_user_ids:
             logger.warning(
                 "%s: many user ids come with several names. Authors were told apart by id. "
-                "If the ids are wrong, import into a new store with --column user_id=",
+                f"If the ids are wrong, import into a new store with "
+                f"{spell(columns={'user_id': ''})}",
                 source,
             )
         if self._odd_labels:
@@ -161,7 +165,10 @@ class TableReader:
         if not shown and not self._time_parser.order:
             shown = self._first_proof()
         orders = {*shown, self._time_parser.order} - {None}
-        remedy = "Say which with sonic import --date-order day-first or --date-order month-first."
+        remedy = (
+            f"Say which with {spell(command='sonic import', date_order='day-first')} or "
+            f"{spell(date_order='month-first')}."
+        )
         if not orders:
             raise SonicError(
                 f"In {source}, {unclear!r} could have the day or the month first, and no other "

@@ -10,7 +10,6 @@ from sqlalchemy import text
 import lexicons
 import pipeline
 from pipeline.errors import SonicError
-from pipeline.notebook.keywords import with_keywords
 from pipeline.simulated.crowd import SYMBOL
 from tests.flows import market
 
@@ -82,10 +81,12 @@ def test_errors_name_keywords(frame, change, options, words):
     assert " --" not in str(raised.value)
 
 
-def test_remedies_become_keywords():
-    assert with_keywords("with --period day --min-p 0.4 and without --start, on 9 users.") == (
-        "with period='day', min_p=0.4 and without start, on 9 users."
-    )
+def test_a_remedy_and_the_notes_name_keywords_and_leave_a_users_words_alone(frame):
+    answer = pipeline.analyse_messages(frame[:3000], SYMBOL, min_p=1)
+    assert "can be fitted with period='day', min_p=0." in answer.verdict
+    assert "Lexicon: builtin-stocks." in answer.notes
+    with pytest.raises(SonicError, match=r"has no column '--k 3'.* columns={'text': '--k 3'}"):
+        pipeline.analyse_messages(frame, SYMBOL, columns={"text": "--k 3"})
 
 
 def test_it_does_not_load_prefect(frame, tmp_path):
