@@ -9,10 +9,12 @@ from rich import box, progress
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+from sqlalchemy import Engine
 
 from pipeline.display.notes import NOTE_LOGGERS
 from pipeline.display.output import printable
 from pipeline.display.progress import Progress, now_and_then
+from pipeline.errors import SonicError
 
 # With markup and emoji codes off, a user name such as "[red]" prints as it is.
 out = Console(markup=False, emoji=False, highlight=False)
@@ -107,3 +109,18 @@ def show_notes() -> None:
         logger.propagate = False
     # It logs a traceback when Ctrl-C lands while a connection is being closed.
     logging.getLogger("sqlalchemy.pool").setLevel(logging.CRITICAL)
+
+
+@contextmanager
+def renewing_sentiment(engine: Engine, imported_scores: str | None = None) -> Iterator[None]:
+    """Goes round whatever stores messages or scores, some of which stay even if it fails."""
+    from pipeline.scoring import keep_current
+
+    try:
+        yield
+    except SonicError:
+        with suppress(SonicError), progress_bar("Scoring") as progress:
+            keep_current(engine, progress)
+        raise
+    with progress_bar("Scoring") as progress:
+        keep_current(engine, progress, imported_scores)

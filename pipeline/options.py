@@ -78,6 +78,10 @@ class FitOptions(BaseModel):
             raise SonicError(f"There is no option {spell(name)}. The options are {known}.")
         raise SonicError(f"{spell(**{name: fault['input']})} cannot be used. {reason}.")
 
+    @property
+    def span(self) -> tuple[date, date]:
+        return self.start or date.min, self.end or date.max
+
     def as_stored(self) -> str:
         """JSON. A trial is fitted like any run, so a column of its own marks it."""
         return self.model_dump_json(exclude={"trial"})

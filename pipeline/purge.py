@@ -9,13 +9,17 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, Engine, delete, func, or_, select, update
 
+from pipeline.days.status import followed_symbols
+from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import SonicError
+from pipeline.scoring import choose_lexicon, keep_current, score_messages
+from pipeline.scoring.choice import default_lexicon, ensure_stored
 from pipeline.store import writing
-from pipeline.store.changes import MESSAGES_LOCK
+from pipeline.store.changes import MESSAGES_LOCK, count_change, mark_messages
 from pipeline.store.purged import bar_people, purged_among
 from pipeline.store.tables import metadata
 from pipeline.store.tables.collection import set_aside_messages
-from pipeline.store.tables.lexicons import message_scores
+from pipeline.store.tables.lexicons import lexicons, message_scores
 from pipeline.store.tables.messages import (
     has_row,
     message_mentions,
@@ -27,6 +31,7 @@ from pipeline.store.tables.messages import (
 from pipeline.store.tables.results import purged_runs, run_notes, run_users, runs
 from pipeline.store.verdicts import fill_verdicts
 from pipeline.store.writes import LOCK_WAIT_SECONDS
+from pipeline.symbols import is_crypto
 
 _ID = re.compile(r"-?[0-9]{1,19}")
 _REMOVED = "(removed)"
@@ -42,8 +47,9 @@ class RemovedPerson(NamedTuple):
     """Their names and ids."""
 
 
-def purge_text(engine: Engine, before: datetime) -> int:
-    """Remove the text of older messages that have been scored, and count them."""
+def purge_text(engine: Engine, before: datetime, progress: Progress = no_progress) -> int:
+    """Score older messages, then remove their text, and count them."""
+    _score_before_purge(engine, before, progress)
     # What a running backfill has brought since the scoring is left for the next purge.
     is_safe = has_row(message_scores) | ~has_row(message_symbols)
     with writing(engine, MESSAGES_LOCK) as connection:
@@ -52,13 +58,14 @@ def purge_text(engine: Engine, before: datetime) -> int:
             .where(messages.c.created_at < before, messages.c.body != "", is_safe)
             .values(body=None)
         ).rowcount
+        count_change(connection)
         older = set_aside_messages.c.posted_around < before
         connection.execute(update(set_aside_messages).where(older).values(raw=None))
     _scrub(engine)
     return purged
 
 
-def purge_user(engine: Engine, typed: str) -> RemovedPerson:
+def purge_user(engine: Engine, typed: str, progress: Progress = no_progress) -> RemovedPerson:
     """Remove a person, given by id or name, and keep later collections and imports free of them."""
     with writing(engine, MESSAGES_LOCK) as connection:
         accounts = _accounts(connection, typed.strip())
@@ -69,7 +76,10 @@ def purge_user(engine: Engine, typed: str) -> RemovedPerson:
         _remove_from_runs(connection, run_ids, ids, names)
         n_messages = _remove_rows(connection, ids, names)
         fill_verdicts(connection)
-    _scrub(engine)
+    try:
+        _scrub(engine)
+    finally:
+        keep_current(engine, progress)
     return RemovedPerson(n_messages, run_ids, {*names, *map(str, ids)})
 
 
@@ -85,6 +95,35 @@ def purge_run(engine: Engine, run_id: int) -> str:
         connection.execute(delete(runs).filter_by(id=run_id))
         connection.execute(purged_runs.insert().values(id=run_id))
     return symbol
+
+
+def _score_before_purge(engine: Engine, before: datetime, progress: Progress) -> None:
+    """Text that goes unscored is lost to every later fit."""
+    in_use = select(runs.c.symbol, runs.c.lexicon).join(lexicons, lexicons.c.name == runs.c.lexicon)
+    with engine.connect() as connection:
+        followed = followed_symbols(connection)
+        pairs = set(connection.execute(in_use).all())
+    for symbol, name in sorted(pairs):
+        score_messages(engine, symbol, name, progress)
+    for symbol in followed:
+        score_messages(engine, symbol, choose_lexicon(engine, symbol, None).name, progress)
+    # That leaves few of the symbols that were only mentioned, and they may be collected one day.
+    for crypto in (False, True):
+        name = ensure_stored(engine, default_lexicon(engine, crypto)[0]).name
+        for symbol in _unscored_symbols(engine, name, before):
+            if is_crypto(symbol) == crypto:
+                score_messages(engine, symbol, name, progress)
+
+
+def _unscored_symbols(engine: Engine, lexicon: str, before: datetime) -> list[str]:
+    scored = has_row(message_scores, lexicon=lexicon)
+    query = (
+        select(message_symbols.c.symbol)
+        .join_from(messages, message_symbols, messages.c.id == message_symbols.c.message_id)
+        .where(messages.c.created_at < before, messages.c.body.is_not(None), ~scored)
+    )
+    with engine.connect() as connection:
+        return list(connection.scalars(query.distinct()))
 
 
 def _accounts(connection: Connection, typed: str) -> dict[int, str | None]:
@@ -143,9 +182,13 @@ def _remove_rows(connection: Connection, ids: list[int], names: set[str]) -> int
     """Tables are found by their columns, so that one added later is not missed."""
     theirs = select(messages.c.id).where(messages.c.user_id.in_(ids))
     n_messages = len(connection.scalars(theirs).all())
-    replies = update(message_reactions).where(message_reactions.c.reply_to_id.in_(theirs))
-    connection.execute(replies.values(reply_to_id=None))
     naming = message_mentions.c.username.in_([name.lower() for name in names])
+    for changed in (theirs, select(message_mentions.c.message_id).where(naming)):
+        mark_messages(connection, changed)
+    for parent in message_reactions.c["reply_to_id", "thread_id"]:
+        connection.execute(
+            update(message_reactions).where(parent.in_(theirs)).values({parent: None})
+        )
     connection.execute(delete(message_mentions).where(naming))
     tables = metadata.sorted_tables[::-1]
     for table in tables:

@@ -22,7 +22,7 @@ from pipeline.options import FitOptions
 from pipeline.overview import Overview, overview_beside_fit, renew_overview
 from pipeline.panels import PanelPlan, ScoreSource, choose_source, plan_panel
 from pipeline.report import write_overview, write_report
-from pipeline.scoring import score_chunk, score_messages, unscored_chunks
+from pipeline.scoring import keep_current, score_chunk, score_messages, unscored_chunks
 from pipeline.settings import Settings
 from pipeline.store import open_store
 
@@ -104,6 +104,8 @@ def analyse(
     source = run(f"Choose a lexicon for {symbol}", choose_lexicon, job)
     if source.needs_scoring:
         run(f"Score {symbol}", score, job, source)
+    if files or collect:
+        run("Renew the daily sentiment", renew_sentiment, job)
     summed_up = run(f"Sum up all authors on {symbol}", sum_up_beside_fit, job, source)
     try:
         plan = run(f"Build the panel of {symbol}", build_panel, job, source)
@@ -173,6 +175,11 @@ def unscored(job: Job, source: ScoreSource) -> list[tuple[int, int]]:
 
 def score_part(job: Job, source: ScoreSource, ids: tuple[int, int]) -> int:
     return score_chunk(job.engine, job.symbol, source.lexicon, *ids)
+
+
+def renew_sentiment(job: Job) -> None:
+    """Of every symbol, since new messages name others too."""
+    keep_current(job.engine, job.progress)
 
 
 def sum_up(job: Job, output: Path | None = None) -> SummedUp:

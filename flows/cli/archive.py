@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from flows.cli.arguments import FirstDay, LastDay, Symbols
-from flows.terminal import err, progress_bar, say, waiting
+from flows.terminal import err, progress_bar, renewing_sentiment, say, waiting
 from pipeline.days.remedies import NYU
 from pipeline.errors import SonicError
 from pipeline.settings import load_settings
@@ -47,7 +47,11 @@ def archive(
         if not yes:
             _ask()
     try:
-        with scan_cluster(settings) as cluster, progress_bar("Reading", in_bytes=True) as progress:
+        with (
+            renewing_sentiment(engine),
+            scan_cluster(settings) as cluster,
+            progress_bar("Reading", in_bytes=True) as progress,
+        ):
             archived = job.run(progress, cluster)
     except KeyboardInterrupt:
         say(

@@ -7,7 +7,7 @@ import typer
 
 from flows.cli.arguments import Symbol, parse_day
 from flows.cli.status import show_status
-from flows.terminal import err, progress_bar, say, waiting
+from flows.terminal import err, progress_bar, renewing_sentiment, say
 from pipeline.alerts import tell_outcome
 from pipeline.days.status import find_problems, read_status
 from pipeline.errors import SonicError
@@ -53,7 +53,7 @@ def collect(
     symbol, settings = normalize_symbol(symbol), load_settings()
     engine = open_store(settings.store_url)
     try:
-        with progress_bar(f"Collecting {symbol}") as progress:
+        with renewing_sentiment(engine), progress_bar(f"Collecting {symbol}") as progress:
             collected = collecting.collect(
                 engine,
                 settings,
@@ -72,10 +72,6 @@ def collect(
         raise
     tell_outcome(settings, "collection", symbol, None)
     say(str(collected), None if collected.complete else "yellow")
-    with waiting("Scoring"):
-        from pipeline.panels.daily import refresh_sentiment
-
-        refresh_sentiment(engine, symbol)
 
 
 @app.command()

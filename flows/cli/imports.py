@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from flows.cli.arguments import DateOrder, Encoding, column_pairs
-from flows.terminal import err, progress_bar, say
+from flows.terminal import err, progress_bar, renewing_sentiment, say
 from pipeline.errors import SonicError, TransientError
 from pipeline.settings import load_settings
 from pipeline.store import open_store
@@ -64,7 +64,8 @@ def import_messages(
         total.add(counts)
         return str(counts)
 
-    _each_file(files, store, total)
+    with renewing_sentiment(engine):
+        _each_file(files, store, total)
 
 
 def _each_file(files: list[Path], store: Callable[[Path], str], total: object = None) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from sqlalchemy import Engine
 
-from flows.terminal import progress_bar, say, waiting
+from flows.terminal import progress_bar, say
 from pipeline.display.wording import count
 from pipeline.errors import SonicError
 from pipeline.settings import Settings, load_settings
@@ -99,11 +99,9 @@ def _purge_run(engine: Engine, settings: Settings, run_id: int) -> None:
 
 def _purge_text(engine: Engine, before: datetime) -> None:
     from pipeline.purge import purge_text
-    from pipeline.scoring.before_purge import score_before_purge
 
     with progress_bar("Scoring, then purging") as progress:
-        score_before_purge(engine, before, progress)
-        purged = purge_text(engine, before)
+        purged = purge_text(engine, before, progress)
     say(
         f"Removed the text of {count(purged, 'message')} from before {before:%Y-%m-%d %H:%M} UTC. "
         "Scores and results are kept; a new or changed lexicon cannot score these messages."
@@ -114,8 +112,8 @@ def _purge_user(engine: Engine, settings: Settings, typed: str) -> None:
     from pipeline.display.pages import remove_reports_naming
     from pipeline.purge import purge_user
 
-    with waiting("Purging"):
-        removed = purge_user(engine, typed)
+    with progress_bar("Purging") as progress:
+        removed = purge_user(engine, typed, progress)
         pages = remove_reports_naming(settings.reports, removed.known_as)
     say(
         f"Removed {typed}, with {count(removed.n_messages, 'message')} and their rows in "

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from flows.cli.arguments import Encoding, Symbols
-from flows.terminal import progress_bar, say
+from flows.terminal import progress_bar, renewing_sentiment, say
 from pipeline.display.wording import count
 from pipeline.errors import SonicError
 from pipeline.settings import load_settings
@@ -59,7 +59,7 @@ def import_scores(
         raise SonicError(f"{file} is a folder. Name the file of scores.")
     [file] = find_files([file])
     engine = open_store(load_settings().store_url)
-    with progress_bar(f"Importing {file.name}") as progress:
+    with renewing_sentiment(engine, name), progress_bar(f"Importing {file.name}") as progress:
         counts = scores.import_scores(engine, file, name, encoding, progress)
     say(f"{file}: {counts}")
     say(f"To use them: sonic fit SYMBOL --lexicon {name}")

@@ -20,8 +20,8 @@ from pipeline.days.remedies import NYU
 from pipeline.display.wording import listed
 from pipeline.errors import SonicError
 from pipeline.files import find_files
-from pipeline.panels.daily import refresh_sentiment
 from pipeline.report.index import write_index
+from pipeline.scoring import keep_current
 from pipeline.settings import Settings
 from pipeline.sources.archive import plan_archive
 from pipeline.sources.collecting import Collected, collect_all
@@ -41,16 +41,16 @@ def collect_symbols(symbols: Sequence[str] = ()) -> State[Any]:
     every = collection_interval(settings)
     chosen = chosen_symbols(settings, symbols)
     results = task(f"Collect {listed(chosen)}", collect_in_turn)(settings, chosen, every)
-    done = outcomes.each({s: partial(_finish, settings, r) for s, r in results.items()})
+    _renew_sentiment(settings)
+    done = outcomes.each({s: partial(_finish, r) for s, r in results.items()})
     with suppress(SonicError):
         write_index(open_store(settings.store_url), settings)
     return outcomes.state(done)
 
 
-def _finish(settings: Settings, result: Collected | SonicError) -> str:
+def _finish(result: Collected | SonicError) -> str:
     if isinstance(result, SonicError):
         raise result
-    _renew_sentiment(settings, result.symbol)
     return result.account
 
 
@@ -67,7 +67,7 @@ def backfill_symbol(symbol: str = "AAPL", back_to: date | None = None) -> State[
     collected = run_as_task(
         f"Collect {symbol}", stages.collect_messages, stages.Job(settings, symbol), back_to, True
     )
-    _renew_sentiment(settings, symbol)
+    _renew_sentiment(settings)
     return Completed(message=collected)
 
 
@@ -97,8 +97,7 @@ def archive_symbols(
         tell_outcome(settings, "archive download", names, str(error))
         raise
     tell_outcome(settings, "archive download", names, None)
-    for symbol in chosen:
-        _renew_sentiment(settings, symbol)
+    _renew_sentiment(settings)
     return Completed(message=archived)
 
 
@@ -121,7 +120,9 @@ def import_files(paths: Sequence[str] = (), symbol: str = "") -> State[Any]:
         str(path): partial(run_as_task, f"Import {path.name}", stages.import_table, job, path)
         for path in files
     }
-    return outcomes.state(outcomes.each(jobs))
+    done = outcomes.each(jobs)
+    _renew_sentiment(settings)
+    return outcomes.state(done)
 
 
 def collect_in_turn(
@@ -137,11 +138,12 @@ def collect_in_turn(
     return results
 
 
-def _renew_sentiment(settings: Settings, symbol: str) -> None:
+def _renew_sentiment(settings: Settings) -> None:
     def renew_sentiment() -> None:
-        refresh_sentiment(open_store(settings.store_url), symbol)
+        with task_progress("Scoring") as progress:
+            keep_current(open_store(settings.store_url), progress)
 
-    task(f"Renew the daily sentiment of {symbol}", renew_sentiment)()
+    task("Renew the daily sentiment", renew_sentiment)()
 
 
 def fetch_archive(

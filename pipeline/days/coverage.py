@@ -3,17 +3,19 @@
 A user who has no message in a covered period was silent. In any other period we do not know.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime, time, timedelta
-from itertools import pairwise
+from itertools import chain, pairwise
+from typing import NamedTuple
 
-from sqlalchemy import Connection, select
+from sqlalchemy import ColumnElement, Connection, select, text
 
 from pipeline.options import Period
 from pipeline.store.tables.collection import covered_ranges
 from pipeline.store.tables.days import IMPORTED, summed_days
-from pipeline.store.tables.messages import imported_days
+from pipeline.store.tables.messages import message_symbols
+from pipeline.store.views.days import DAYS_TO_COUNT, covered_spans
 
 MIN_PERIODS = 50
 DAY = timedelta(days=1)
@@ -21,26 +23,67 @@ PERIOD_LENGTH = {"week": 7 * DAY, "day": DAY}
 
 Span = tuple[date, date]
 """A first and a last day, both included."""
-_DAYS_TO_COUNT = {"week": 4, "day": 1}
-# A file cannot tell a quiet day from a lost one. Up to a long weekend passes for quiet.
-_QUIET_DAYS = 3
+ALL_DAYS: Span = (date.min, date.max)
+DAY_SECONDS = 86_400
+EPOCH = date(1970, 1, 1)
+
+
+class CoveredTimes(NamedTuple):
+    """Starts and ends in Unix seconds. They may overlap."""
+
+    certain: list[tuple[int, int]]
+    """What was collected, or is vouched for by a bulk source."""
+    of_files: list[tuple[int, int]]
+    """Whole days, though a file starts and ends with a message, whatever the hour."""
+    quiet: list[tuple[int, int]]
+    """The few days between those of files, which are gaps if the symbol is busy."""
 
 
 def covered_days(connection: Connection, symbol: str) -> list[date]:
     """Days that were collected whole or that an imported file or a bulk source holds."""
-    held = select(imported_days.c.day, imported_days.c.source).filter_by(symbol=symbol)
-    sources: dict[date, str | None] = dict(connection.execute(held.order_by("day")).all())
-    days = set(sources)
-    for first, last in gaps(list(sources)):
-        # A bulk source lists its quiet days too, so a day that it lacks is a gap.
-        between_files = sources[first - DAY] is None and sources[last + DAY] is None
-        if between_files and (last - first).days < _QUIET_DAYS:
-            days.update(days_from(first, last))
-    ranges = select(covered_ranges.c.starts_at, covered_ranges.c.ends_at)
-    for starts_at, ends_at in connection.execute(ranges.where(covered_ranges.c.symbol == symbol)):
-        first = starts_at.date() if starts_at.time() == time.min else starts_at.date() + DAY
-        days.update(days_from(first, ends_at.date() - DAY))
-    return sorted(days)
+    spans = _covered_spans(connection, symbol)
+    numbers = {number for first, last, _ in spans for number in range(first, last + 1)}
+    return [EPOCH + number * DAY for number in sorted(numbers)]
+
+
+def covered_times(connection: Connection, symbol: str) -> CoveredTimes:
+    by_kind = defaultdict(list)
+    for first, last, kind in _covered_spans(connection, symbol):
+        by_kind[kind].append((first * DAY_SECONDS, (last + 1) * DAY_SECONDS))
+    ranges = select(covered_ranges.c.starts_at, covered_ranges.c.ends_at).filter_by(symbol=symbol)
+    # A range starts a second after its oldest message, and ends in the second of its newest.
+    collected = [
+        (int(start.timestamp()) - 1, int(end.timestamp()) + 1)
+        for start, end in connection.execute(ranges)
+    ]
+    return CoveredTimes(sorted(by_kind["bulk"] + collected), by_kind["file"], by_kind["quiet"])
+
+
+def own_span(connection: Connection, symbol: str, asked: Span) -> Span:
+    """Where no date is asked for, stray mentions from beyond the symbol's history are left out."""
+    times = list(chain(*covered_times(connection, symbol)))
+    if not times:
+        return asked
+    first = EPOCH + min(start for start, _ in times) // DAY_SECONDS * DAY
+    last = EPOCH + (max(end for _, end in times) - 1) // DAY_SECONDS * DAY
+    span = first if asked[0] == date.min else asked[0], last if asked[1] == date.max else asked[1]
+    return span if has_messages(connection, symbol, span) else asked
+
+
+def of_symbol(symbol: str, span: Span) -> list[ColumnElement[bool]]:
+    """Conditions on `message_symbols`."""
+    return [message_symbols.c.symbol == symbol, message_symbols.c.day.between(*span)]
+
+
+def has_messages(connection: Connection, symbol: str, span: Span) -> bool:
+    first = select(message_symbols.c.day).where(*of_symbol(symbol, span)).limit(1)
+    return connection.scalar(first) is not None
+
+
+def _covered_spans(connection: Connection, symbol: str) -> list[tuple[int, int, str]]:
+    spans = covered_spans(connection.dialect.name)
+    query = f"SELECT first_day, last_day, kind FROM ({spans}) AS spans WHERE symbol = :symbol"
+    return sorted(map(tuple, connection.execute(text(query), {"symbol": symbol})))
 
 
 def ready_score_days(connection: Connection, symbol: str) -> list[date]:
@@ -67,7 +110,7 @@ def stretches(days: Iterable[date], period: Period, today: date | None = None) -
     length = PERIOD_LENGTH[period]
     found: list[list[date]] = []
     for start, covered in sorted(Counter(period_start(day, period) for day in days).items()):
-        if covered < _DAYS_TO_COUNT[period] or today - start < length:
+        if covered < DAYS_TO_COUNT[period] or today - start < length:
             continue
         if found and found[-1][-1] + length == start:
             found[-1].append(start)
@@ -78,32 +121,6 @@ def stretches(days: Iterable[date], period: Period, today: date | None = None) -
 
 def days_from(first: date, last: date) -> list[date]:
     return [first + offset * DAY for offset in range((last - first).days + 1)]
-
-
-def covered_times(
-    connection: Connection, symbol: str, bridge_quiet_days: bool
-) -> list[tuple[datetime, datetime, bool]]:
-    """Spans of time that are covered, and whether each is a file's, whose ends are not known.
-
-    For a busy symbol, a day on which a file has no message is a gap and not a quiet day.
-    """
-    held = select(imported_days.c.day, imported_days.c.source).filter_by(symbol=symbol)
-    sources: dict[date, str | None] = dict(connection.execute(held.order_by("day")).all())
-    runs: list[tuple[date, date, bool]] = []
-    for day, source in sources.items():
-        is_files = source is None
-        reach = (1 + _QUIET_DAYS * (is_files and bridge_quiet_days)) * DAY
-        if runs and runs[-1][2] == is_files and day - runs[-1][1] <= reach:
-            runs[-1] = (runs[-1][0], day, is_files)
-        else:
-            runs.append((day, day, is_files))
-    ranges = select(covered_ranges.c.starts_at, covered_ranges.c.ends_at).filter_by(symbol=symbol)
-    # A range starts a second after its oldest message, and ends in the second of its newest.
-    second = timedelta(seconds=1)
-    return [
-        *((midnight(first), midnight(last + DAY), is_files) for first, last, is_files in runs),
-        *((start - second, end + second, False) for start, end in connection.execute(ranges)),
-    ]
 
 
 def midnight(day: date) -> datetime:

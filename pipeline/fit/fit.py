@@ -10,7 +10,6 @@ from pipeline.fit.finding import latest_run_ids
 from pipeline.fit.save import inputs_digest, save_run
 from pipeline.options import spell
 from pipeline.panels import PanelPlan, read_panel
-from pipeline.panels.choice import MAX_USERS
 from pipeline.store.tables.results import runs
 
 logger = logging.getLogger(__name__)
@@ -19,11 +18,6 @@ logger = logging.getLogger(__name__)
 def fit_panel(engine: Engine, plan: PanelPlan, unless_unchanged: bool = False) -> int:
     """With `unless_unchanged`, the symbol's latest run stands if it fitted the very same panel."""
     options, symbol, n_users = plan.options, plan.source.symbol, len(plan.user_ids)
-    if n_users > MAX_USERS:
-        raise SonicError(
-            f"The panel of {symbol} has {n_users:,} users; a fit takes at most {MAX_USERS:,}. "
-            f"Raise {spell('min_p')}."
-        )
     if options.k and options.k > n_users:
         raise SonicError(
             f"{spell(k=options.k)} asks for more communities than the {n_users} users in the "

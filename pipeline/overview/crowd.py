@@ -5,8 +5,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
+from pipeline.days.columns import read_texts
+from pipeline.days.coverage import DAY_SECONDS
 from pipeline.overview.figures import Crowd, Group
-from pipeline.overview.stream import DAY, Ints, Stream, as_time, read_texts
+from pipeline.overview.stream import Ints, Stream, as_time
 from pipeline.panels.feeds import FEWEST_POSTS, SAMPLE_DAYS, feed_mark
 
 # Reading texts is the slow part, so only the most prolific are examined, and most of them briefly.
@@ -22,7 +24,7 @@ _DAY_BITS = 16
 def periods_active(stream: Stream, days: int) -> tuple[Ints, int]:
     """In how many periods of so many days each author posts, and how many have a message."""
     # Weeks start on Monday, and Unix time on a Thursday.
-    pairs = (stream.times // DAY + 3) // days
+    pairs = (stream.times // DAY_SECONDS + 3) // days
     n_periods = np.count_nonzero(np.bincount(pairs))
     pairs += stream.authors << _DAY_BITS
     pairs.sort()
@@ -44,7 +46,7 @@ def feed_marks(connection: Connection, stream: Stream, ids: Ints, also: Ints) ->
     for own in (
         np.split(rows, np.flatnonzero(np.diff(stream.authors[rows])) + 1) if len(rows) else ()
     ):
-        daily = own[np.diff(stream.times[own] // DAY, append=-1) != 0]
+        daily = own[np.diff(stream.times[own] // DAY_SECONDS, append=-1) != 0]
         author = int(stream.authors[own[0]])
         samples[author] = ids[(daily if len(daily) >= FEWEST_POSTS else own)[-int(sizes[author]) :]]
     texts = read_texts(connection, np.concatenate([np.empty(0, np.int64), *samples.values()]))
@@ -63,7 +65,7 @@ def describe_crowd(stream: Stream, authors: pd.DataFrame) -> Crowd:
 
     written = np.cumsum(np.sort(n_messages)[::-1])
     n_half = int(np.searchsorted(written, written[-1] / 2)) + 1
-    by_week = np.ptp(stream.times) >= _FEWEST_WEEKS * 7 * DAY
+    by_week = np.ptp(stream.times) >= _FEWEST_WEEKS * 7 * DAY_SECONDS
     active, n_periods = periods_active(stream, 7 if by_week else 1)
     since = np.quantile(stream.times, 0.75, method="higher")
     is_known = np.bincount(stream.authors[stream.times < since], minlength=len(authors)) > 0

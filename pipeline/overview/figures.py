@@ -26,8 +26,11 @@ class Unusual(BaseModel):
     seconds: int
     kind: Literal["busy", "bullish", "bearish"]
     n_messages: int
-    usual_messages: float
+    n_authors: int | None = None
+    usual_authors: float | None = None
+    """These two are None in an overview that an earlier version stored."""
     mean_score: float | None
+    """Each author counts once."""
     terms: list[str] = []
 
 

@@ -6,10 +6,14 @@ from datetime import date, timedelta
 import numpy as np
 from sqlalchemy import Connection
 
-from pipeline.days.coverage import MIN_PERIODS, Span
+from pipeline.days.coverage import DAY_SECONDS, EPOCH, MIN_PERIODS, Span
 from pipeline.days.remedies import ways_to_more_history
+from pipeline.days.renewal import unreadable_days
 from pipeline.options import FitOptions
-from pipeline.overview.stream import DAY, Ints, Stream
+from pipeline.overview.stream import (
+    Ints,
+    Stream,
+)
 from pipeline.panels import ScoreSource
 from pipeline.panels.choice import THRESHOLDS
 from pipeline.panels.plan import days_with_scores
@@ -26,10 +30,10 @@ def fit_outlook(
     feed_marks: Mapping[int, str],
 ) -> tuple[bool, list[str]]:
     """Whether the options give a panel, and sentences that say so or say what would."""
-    numbers = (stream.times // DAY).astype(np.int32)
+    numbers = (stream.times // DAY_SECONDS).astype(np.int32)
     starts = np.flatnonzero(np.append(True, numbers[1:] != numbers[:-1]))
     rows_of = {
-        date(1970, 1, 1) + timedelta(int(numbers[start])): slice(start, end)
+        EPOCH + timedelta(int(numbers[start])): slice(start, end)
         for start, end in zip(starts, [*starts[1:], len(numbers)], strict=True)
     }
 
@@ -47,7 +51,9 @@ def fit_outlook(
     def marks(user_ids: Sequence[int], _span: Span) -> dict[int, str]:
         return {user_id: feed_marks[user_id] for user_id in user_ids if user_id in feed_marks}
 
-    search = PanelSearch(source.symbol, days_with_scores(connection, source), posters, marks)
+    unreadable = unreadable_days(connection, source.symbol, source.lexicon)
+    days = [day for day in days_with_scores(connection, source) if day not in unreadable]
+    search = PanelSearch(source.symbol, days, posters, marks)
     found = search.candidate(options)
     if found and found.has_enough_users:
         size = f"{len(found.chosen.user_ids):,} users over {found.chosen.n_periods:,}"

@@ -1,38 +1,42 @@
 """Making an overview from the stored messages and their scores."""
 
-from datetime import date, timedelta
+import hashlib
 
 import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, Engine, func, select
 
 import sonic
-from pipeline.days.coverage import Span, covered_times
+from pipeline.days import coverage
+from pipeline.days.coverage import Span
 from pipeline.days.remedies import ways_to_more_history
 from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import SonicError
 from pipeline.options import FitOptions, spell
 from pipeline.overview import crowd, timeline
 from pipeline.overview.figures import Figures
-from pipeline.overview.heard import RECEIVED, read_received
 from pipeline.overview.outlook import fit_outlook
 from pipeline.overview.stored import Overview, load_overview, save_overview
-from pipeline.overview.stream import Stream, as_time, of_symbol, read_stream
+from pipeline.overview.stream import (
+    KINDS_RECEIVED,
+    Stream,
+    as_time,
+    read_stream,
+)
 from pipeline.panels import ScoreSource, choose_message_source
+from pipeline.panels.history import latest_stretch
 from pipeline.scoring import score_messages
 from pipeline.settings import Settings
-from pipeline.store.statistics import refresh_statistics
-from pipeline.store.tables.lexicons import message_scores
-from pipeline.store.tables.messages import message_reactions, message_symbols, messages
-from pipeline.store.tables.overviews import FEWEST_MESSAGES
+from pipeline.store.changes import changes_so_far
+from pipeline.store.tables.messages import message_symbols
+from pipeline.store.tables.overviews import FEWEST_MESSAGES, overviews
 
 MOST_HEARD = 10
 
 
 def has_messages(engine: Engine, symbol: str, options: FitOptions) -> bool:
-    first = select(message_symbols.c.day).where(*of_symbol(symbol, _span(options))).limit(1)
     with engine.connect() as connection:
-        return connection.scalar(first) is not None
+        return coverage.has_messages(connection, symbol, options.span)
 
 
 def renew_overview(
@@ -45,50 +49,27 @@ def renew_overview(
     """Score what is unscored, and replace the symbol's overview with one of the given dates."""
     if not has_messages(engine, symbol, options):
         raise _no_messages(engine, settings, symbol)
-    source = choose_message_source(engine, symbol, options.lexicon)
-    score_messages(engine, symbol, source.lexicon, progress)
-    return make_overview(engine, settings, source, options)
+    source = choose_message_source(engine, symbol, options)
+    return make_overview(engine, settings, source, options, progress)
 
 
 def make_overview(
-    engine: Engine, settings: Settings, source: ScoreSource, options: FitOptions
+    engine: Engine,
+    settings: Settings,
+    source: ScoreSource,
+    options: FitOptions,
+    progress: Progress = no_progress,
 ) -> Overview:
-    """`renew_overview` for messages that have just been scored."""
-    symbol = source.symbol
-    keys = message_reactions.c.message_id, messages.c.id, *message_scores.primary_key
-    refresh_statistics(engine, *message_symbols.c, *keys)
+    """The stored one stands if nothing that it was made from has changed."""
+    score_messages(engine, source.symbol, source.lexicon, progress)
     with engine.connect() as connection:
-        span, n_strays = _own_span(connection, symbol, options)
-        stream, ids = read_stream(connection, symbol, source.lexicon, span)
-        if not len(ids):
-            raise _no_messages(engine, settings, symbol)
-        authors = _describe_authors(stream)
-        early = np.flatnonzero(authors["early_p_value"] <= sonic.SIGNIFICANCE)
-        marks = crowd.feed_marks(connection, stream, ids, also=early)
-        marks = {int(stream.user_ids[author]): mark for author, mark in marks.items()}
-        authors["feed_mark"] = pd.Series(marks, dtype="str")
-        unusual = timeline.unusual_periods(connection, stream, ids)
-        authors[RECEIVED] = read_received(connection, symbol, span, authors.index)
-        can_be_fitted, outlook = fit_outlook(connection, settings, source, options, stream, marks)
-    totals = authors[RECEIVED].sum(min_count=1)
-    figures = Figures(
-        first_at=as_time(stream.times.min()),
-        last_at=as_time(stream.times.max()),
-        n_left_out=n_strays,
-        n_uncovered=np.count_nonzero(~stream.is_covered()),
-        timeline=timeline.timeline(stream),
-        unusual=unusual,
-        crowd=crowd.describe_crowd(stream, authors),
-        received={name: None if pd.isna(totals[name]) else int(totals[name]) for name in RECEIVED},
-        n_tested_for_early=authors["early_p_value"].count(),
-        can_be_fitted=can_be_fitted,
-        outlook=outlook,
-    )
-    heard = authors[RECEIVED].sum(axis=1)
-    is_most_heard = authors.index.isin(heard[heard > 0].nlargest(MOST_HEARD).index)
-    kept = authors[(authors["n_messages"] >= FEWEST_MESSAGES) | is_most_heard]
-    save_overview(engine, symbol, source.lexicon, figures, kept)
-    stored = load_overview(engine, symbol)
+        made_from = _digest_of_inputs(connection, settings, source, options)
+        same = select(overviews.c.symbol).filter_by(symbol=source.symbol, made_from=made_from)
+        is_current = connection.scalar(same)
+    if not is_current:
+        figures, authors = _describe(engine, settings, source, options)
+        save_overview(engine, source.symbol, source.lexicon, made_from, figures, authors)
+    stored = load_overview(engine, source.symbol)
     assert stored
     return stored
 
@@ -106,22 +87,69 @@ def overview_beside_fit(
     )
 
 
-def _span(options: FitOptions) -> Span:
-    return options.start or date.min, options.end or date.max
-
-
-def _own_span(connection: Connection, symbol: str, options: FitOptions) -> tuple[Span, int]:
-    """The days to take, and how many stray mentions from other years that leaves out."""
-    asked, own = _span(options), covered_times(connection, symbol, bridge_quiet_days=False)
-    if not own:
-        return asked, 0
-    first = options.start or min(start for start, _, _ in own).date()
-    last = options.end or (max(end for _, end, _ in own) - timedelta(seconds=1)).date()
-    n_inside, n_asked = (
-        connection.execute(select(func.count()).where(*of_symbol(symbol, span))).scalar_one()
-        for span in ((first, last), asked)
+def _digest_of_inputs(
+    connection: Connection, settings: Settings, source: ScoreSource, options: FitOptions
+) -> str:
+    symbol, days = source.symbol, coverage.covered_days(connection, source.symbol)
+    inputs = (
+        sonic.__version__,
+        changes_so_far(connection),
+        source.lexicon,
+        options.model_dump(exclude={"lexicon", "penalty", "seed", "trial"}),
+        coverage.covered_times(connection, symbol),
+        # The outlook on a fit also turns on the date, the settings and who is asking.
+        spell("start"),
+        [coverage.stretches(days, period) for period in coverage.PERIOD_LENGTH],
+        latest_stretch(days, options)
+        or ways_to_more_history(connection, settings, symbol, options.period),
     )
-    return ((first, last), n_asked - n_inside) if n_inside else (asked, 0)
+    return hashlib.sha256(repr(inputs).encode()).hexdigest()
+
+
+def _describe(
+    engine: Engine, settings: Settings, source: ScoreSource, options: FitOptions
+) -> tuple[Figures, pd.DataFrame]:
+    symbol = source.symbol
+    with engine.connect() as connection:
+        span = coverage.own_span(connection, symbol, options.span)
+        n_strays = _count_outside(connection, symbol, span, options.span)
+        stream, ids, received = read_stream(connection, symbol, source.lexicon, span)
+        if not len(ids):
+            raise _no_messages(engine, settings, symbol)
+        authors = _describe_authors(stream)
+        early = np.flatnonzero(authors["early_p_value"] <= sonic.SIGNIFICANCE)
+        marks = crowd.feed_marks(connection, stream, ids, also=early)
+        marks = {int(stream.user_ids[author]): mark for author, mark in marks.items()}
+        authors["feed_mark"] = pd.Series(marks, dtype="str")
+        unusual = timeline.unusual_periods(connection, stream, ids)
+        authors[KINDS_RECEIVED] = received
+        can_be_fitted, outlook = fit_outlook(connection, settings, source, options, stream, marks)
+    totals = authors[KINDS_RECEIVED].sum(min_count=1)
+    figures = Figures(
+        first_at=as_time(stream.times.min()),
+        last_at=as_time(stream.times.max()),
+        n_left_out=n_strays,
+        n_uncovered=np.count_nonzero(~stream.is_covered()),
+        timeline=timeline.timeline(stream),
+        unusual=unusual,
+        crowd=crowd.describe_crowd(stream, authors),
+        received={
+            name: None if pd.isna(totals[name]) else int(totals[name]) for name in KINDS_RECEIVED
+        },
+        n_tested_for_early=authors["early_p_value"].count(),
+        can_be_fitted=can_be_fitted,
+        outlook=outlook,
+    )
+    heard = authors[KINDS_RECEIVED].sum(axis=1)
+    is_most_heard = authors.index.isin(heard[heard > 0].nlargest(MOST_HEARD).index)
+    return figures, authors[(authors["n_messages"] >= FEWEST_MESSAGES) | is_most_heard]
+
+
+def _count_outside(connection: Connection, symbol: str, span: Span, asked: Span) -> int:
+    day = message_symbols.c.day
+    sides = (day >= asked[0], day < span[0]), (day > span[1], day <= asked[1])
+    counted = select(func.count()).where(message_symbols.c.symbol == symbol)
+    return sum(connection.execute(counted.where(*side)).scalar_one() for side in sides)
 
 
 def _describe_authors(stream: Stream) -> pd.DataFrame:

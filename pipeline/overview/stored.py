@@ -8,7 +8,7 @@ import pandas as pd
 from sqlalchemy import Engine, delete, select
 
 from pipeline.overview.figures import Figures
-from pipeline.overview.heard import RECEIVED
+from pipeline.overview.stream import KINDS_RECEIVED
 from pipeline.store import insert_new, writing
 from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.purged import purged_among
@@ -23,7 +23,7 @@ _COLUMNS = [column for column in overview_authors.c if column.name != "symbol"]
 _TYPES = {
     **{column.name: "float64" for column in _COLUMNS},
     **dict.fromkeys(("user_id", "n_messages", "n_days"), "int64"),
-    **dict.fromkeys(RECEIVED, "Int64"),
+    **dict.fromkeys(KINDS_RECEIVED, "Int64"),
     **dict.fromkeys(("feed_mark", "camp"), "str"),
 }
 
@@ -53,7 +53,12 @@ class Overview:
 
 
 def save_overview(
-    engine: Engine, symbol: str, lexicon: str, figures: Figures, authors: pd.DataFrame
+    engine: Engine,
+    symbol: str,
+    lexicon: str,
+    made_from: str,
+    figures: Figures,
+    authors: pd.DataFrame,
 ) -> None:
     # A purge holds the same lock, and one may have come since the messages were read.
     with writing(engine, MESSAGES_LOCK) as connection:
@@ -67,6 +72,7 @@ def save_overview(
                 lexicon=lexicon,
                 first_day=figures.first_at.date(),
                 last_day=figures.last_at.date(),
+                made_from=made_from,
                 figures=figures.model_dump_json(),
             )
         )
@@ -93,7 +99,7 @@ def load_overview(engine: Engine, symbol: str) -> Overview | None:
         parts = [_as_frame(rows) for rows in found.partitions()]
     authors = pd.concat(parts or [_as_frame([])], ignore_index=True)
     authors["name"] = authors["username"].fillna(authors["user_id"].astype("str"))
-    authors["heard"] = authors[RECEIVED].sum(axis=1).astype("int64")
+    authors["heard"] = authors[KINDS_RECEIVED].sum(axis=1).astype("int64")
     figures = Figures.model_validate_json(row.figures)
     return Overview(symbol, row.created_at, row.lexicon, figures, authors)
 

@@ -1,39 +1,33 @@
-"""A symbol's messages as arrays, without their texts."""
+"""A symbol's messages as arrays, without their texts, and what their authors received."""
 
+from collections import Counter
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
-from itertools import chain
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
-from sqlalchemy import (
-    BigInteger,
-    ColumnElement,
-    Connection,
-    Integer,
-    case,
-    cast,
-    extract,
-    func,
-    select,
-)
+from sqlalchemy import Connection, select
 
-from pipeline.batching import in_lists
-from pipeline.days.coverage import Span, covered_times
-from pipeline.store.tables.lexicons import message_scores
-from pipeline.store.tables.messages import message_symbols, messages
+from pipeline.days.columns import RECEIVED, read_days
+from pipeline.days.coverage import DAY_SECONDS, EPOCH, CoveredTimes, Span, covered_times
+from pipeline.intervals import merged
+from pipeline.store.tables.messages import users
 
 Ints = NDArray[np.int64]
 
-HOUR, DAY = 3600, 86_400
+HOUR_SECONDS = 3600
+KINDS_RECEIVED = ["n_replies", "n_mentions", "n_likes", "n_reshares"]
 
 _ROWS_AT_ONCE = 100_000
-# So few rows are freed before Python's garbage collector spends time on them.
-_ROWS_A_FETCH = 300
-# Scores travel as whole numbers, so that a row is of one type.
-_SCORE_UNIT = 10**9
-_NO_SCORE = 2 * _SCORE_UNIT
+_FIELDS = {
+    "id": np.int64,
+    "time": np.int64,
+    "user_id": np.int64,
+    "score": np.float32,
+    "tag": np.int8,
+}
 # With this many messages on a typical day, a day with none is a gap in the file.
 _BUSY_DAY = 10
 
@@ -73,84 +67,53 @@ def as_time(seconds: Any) -> datetime:
     return datetime.fromtimestamp(int(seconds), UTC)
 
 
-def of_symbol(symbol: str, span: Span) -> list[ColumnElement[bool]]:
-    return [message_symbols.c.symbol == symbol, message_symbols.c.day.between(*span)]
-
-
 def read_stream(
     connection: Connection, symbol: str, lexicon: str, span: Span
-) -> tuple[Stream, Ints]:
-    """The stream, and its messages' ids, which only a few steps need and can then be let go."""
-    day = message_symbols.c.day
-    per_day = select(day, func.count()).where(*of_symbol(symbol, span)).group_by(day).order_by(day)
-    counts: dict[date, int] = dict(connection.execute(per_day).all())
-    size, score = sum(counts.values()), message_scores.c.score
-    query = (
-        select(
-            messages.c.id,
-            cast(extract("epoch", messages.c.created_at), BigInteger),
-            messages.c.user_id,
-            func.coalesce(cast(func.round(score * _SCORE_UNIT), Integer), _NO_SCORE),
-            case({"bullish": 1, "bearish": -1}, value=messages.c.label, else_=0),
-        )
-        .join_from(message_symbols, messages, messages.c.id == message_symbols.c.message_id)
-        .outerjoin(
-            message_scores,
-            (message_scores.c.message_id == messages.c.id) & (message_scores.c.lexicon == lexicon),
-        )
-        .order_by(day, message_symbols.c.message_id)
-    )
-    ids, times, authors = (np.empty(size, np.int64) for _ in range(3))
-    scores, tags, done = np.empty(size, np.float32), np.empty(size, np.int8), 0
-    for days in in_lists(counts, max(1, _ROWS_AT_ONCE * len(counts) // max(size, 1))):
-        some = query.where(*of_symbol(symbol, (days[0], days[-1])))
-        for rows in connection.execute(some).partitions(_ROWS_A_FETCH):
-            # A collector may have added some since they were counted.
-            table = np.fromiter(chain.from_iterable(rows), np.int64).reshape(-1, 5)[: size - done]
-            part = slice(done, done := done + len(table))
-            ids[part], times[part], authors[part], _, tags[part] = table.T
-            scores[part] = np.where(table[:, 3] == _NO_SCORE, np.nan, table[:, 3] / _SCORE_UNIT)
-    ids, times, authors, scores, tags = (
-        ids[:done],
-        times[:done],
-        authors[:done],
-        scores[:done],
-        tags[:done],
-    )
-    user_ids = np.unique(authors)
-    for start in range(0, done, _ROWS_AT_ONCE):
+) -> tuple[Stream, Ints, pd.DataFrame]:
+    """The stream; its messages' ids; and `KINDS_RECEIVED` by user id, NaN where not recorded."""
+    # These grow in place, where joining the days at the end would take twice the memory.
+    grown, reactions = {field: bytearray() for field in _FIELDS}, bytearray()
+    mentions: Counter[str] = Counter()
+    sizes, has_text = [], False
+    for day in read_days(connection, symbol, lexicon, span):
+        for field, kind in _FIELDS.items():
+            grown[field] += day.messages[field].astype(kind).tobytes()
+        reactions += day.received.tobytes()
+        mentions.update(day.mentions.splitlines())
+        sizes.append(len(day.messages))
+        has_text = has_text or day.messages["has_text"].any()
+    arrays: list[Any] = [np.frombuffer(grown[field], kind) for field, kind in _FIELDS.items()]
+    ids, times, authors, scores, tags = arrays
+    user_ids = np.sort(pd.unique(authors))
+    positions = pd.Index(user_ids, name="user_id")
+    for start in range(0, len(ids), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
-        authors[part] = np.searchsorted(user_ids, authors[part])
-    is_quiet = bool(counts) and np.median(list(counts.values())) < _BUSY_DAY
-    covered = _covered(covered_times(connection, symbol, bool(is_quiet)), times, span)
-    return Stream(times, authors, scores, tags, user_ids, covered), ids
+        authors[part] = positions.get_indexer(authors[part])
+    is_quiet = bool(sizes and np.median(sizes) < _BUSY_DAY)
+    covered = _covered(covered_times(connection, symbol), is_quiet, times, span)
+    by_author = pd.DataFrame(np.frombuffer(reactions, RECEIVED)).groupby("user_id")
+    received = by_author.sum(min_count=1).reindex(positions)
+    received["n_mentions"] = _times_named(connection, mentions) if has_text else np.nan
+    return Stream(times, authors, scores, tags, user_ids, covered), ids, received[KINDS_RECEIVED]
 
 
-def _covered(spans: list[tuple[datetime, datetime, bool]], times: Ints, span: Span) -> Ints:
-    days = times // DAY
-    first, last = ((day - date(1970, 1, 1)).days for day in span)
-    merged: list[list[int]] = []
-    bounds = []
-    for starts_at, ends_at, is_files in spans:
-        start = max(int(starts_at.timestamp()), first * DAY)
-        end = min(int(ends_at.timestamp()), (last + 1) * DAY)
-        if is_files:
-            # A file starts and ends with a message, whatever the hour.
-            inside = times[slice(*np.searchsorted(days, [start // DAY, end // DAY]))]
-            start, end = (int(inside.min()), int(inside.max()) + 1) if len(inside) else (0, 0)
-        bounds.append((start, end))
-    for start, end in sorted(bounds):
-        if merged and start <= merged[-1][1]:
-            merged[-1][1] = max(merged[-1][1], end)
-        elif start < end:
-            merged.append([start, end])
-    return np.array(merged, np.int64).reshape(-1, 2)
+def _covered(known: CoveredTimes, is_quiet: bool, times: Ints, span: Span) -> Ints:
+    first, last = ((day - EPOCH).days for day in span)
+    bounds, days = list(known.certain), times // DAY_SECONDS
+    for ends in merged(known.of_files + (known.quiet if is_quiet else [])):
+        if len(inside := times[slice(*np.searchsorted(days, ends // DAY_SECONDS))]):
+            bounds.append((inside.min(), inside.max() + 1))
+    clipped = np.clip(bounds, first * DAY_SECONDS, (last + 1) * DAY_SECONDS).reshape(-1, 2)
+    return merged(clipped[clipped[:, 0] < clipped[:, 1]])
 
 
-def read_texts(connection: Connection, ids: Ints) -> dict[int, str]:
-    query = select(messages.c.id, messages.c.body).where(messages.c.body != "")
-    return {
-        key: body
-        for some in in_lists(np.sort(ids).tolist())
-        for key, body in connection.execute(query.where(messages.c.id.in_(some)))
-    }
+def _times_named(connection: Connection, mentions: Counter[str]) -> pd.Series:
+    """By others, for each user whose name is known. Names change, so the days do not keep this."""
+    named = select(users.c.id, users.c.username).where(users.c.username.is_not(None))
+    names = {key: name.lower() for key, name in connection.execute(named)}
+    by_name: Counter[str] = Counter()
+    for line, number in mentions.items():
+        author, name = line.split()
+        if names.get(int(author)) != name:
+            by_name[name] += number
+    return pd.Series({key: by_name.get(name, 0) for key, name in names.items()}, dtype=float)

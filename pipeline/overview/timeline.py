@@ -1,6 +1,8 @@
 """Mood and volume over time, and the hours or days that stand out."""
 
 from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +10,23 @@ import pandas as pd
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
+from pipeline.days.columns import read_texts
+from pipeline.days.coverage import DAY_SECONDS
 from pipeline.overview.figures import Timeline, Unusual
-from pipeline.overview.stream import DAY, HOUR, Ints, Stream, as_time, read_texts
+from pipeline.overview.stream import HOUR_SECONDS, Ints, Stream, as_time
 from pipeline.overview.terms import count_words, typical_terms
 
-_STEPS = (60, 300, 900, HOUR, 3 * HOUR, 6 * HOUR, DAY, 7 * DAY, 28 * DAY, 91 * DAY)
+Floats = NDArray[np.float64]
+
+_STEPS = (
+    *(60 * minutes for minutes in (1, 5, 15, 60, 180, 360)),
+    *(DAY_SECONDS * days for days in (1, 7, 28, 91)),
+)
 _MOST_STEPS = 170
 _FEWEST_MESSAGES_A_STEP = 4
-_FIRST_MONDAY = 4 * DAY
+_FIRST_MONDAY = 4 * DAY_SECONDS
 
-_LONGEST_SPAN_BY_HOUR = 14 * DAY
+_LONGEST_SPAN_BY_HOUR = 14 * DAY_SECONDS
 _FEWEST_PERIODS = 6
 _MOST_UNUSUAL = {"busy": 5, "bullish": 2, "bearish": 2}
 _BUSY_RATIO = 2
@@ -29,15 +38,15 @@ _TEXTS_OF_A_PERIOD, _TEXTS_OF_THE_REST = 400, 3000
 class _Bins(NamedTuple):
     edges: Ints
     n_messages: Ints
-    mean_score: NDArray[np.float64]
+    mean_score: Floats
     n_tagged: Ints
     """Rows for the bearish, the untagged and the bullish."""
-    covered: NDArray[np.float64]
+    covered: Floats
 
 
 def timeline(stream: Stream) -> Timeline:
     most = min(_MOST_STEPS, max(len(stream.times) // _FEWEST_MESSAGES_A_STEP, 2))
-    steps = [step for step in _STEPS if step >= DAY or has_clock_times(stream)]
+    steps = [step for step in _STEPS if step >= DAY_SECONDS or has_clock_times(stream)]
     step = next((step for step in steps if np.ptp(stream.times) / step <= most), steps[-1])
     bins = _binned(stream, step)
     return Timeline(
@@ -55,7 +64,7 @@ def timeline(stream: Stream) -> Timeline:
 
 def has_clock_times(stream: Stream) -> bool:
     """False for a file that gave only the day of each message."""
-    return bool((stream.times[:: 1 + len(stream.times) // 1000] % DAY).any())
+    return bool((stream.times[:: 1 + len(stream.times) // 1000] % DAY_SECONDS).any())
 
 
 def _binned(stream: Stream, step: int) -> _Bins:
@@ -74,65 +83,70 @@ def _binned(stream: Stream, step: int) -> _Bins:
 
 def unusual_periods(connection: Connection, stream: Stream, ids: Ints) -> list[Unusual]:
     by_hour = np.ptp(stream.times) <= _LONGEST_SPAN_BY_HOUR and has_clock_times(stream)
-    step = HOUR if by_hour else DAY
+    step = HOUR_SECONDS if by_hour else DAY_SECONDS
     bins = _binned(stream, step)
     is_whole = stream.covered_seconds(bins.edges) >= 0.9 * step
     if is_whole.sum() < _FEWEST_PERIODS:
         return []
-    usual = _usual_volume(bins, is_whole, step)
+    n_authors, moods, shifts = _voices(stream, bins.edges)
+    usual = _usual_count(n_authors, bins.edges[:-1], is_whole, step)
     # The root of a count has a standard error of about a half.
-    excess = 2 * (np.sqrt(bins.n_messages + 0.375) - np.sqrt(usual + 0.375))
-    merits = {"busy": np.where(bins.n_messages >= _BUSY_RATIO * usual, excess, 0)}
-    merits["bullish"] = _mood_shifts(stream, bins, step)
+    excess = 2 * (np.sqrt(n_authors + 0.375) - np.sqrt(usual + 0.375))
+    merits = {"busy": np.where(n_authors >= _BUSY_RATIO * usual, excess, 0), "bullish": shifts}
     merits["bearish"] = -merits["bullish"]
     found: dict[int, Unusual] = {}
     for kind, merit in merits.items():
         ranked = np.argsort(-np.nan_to_num(merit), kind="stable").tolist()
         clear = [at for at in ranked if is_whole[at] and merit[at] >= _STANDARD_ERRORS]
         for at in [at for at in clear if at not in found][: _MOST_UNUSUAL[kind]]:
-            mean = bins.mean_score[at]
             found[at] = Unusual(
                 start=as_time(bins.edges[at]),
                 seconds=step,
                 kind=kind,
                 n_messages=bins.n_messages[at],
-                usual_messages=usual[at],
-                mean_score=None if np.isnan(mean) else mean,
+                n_authors=n_authors[at],
+                usual_authors=usual[at],
+                mean_score=None if np.isnan(moods[at]) else moods[at],
             )
     _add_terms(connection, stream, ids, list(found.values()))
     return list(found.values())
 
 
-def _usual_volume(bins: _Bins, is_whole: NDArray[np.bool_], step: int) -> NDArray[np.float64]:
+def _usual_count(each: Ints, starts: Ints, is_whole: NDArray[np.bool_], step: int) -> Floats:
     """The median of like periods nearby: weekdays or weekends, and the same hour of the day."""
-    counts = pd.Series(np.where(is_whole, bins.n_messages, np.nan))
-    starts = bins.edges[:-1]
-    is_weekend = (starts - _FIRST_MONDAY) // DAY % 7 >= 5
-    like = counts.groupby([is_weekend, starts % DAY // step])
+    counts = pd.Series(np.where(is_whole, each, np.nan))
+    is_weekend = (starts - _FIRST_MONDAY) // DAY_SECONDS % 7 >= 5
+    like = counts.groupby([is_weekend, starts % DAY_SECONDS // step])
     nearby = like.transform(lambda own: own.rolling(21, min_periods=3, center=True).median())
     return nearby.fillna(counts.median()).to_numpy()
 
 
-def _mood_shifts(stream: Stream, bins: _Bins, step: int) -> NDArray[np.float64]:
-    """Each period's mean score against the usual one, in standard errors.
+def _voices(stream: Stream, edges: Ints) -> tuple[Ints, Floats, Floats]:
+    """Each period's authors, their mood, and how far that is from the usual, in standard errors.
 
-    One author's messages repeat one opinion, so the error counts authors and not messages.
+    One author's messages repeat one opinion, so each author counts once, with their mean score.
     """
-    scored, n_authors = ~np.isnan(stream.scores), len(stream.user_ids)
-    if not scored.any():
-        return np.zeros(len(bins.covered))
-    pairs = stream.times[scored] - bins.edges[0]
-    pairs //= step
-    pairs *= n_authors
-    pairs += stream.authors[scored]
-    pairs.sort()
-    firsts = np.searchsorted(pairs, np.arange(len(bins.edges)) * n_authors)
-    voices = np.diff(
-        np.append(0, np.cumsum(np.diff(pairs, prepend=-1) != 0, dtype=np.int32))[firsts]
-    )
-    spread = max(float(np.nanstd(stream.scores)), 1e-6)
-    shifts = (bins.mean_score - np.nanmean(stream.scores)) * np.sqrt(voices) / spread
-    return np.where(voices >= _FEWEST_AUTHORS, shifts, 0)
+    n_authors, sums = np.zeros(len(edges) - 1, np.int64), np.zeros((len(edges) - 1, 3))
+    for at, rows in enumerate(_rows_between(stream, edges)):
+        authors, own = np.unique(stream.authors[rows], return_inverse=True)
+        scores = stream.scores[rows]
+        n_scored = np.bincount(own, ~np.isnan(scores))
+        means = np.bincount(own, np.nan_to_num(scores))[n_scored > 0] / n_scored[n_scored > 0]
+        n_authors[at], sums[at] = len(authors), (len(means), means.sum(), means @ means)
+    with np.errstate(invalid="ignore"):
+        usual, square = sums[:, 1:].sum(axis=0) / sums[:, 0].sum()
+        moods = sums[:, 1] / sums[:, 0]
+        shifts = (moods - usual) * np.sqrt(sums[:, 0] / np.maximum(square - usual**2, 1e-12))
+    return n_authors, moods, np.where(sums[:, 0] >= _FEWEST_AUTHORS, shifts, 0)
+
+
+def _rows_between(stream: Stream, edges: Ints) -> Iterator[Ints]:
+    """For periods of a day or less. Within a day, the stream need not be in order of time."""
+    days = stream.times // DAY_SECONDS
+    for start, end in pairwise(edges):
+        first, last = np.searchsorted(days, [start // DAY_SECONDS, start // DAY_SECONDS + 1])
+        times = stream.times[first:last]
+        yield first + np.flatnonzero((times >= start) & (times < end))
 
 
 def _add_terms(connection: Connection, stream: Stream, ids: Ints, periods: list[Unusual]) -> None:

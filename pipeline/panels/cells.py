@@ -1,17 +1,21 @@
 """Reading the daily means: who posted when, and the scores of a few of them."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sqlalchemy import Connection, Text, cast, func, select
+from sqlalchemy import Connection, select
 
+from pipeline.days.columns import read_days
 from pipeline.days.coverage import Span, period_start
 from pipeline.options import Period
-from pipeline.store.tables.days import user_days
+from pipeline.store.tables.days import IMPORTED, user_days
 
 Ids = NDArray[np.int64]
 
@@ -19,43 +23,63 @@ Ids = NDArray[np.int64]
 def posters_by_day(
     connection: Connection, symbol: str, lexicon: str, span: Span
 ) -> dict[date, Ids]:
-    # Grouping by day follows the key. Grouping by user would sort millions of rows.
-    query = (
-        select(user_days.c.day, func.aggregate_strings(cast(user_days.c.user_id, Text), " "))
-        .filter_by(symbol=symbol, lexicon=lexicon)
-        .where(user_days.c.day.between(*span))
-        .group_by(user_days.c.day)
-    )
-    return {day: np.fromstring(ids, np.int64, sep=" ") for day, ids in connection.execute(query)}
+    return {day: user_ids for day, user_ids, _ in _daily_means(connection, symbol, lexicon, span)}
 
 
 def attendance(
     posters: Mapping[date, Ids], periods: Sequence[date], period: Period, fewest_periods: int
 ) -> pd.DataFrame:
-    """Periods x users, true where they posted, for the users who do so often enough."""
+    """Periods x users, on how many days they posted, for the users who do so often enough."""
     nobody = np.empty(0, np.int64)
     days_of: dict[date, list[Ids]] = defaultdict(list)
     for day, user_ids in posters.items():
         days_of[period_start(day, period)].append(user_ids)
-    rows = [np.unique(np.concatenate([nobody, *days_of[start]])) for start in periods]
-    everyone, n_periods = np.unique(np.concatenate(rows), return_counts=True)
+    counted = [
+        np.unique(np.concatenate([nobody, *days_of[start]]), return_counts=True)
+        for start in periods
+    ]
+    everyone, n_periods = np.unique(np.concatenate([ids for ids, _ in counted]), return_counts=True)
     kept = everyone[n_periods >= fewest_periods]
-    return pd.DataFrame(np.array([np.isin(kept, row) for row in rows]), list(periods), kept)
+    n_days = np.array([_of_users(kept, *each, otherwise=0) for each in counted], np.int8)
+    return pd.DataFrame(n_days, list(periods), kept)
 
 
 def daily_scores(
     connection: Connection, symbol: str, lexicon: str, span: Span, user_ids: Sequence[int]
 ) -> pd.DataFrame:
     """Days x users, NaN where a user has no score."""
-    calendar = pd.date_range(*span).date.tolist()
-    # With the days listed, each cell is looked up by its key and the rest are never read.
+    calendar, users = (
+        pd.date_range(*span).date.tolist(),
+        pd.Index(user_ids, "int64", name="user_id"),
+    )
+    scores, wanted = np.full((len(calendar), len(users)), np.nan), users.to_numpy()
+    for day, posters, means in _daily_means(connection, symbol, lexicon, span):
+        scores[(day - span[0]).days] = _of_users(wanted, posters, means, otherwise=np.nan)
+    return pd.DataFrame(scores, calendar, users)
+
+
+def _daily_means(
+    connection: Connection, symbol: str, lexicon: str, span: Span
+) -> Iterator[tuple[date, Ids, NDArray[np.float64]]]:
+    """Each day with its users, in the order of their ids, and their scores."""
+    if lexicon != IMPORTED:
+        for each in read_days(connection, symbol, lexicon, span):
+            yield each.day, *each.user_means()
+        return
     query = (
         select(*user_days.c["day", "user_id", "score"])
         .filter_by(symbol=symbol, lexicon=lexicon)
-        .where(user_days.c.day.in_(calendar), user_days.c.user_id.in_(user_ids))
+        .where(user_days.c.day.between(*span))
+        .order_by("day", "user_id")
     )
-    column = {user_id: n for n, user_id in enumerate(user_ids)}
-    scores = np.full((len(calendar), len(user_ids)), np.nan)
-    for day, user_id, score in connection.execute(query):
-        scores[(day - span[0]).days, column[user_id]] = score
-    return pd.DataFrame(scores, calendar, pd.Index(user_ids, name="user_id"))
+    for day, rows in groupby(connection.execute(query), itemgetter(0)):
+        _, user_ids, scores = zip(*rows, strict=True)
+        yield day, np.array(user_ids, np.int64), np.array(scores)
+
+
+def _of_users(wanted: Ids, rising: Ids, values: NDArray[Any], otherwise: float) -> NDArray[Any]:
+    """The value of each wanted user, where `values` go with the ids in `rising`."""
+    if not len(rising):
+        return np.full(len(wanted), otherwise)
+    at = np.searchsorted(rising, wanted).clip(max=len(rising) - 1)
+    return np.where(rising[at] == wanted, values[at], otherwise)

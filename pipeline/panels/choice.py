@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from pipeline.options import FitOptions, spell
@@ -22,6 +23,8 @@ class UserSelection(NamedTuple):
     min_p: float
     n_periods: int
     user_ids: list[int]
+    n_regular: int
+    """How many pass the threshold. Of more than `MAX_USERS`, the most active are taken."""
 
 
 def papers_threshold(symbol: str) -> float:
@@ -48,8 +51,11 @@ def _steps(n_periods: int, symbol: str, options: FitOptions) -> list[tuple[float
 def _select(
     posted: pd.DataFrame, min_p: float, n_periods: int, options: FitOptions
 ) -> UserSelection:
-    keep = regular_users(posted.tail(n_periods).to_numpy(bool), min_p, options.steadiness)
-    return UserSelection(min_p, n_periods, list(map(int, posted.columns[keep])))
+    posted = posted.tail(n_periods)
+    regular = posted.loc[:, regular_users(posted.to_numpy(bool), min_p, options.steadiness)]
+    most_active = np.lexsort([-regular.to_numpy().sum(axis=0), -regular.to_numpy(bool).sum(axis=0)])
+    user_ids = sorted(regular.columns[most_active[:MAX_USERS]].tolist())
+    return UserSelection(min_p, n_periods, user_ids, regular.shape[1])
 
 
 def describe_shortfall(

@@ -1,7 +1,7 @@
 """Marking accounts that look like automated feeds."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter, deque
 from collections.abc import Sequence
 from datetime import date
 from itertools import chain, pairwise
@@ -9,10 +9,9 @@ from itertools import chain, pairwise
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection
 
-from pipeline.store.tables.days import user_days
-from pipeline.store.tables.messages import messages
+from pipeline.days.columns import read_days, read_texts
 
 Ints = NDArray[np.int64]
 
@@ -45,25 +44,14 @@ def sample_posts(
     last_day: date,
 ) -> dict[int, list[str]]:
     """Each user's last post of each of their latest days, so that no burst outweighs the rest."""
-    recency = func.row_number().over(
-        partition_by=user_days.c.user_id, order_by=user_days.c.day.desc()
-    )
-    days = (
-        select(user_days.c.last_message_id, recency.label("recency"))
-        .filter_by(symbol=symbol, lexicon=lexicon)
-        .where(user_days.c.day.between(first_day, last_day), user_days.c.user_id.in_(user_ids))
-        .subquery()
-    )
-    query = (
-        select(messages.c.user_id, messages.c.body)
-        .join(days, days.c.last_message_id == messages.c.id)
-        .where(days.c.recency <= SAMPLE_DAYS, messages.c.body != "")
-        .order_by(messages.c.id)
-    )
-    posts = defaultdict(list)
-    for user_id, body in connection.execute(query):
-        posts[user_id].append(body)
-    return dict(posts)
+    latest: dict[int, deque[int]] = {key: deque(maxlen=SAMPLE_DAYS) for key in user_ids}
+    for day in read_days(connection, symbol, lexicon, (first_day, last_day)):
+        theirs = day.messages[np.isin(day.messages["user_id"], user_ids)]
+        for user_id, key in dict(theirs[["user_id", "id"]].tolist()).items():
+            latest[user_id].append(key)
+    texts = read_texts(connection, chain.from_iterable(latest.values()))
+    posts = {user: [texts[key] for key in keys if key in texts] for user, keys in latest.items()}
+    return {user_id: own for user_id, own in posts.items() if own}
 
 
 def sample_rows(user_ids: Ints, days: Ints, message_ids: Ints) -> Ints:

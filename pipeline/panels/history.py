@@ -37,5 +37,5 @@ def coverage_notes(
 
 
 def within(days: list[date], options: FitOptions) -> list[date]:
-    first, last = options.start or date.min, options.end or date.max
+    first, last = options.span
     return [day for day in days if first <= day <= last]

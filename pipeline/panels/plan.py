@@ -17,23 +17,22 @@ from pipeline.days.coverage import (
 )
 from pipeline.days.freshness import describe_age
 from pipeline.days.remedies import ways_to_more_history
+from pipeline.days.renewal import unreadable_days
 from pipeline.display.wording import count
 from pipeline.errors import NoPanel, SonicError, TooLittleHistory
 from pipeline.options import FitOptions, spell
 from pipeline.panels import cells, choice, history
-from pipeline.panels.daily import update_daily_means
 from pipeline.panels.feeds import feed_mark, sample_posts
 from pipeline.panels.filters import regular_users
 from pipeline.panels.search import Candidate, PanelSearch, day_span
 from pipeline.panels.source import ScoreSource
+from pipeline.scoring import score_messages
 from pipeline.scoring.editions import fuller_edition
 from pipeline.scoring.tags import scored_span
 from pipeline.settings import Settings
 from pipeline.store.tables.days import summed_days
 
 logger = logging.getLogger(__name__)
-
-_THIN_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -62,8 +61,10 @@ def plan_panel(
     # The days come first, so that none which an import adds meanwhile passes for a silent one.
     with engine.connect() as connection:
         covered = days_with_scores(connection, source)
-    unreadable = update_daily_means(engine, source) if source.needs_scoring else set()
+    if source.needs_scoring:
+        score_messages(engine, source.symbol, source.lexicon)
     with engine.connect() as connection:
+        unreadable = unreadable_days(connection, source.symbol, source.lexicon)
         days = [day for day in covered if day not in unreadable]
         search = PanelSearch(
             source.symbol,
@@ -149,9 +150,9 @@ def _warn_of_few_scores(connection: Connection, source: ScoreSource) -> None:
     scored, read = connection.execute(
         totals.filter_by(symbol=source.symbol, lexicon=source.lexicon)
     ).one()
-    if read and scored < _THIN_SHARE * read:
+    if read and 2 * scored <= read:
         logger.warning(
-            f"Only {scored / read:.0%} of the messages have a score from {source.lexicon}, and the "
+            f"Only {scored:,} of the {read:,} messages have a score from {source.lexicon}, and the "
             "others count as no post."
         )
 
@@ -168,9 +169,13 @@ def _describe(
 ) -> str:
     first, last = day_span(periods[-chosen.n_periods :], options)
     text = (
-        f"Panel: {len(chosen.user_ids)} users x {chosen.n_periods} {options.period}s, {first} to "
+        f"Panel: {len(chosen.user_ids):,} users x {chosen.n_periods} {options.period}s, {first} to "
         f"{last}, each posting in at least {chosen.min_p:.0%} of {options.period}s."
     )
+    if chosen.n_regular > len(chosen.user_ids):
+        text += (
+            f" They are the most active of the {chosen.n_regular:,} who do: a fit takes no more."
+        )
     papers = choice.papers_threshold(symbol)
     eased = []
     if options.min_p is None and chosen.min_p < papers:

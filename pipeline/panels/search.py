@@ -95,7 +95,7 @@ class PanelSearch:
             for min_p in (*usual, *choice.THRESHOLDS):
                 tried = changed.model_copy(update={"min_p": min_p})
                 n_users = len(choice.choose_users(posted, self.symbol, tried).user_ids)
-                if max(choice.MIN_USERS, options.k or 0) <= n_users <= choice.MAX_USERS:
+                if max(choice.MIN_USERS, options.k or 0) <= n_users:
                     yield f"It can be fitted {_changes(options, tried)}, on {n_users} users."
 
 

@@ -34,9 +34,9 @@ def choose_source(engine: Engine, symbol: str, options: FitOptions) -> ScoreSour
     return source
 
 
-def choose_message_source(engine: Engine, symbol: str, lexicon: str | None) -> ScoreSource:
+def choose_message_source(engine: Engine, symbol: str, options: FitOptions) -> ScoreSource:
     """For what needs the messages themselves, of which ready scores have none."""
-    return ScoreSource(symbol, *choose_lexicon(engine, symbol, lexicon))
+    return ScoreSource(symbol, *choose_lexicon(engine, symbol, options.lexicon, options.span))
 
 
 def _choose(engine: Engine, symbol: str, options: FitOptions) -> ScoreSource:
@@ -55,7 +55,7 @@ def _choose(engine: Engine, symbol: str, options: FitOptions) -> ScoreSource:
         return ScoreSource(
             symbol, IMPORTED, None, "Using the ready scores that import-panel loaded."
         )
-    chosen = choose_lexicon(engine, symbol, options.lexicon)
+    chosen = choose_lexicon(engine, symbol, options.lexicon, options.span)
     note = chosen.note
     if has_ready_scores and options.lexicon is None:
         note += f" For the ready scores from import-panel, pass {spell(lexicon=IMPORTED)}."

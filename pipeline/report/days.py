@@ -1,4 +1,4 @@
-"""The days behind a run, read from the daily means: the messages themselves are never scanned."""
+"""The days behind a run, as they are now."""
 
 import math
 from dataclasses import dataclass
@@ -54,15 +54,14 @@ def read_days(connection: Connection, run: Run) -> Days:
     rows = connection.execute(query.where(summed_days.c.day.in_(calendar))).all()
     summed = pd.DataFrame(rows, columns=summed_days.c.keys()).set_index("day")
     totals = summed[["n_messages", "n_scored", "n_bullish", "n_bearish", "mean_score"]]
-
+    lexicon = connection.execute(select(lexicons).filter_by(name=run.scores)).first()
     ranking = _by_activity(connection, run)
     return Days(
         totals=totals.astype(float).reindex(calendar),
         n_users=len(ranking),
         most_active=_named_scores(connection, run, ranking[:MOST_ACTIVE].tolist()),
-        lexicon_changed=run.lexicon != IMPORTED
-        and bool((summed["lexicon_checksum"] != run.lexicon_checksum).any()),
-        reads_text=connection.scalar(select(lexicons.c.n_terms).filter_by(name=run.scores)) != 0,
+        lexicon_changed=lexicon is not None and lexicon.checksum != run.lexicon_checksum,
+        reads_text=lexicon is None or lexicon.n_terms != 0,
     )
 
 

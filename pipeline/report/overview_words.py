@@ -9,6 +9,7 @@ import pandas as pd
 from pipeline.display.wording import count, listed, p_equals, signed
 from pipeline.overview import Overview
 from pipeline.overview.figures import Crowd, Figures, Group
+from pipeline.store.tables.lexicons import TAGS
 from pipeline.store.tables.overviews import FEWEST_MESSAGES
 from sonic import SIGNIFICANCE
 
@@ -94,10 +95,16 @@ def _mood(overview: Overview) -> str:
     if crowd.mean_score is None:
         text = f"No message has a score from {overview.lexicon}."
     else:
-        text = f"The mean score is {signed(crowd.mean_score)}, from −1 (bearish) to +1 (bullish)"
+        by_tags = ", going by the authors' own tags," if overview.lexicon == TAGS else ""
+        text = (
+            f"The mean score{by_tags} is {signed(crowd.mean_score)}, "
+            "from −1 (bearish) to +1 (bullish)"
+        )
         if crowd.feeds.n_authors and crowd.mean_score_without_feeds is not None:
             text += f", and {signed(crowd.mean_score_without_feeds)} without the feeds"
         text += "."
+        if 2 * crowd.n_scored <= (n_messages := crowd.everyone.n_messages):
+            text += f" It rests on only {crowd.n_scored:,} of the {n_messages:,} messages."
     if n_tagged := crowd.n_bullish + crowd.n_bearish:
         share = crowd.n_bullish / n_tagged
         text += (

@@ -27,7 +27,9 @@ from pipeline.report.rendering import render
 from pipeline.report.reproduce import command_parts
 from pipeline.report.stability import lay_out_stability
 from pipeline.report.theta import lay_out_theta
+from pipeline.scoring import score_messages
 from pipeline.settings import Settings
+from pipeline.store.tables.days import IMPORTED
 from pipeline.symbols import DEMO_SYMBOL
 
 _TITLES = {"adjusted": "Adjusted model", "paper": "The paper's model"}
@@ -66,6 +68,8 @@ def overview_page(overview: Overview) -> str:
 
 
 def _contents(engine: Engine, run: Run) -> dict[str, Any]:
+    if run.lexicon != IMPORTED:
+        score_messages(engine, run.symbol, run.scores)
     with engine.connect() as connection:
         days = read_days(connection, run)
         summary = summary_table(connection, run, days)

@@ -9,13 +9,14 @@ from sqlalchemy import Engine
 
 from lexicons import Lexicon
 from lexicons.files import BUILT_IN, read_built_in, read_file
+from pipeline.days.coverage import ALL_DAYS, Span
 from pipeline.errors import SonicError
 from pipeline.options import spell
 from pipeline.scoring.editions import fuller_edition
 from pipeline.scoring.faults import lexicon_faults
 from pipeline.scoring.published import PUBLISHED
 from pipeline.scoring.stored import StoredEntry, save_lexicon, stored_entries, stored_lexicon
-from pipeline.scoring.tags import TAGS_ENTRY, has_only_tags
+from pipeline.scoring.tags import TAGS_ENTRY, count_textless
 from pipeline.store.tables.days import IMPORTED
 from pipeline.store.tables.lexicons import TAGS
 from pipeline.symbols import is_crypto
@@ -32,10 +33,17 @@ class ChosenLexicon(NamedTuple):
     """One line for the user: which lexicon was taken, and how to get the other."""
 
 
-def choose_lexicon(engine: Engine, symbol: str, name: str | None) -> ChosenLexicon:
+def choose_lexicon(
+    engine: Engine, symbol: str, name: str | None, span: Span = ALL_DAYS
+) -> ChosenLexicon:
     """Settle on a lexicon, by name, by path or by default, and see that the store has it."""
-    if name is None and has_only_tags(engine, symbol):
-        name = TAGS
+    if (
+        name is None
+        and (counts := count_textless(engine, symbol, span))
+        and (entry := textless_source(engine, TAGS))
+    ):
+        note = "Scores: the authors' own tags, since {:,} of the {:,} messages have no text."
+        return ChosenLexicon(TAGS, entry.checksum, note.format(*counts))
     if name is not None and (entry := textless_source(engine, name)):
         return ChosenLexicon(name, entry.checksum, f"Scores: {name}, from {entry.origin}.")
     note = None

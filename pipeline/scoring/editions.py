@@ -8,7 +8,8 @@ from datetime import timedelta
 
 from sqlalchemy import Connection, Engine, delete, func, select, update
 
-from pipeline.store.tables.days import summed_days, user_days
+from pipeline.store.changes import mark_lexicon
+from pipeline.store.tables.days import summed_days
 from pipeline.store.tables.lexicons import lexicon_terms, lexicons, message_scores
 from pipeline.store.tables.messages import has_row, message_symbols, messages
 
@@ -35,10 +36,8 @@ def keep_edition(connection: Connection, name: str, checksum: str) -> str | None
         .filter_by(lexicon=edition)
         .where(message_scores.c.message_id.in_(both))
     )
-    for column in (
-        lexicons.c.name,
-        *(t.c.lexicon for t in (lexicon_terms, summed_days, user_days)),
-    ):
+    mark_lexicon(connection, edition)
+    for column in (lexicons.c.name, lexicon_terms.c.lexicon, summed_days.c.lexicon):
         connection.execute(delete(column.table).where(column == edition))
         connection.execute(update(column.table).where(column == name).values({column: edition}))
     connection.execute(update(message_scores).filter_by(lexicon=name).values(lexicon=edition))

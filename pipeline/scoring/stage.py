@@ -1,7 +1,8 @@
-"""Giving a score to each of a symbol's messages that has none yet."""
+"""Scoring the messages that have no score yet, and renewing the days that they are on."""
 
 import math
 from collections.abc import Iterable
+from datetime import date
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,13 +10,17 @@ from sqlalchemy import Column, ColumnElement, Engine, ScalarSelect, Select, lite
 
 from lexicons import Lexicon
 from lexicons.parallel import map_in_order, workers_for
+from pipeline.days.coverage import ALL_DAYS, has_messages
+from pipeline.days.renewal import outdated_days, renew_days
+from pipeline.days.status import followed_symbols
 from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import TransientError
-from pipeline.scoring.choice import ensure_stored, textless_source
-from pipeline.scoring.stored import stored_checksum, stored_lexicon
-from pipeline.scoring.tags import fill_scores
+from pipeline.scoring.choice import choose_lexicon, ensure_stored, textless_source
+from pipeline.scoring.stored import StoredEntry, stored_checksum, stored_lexicon
+from pipeline.scoring.tags import fill_scores, scored_span
 from pipeline.store import insert_new, writing
 from pipeline.store.changes import MESSAGES_LOCK
+from pipeline.store.tables.days import IMPORTED, summed_days
 from pipeline.store.tables.lexicons import message_scores
 from pipeline.store.tables.messages import message_symbols, messages
 
@@ -25,7 +30,11 @@ BATCH = 25_000
 CHUNK = 100_000
 
 
-class _Span(NamedTuple):
+# Under a running backfill there is always more, and the days that it keeps changing can wait.
+_MOST_ROUNDS = 3
+
+
+class _IdRange(NamedTuple):
     low_id: int
     high_id: int
     n_unscored: int
@@ -39,13 +48,73 @@ class _Batch(NamedTuple):
 def score_messages(
     engine: Engine, symbol: str, lexicon_name: str, progress: Progress = no_progress
 ) -> int:
-    """Score what is unscored, and count it. An interrupted call keeps what it has done."""
-    if entry := textless_source(engine, lexicon_name):
-        return fill_scores(engine, symbol, entry)
-    lexicon = ensure_stored(engine, lexicon_name)
-    spans = _spans(engine, _unscored(symbol, lexicon.name), BATCH)
-    total = sum(span.n_unscored for span in spans)
-    batches = (_read(engine, symbol, lexicon.name, span) for span in spans)
+    """Bring the symbol's days up to date, and count the messages that had to be scored for that.
+
+    An interrupted call keeps what it has done.
+    """
+    n_scored, source = 0, _source(engine, lexicon_name)
+    if isinstance(source, StoredEntry):
+        # This takes one statement, and unlike a lexicon it can score a purged message.
+        n_scored = fill_scores(engine, symbol, source)
+    for _ in range(_MOST_ROUNDS):
+        if not (days := renew_days(engine, symbol, source.name, progress)):
+            break
+        if isinstance(source, Lexicon):
+            n_scored += _score_days(engine, symbol, source, days, progress)
+    return n_scored
+
+
+def keep_current(
+    engine: Engine, progress: Progress = no_progress, imported_scores: str | None = None
+) -> None:
+    """Leave `daily_sentiment` true after messages or scores have come or gone.
+
+    A followed symbol gets its default lexicon's days, and those of `imported_scores` if it has any.
+    """
+    summed = select(*summed_days.c["symbol", "lexicon"]).where(summed_days.c.lexicon != IMPORTED)
+    with engine.connect() as connection:
+        pairs = {(symbol, name) for symbol, name in connection.execute(summed.distinct())}
+        followed = {
+            s for s in followed_symbols(connection) if has_messages(connection, s, ALL_DAYS)
+        }
+        if name := imported_scores:
+            pairs |= {
+                (s, name) for s in followed if scored_span(connection, s, name)[0] != date.max
+            }
+    changed = {pair for pair in pairs if outdated_days(engine, *pair)}
+    # Choosing loads a lexicon, which a symbol that is up to date need not wait for.
+    for symbol in followed - {symbol for symbol, _ in pairs - changed}:
+        changed.add((symbol, choose_lexicon(engine, symbol, None).name))
+    for symbol, name in sorted(changed):
+        score_messages(engine, symbol, name, progress)
+
+
+def unscored_chunks(engine: Engine, symbol: str, lexicon_name: str) -> list[tuple[int, int]]:
+    """Ranges of message ids, both ends included, that hold all that a lexicon has yet to read."""
+    if isinstance(source := _source(engine, lexicon_name), StoredEntry):
+        return []
+    days = outdated_days(engine, symbol, source.name)
+    return [ids[:2] for ids in _ranges(engine, _unscored_on(symbol, source.name, days), CHUNK)]
+
+
+def score_chunk(engine: Engine, symbol: str, lexicon_name: str, low_id: int, high_id: int) -> int:
+    """Score what is unscored in one range of ids, on one core, and count it."""
+    lexicon = stored_lexicon(engine, lexicon_name)
+    ranges = _ranges(engine, _unscored_between(symbol, lexicon_name, low_id, high_id), BATCH)
+    batches = (_read(engine, symbol, lexicon_name, ids) for ids in ranges)
+    return sum(_write(engine, lexicon, _score(lexicon, batch)) for batch in batches)
+
+
+def _source(engine: Engine, name: str) -> StoredEntry | Lexicon:
+    return textless_source(engine, name) or ensure_stored(engine, name)
+
+
+def _score_days(
+    engine: Engine, symbol: str, lexicon: Lexicon, days: list[date], progress: Progress
+) -> int:
+    ranges = _ranges(engine, _unscored_on(symbol, lexicon.name, days), BATCH)
+    total = sum(ids.n_unscored for ids in ranges)
+    batches = (_read(engine, symbol, lexicon.name, ids) for ids in ranges)
     done = 0
     progress(done, total)
     for scored in map_in_order(partial(_score, lexicon), batches, workers_for(total)):
@@ -54,32 +123,22 @@ def score_messages(
     return done
 
 
-def unscored_chunks(engine: Engine, symbol: str, lexicon_name: str) -> list[tuple[int, int]]:
-    """Ranges of message ids, both ends included, that between them hold all that is unscored."""
-    if entry := textless_source(engine, lexicon_name):
-        fill_scores(engine, symbol, entry)
-        return []
-    name = ensure_stored(engine, lexicon_name).name
-    return [(span.low_id, span.high_id) for span in _spans(engine, _unscored(symbol, name), CHUNK)]
-
-
-def score_chunk(engine: Engine, symbol: str, lexicon_name: str, low_id: int, high_id: int) -> int:
-    """Score what is unscored in one range of ids, on one core, and count it."""
-    lexicon = stored_lexicon(engine, lexicon_name)
-    spans = _spans(engine, _unscored(symbol, lexicon_name, (low_id, high_id)), BATCH)
-    batches = (_read(engine, symbol, lexicon_name, span) for span in spans)
-    return sum(_write(engine, lexicon, _score(lexicon, batch)) for batch in batches)
-
-
-def _unscored(symbol: str, name: str, ids: tuple[int, int] | None = None) -> Select[int]:
-    mention = message_symbols.c
+def _unscored(name: str) -> Select[int]:
     scored = _looked_up(message_scores.c.message_id, literal(1), message_scores.c.lexicon == name)
     has_text = _looked_up(messages.c.id, messages.c.body.is_not(None))
-    query = select(mention.message_id).where(scored.is_(None), has_text)
-    if ids is None:
-        return query.where(mention.symbol == symbol)
+    return select(message_symbols.c.message_id).where(scored.is_(None), has_text)
+
+
+def _unscored_on(symbol: str, name: str, days: list[date]) -> Select[int]:
+    return _unscored(name).filter_by(symbol=symbol).where(message_symbols.c.day.in_(days))
+
+
+def _unscored_between(symbol: str, name: str, low_id: int, high_id: int) -> Select[int]:
+    filed = message_symbols.c
     # Adding '' hides the index by symbol, through which SQLite would walk all the symbol's history.
-    return query.where(mention.message_id.between(*ids), mention.symbol + "" == symbol)
+    return _unscored(name).where(
+        filed.message_id.between(low_id, high_id), filed.symbol + "" == symbol
+    )
 
 
 def _looked_up(
@@ -89,15 +148,15 @@ def _looked_up(
     return select(value).where(key == message_symbols.c.message_id, *where).scalar_subquery()
 
 
-def _spans(engine: Engine, unscored: Select[int], size: int) -> list[_Span]:
+def _ranges(engine: Engine, unscored: Select[int], size: int) -> list[_IdRange]:
     with engine.connect().execution_options(yield_per=size) as connection:
         ids = connection.scalars(unscored.order_by(message_symbols.c.message_id))
-        return [_Span(part[0], part[-1], len(part)) for part in ids.partitions(size)]
+        return [_IdRange(part[0], part[-1], len(part)) for part in ids.partitions(size)]
 
 
-def _read(engine: Engine, symbol: str, name: str, span: _Span) -> _Batch:
+def _read(engine: Engine, symbol: str, name: str, ids: _IdRange) -> _Batch:
     body = _looked_up(messages.c.id, messages.c.body)
-    query = _unscored(symbol, name, (span.low_id, span.high_id)).add_columns(body)
+    query = _unscored_between(symbol, name, ids.low_id, ids.high_id).add_columns(body)
     with engine.connect() as connection:
         rows: Iterable[Any] = connection.execute(query).all()
     return _Batch([row[0] for row in rows], [row[1] for row in rows])

@@ -3,9 +3,21 @@
 import hashlib
 from datetime import date
 
-from sqlalchemy import Connection, Double, Engine, case, cast, func, literal, null, select
+from sqlalchemy import (
+    Connection,
+    Double,
+    Engine,
+    case,
+    cast,
+    func,
+    literal,
+    literal_column,
+    null,
+    select,
+)
 
-from pipeline.days.coverage import Span
+from pipeline.days.coverage import Span, of_symbol, own_span
+from pipeline.days.renewal import outdated_days
 from pipeline.scoring.stored import StoredEntry
 from pipeline.store import upsert, writing
 from pipeline.store.changes import MESSAGES_LOCK
@@ -19,19 +31,35 @@ TAGS_ENTRY = StoredEntry(
 _OWN = select().join_from(message_symbols, messages, messages.c.id == message_symbols.c.message_id)
 
 
-def has_only_tags(engine: Engine, symbol: str) -> bool:
-    own = _OWN.add_columns(messages.c.id).where(message_symbols.c.symbol == symbol).limit(1)
+def count_textless(engine: Engine, symbol: str, asked: Span) -> tuple[int, int] | None:
+    """If most of the symbol's own messages have no text: how many, and of how many."""
+    filed = message_symbols.c
+    # Spelled out, or SQLite would not see that it can use the index of such messages.
+    textless = select(messages.c.id).where(messages.c.body == literal_column("''"))
     with engine.connect() as connection:
-        with_text = connection.scalar(own.where(messages.c.body.is_distinct_from("")))
-        return with_text is None and connection.scalar(own) is not None
+        if connection.scalar(textless.limit(1)) is None:
+            return None
+        span = own_span(connection, symbol, asked)
+        day = select(filed.day).filter_by(message_id=messages.c.id, symbol=symbol).scalar_subquery()
+        own = textless.with_only_columns(func.count()).where(day.between(*span))
+        if not (n_textless := connection.execute(own).scalar_one()):
+            return None
+        total = connection.execute(
+            select(func.count()).where(*of_symbol(symbol, span))
+        ).scalar_one()
+    return (n_textless, total) if 2 * n_textless > total else None
 
 
 def fill_scores(engine: Engine, symbol: str, entry: StoredEntry) -> int:
     """Give each of the symbol's messages a row, which is NULL where there is no score."""
+    if not (days := outdated_days(engine, symbol, entry.name)):
+        return 0
     by_tag = case({"bullish": 1.0, "bearish": -1.0}, value=messages.c.label)
     score = cast(by_tag if entry.rules == TAGS else null(), Double)
     rows = _OWN.add_columns(messages.c.id, literal(entry.name), score).where(
-        message_symbols.c.symbol == symbol, ~has_row(message_scores, lexicon=entry.name)
+        message_symbols.c.symbol == symbol,
+        message_symbols.c.day.in_(days),
+        ~has_row(message_scores, lexicon=entry.name),
     )
     with writing(engine, MESSAGES_LOCK) as connection:
         connection.execute(upsert(connection, lexicons).on_conflict_do_nothing(), entry._asdict())

@@ -15,8 +15,7 @@ from pipeline.messages import MessageColumns
 from pipeline.store.changes import mark_messages
 from pipeline.store.surrogate_ids import ids_of_day, message_id
 from pipeline.store.tables import metadata
-from pipeline.store.tables.days import IMPORTED, summed_days
-from pipeline.store.tables.lexicons import message_scores
+from pipeline.store.tables.lexicons import TAGS, message_scores
 from pipeline.store.tables.messages import message_symbols, messages
 from pipeline.store.writes import upsert
 
@@ -70,17 +69,10 @@ def complete_messages(connection: Connection, batch: MessageColumns) -> None:
         has_text = select(messages.c.id).where(
             messages.c.id.in_(keys), messages.c.body.is_not(None)
         )
-        blank = message_scores.c.message_id.in_(has_text), message_scores.c.score.is_(None)
+        again = message_scores.c.message_id.in_(has_text) | (message_scores.c.lexicon == TAGS)
+        blank = message_scores.c.message_id.in_(keys), again, message_scores.c.score.is_(None)
         connection.execute(delete(message_scores).where(*blank))
         mark_messages(connection, keys)
-        days = select(message_symbols.c.day).where(message_symbols.c.message_id.in_(keys))
-        mark_days_stale(connection, summed_days.c.day.in_(days))
-
-
-def mark_days_stale(connection: Connection, *where: Any) -> None:
-    """Have the daily means made again, although the days' messages are the same ones."""
-    stale = update(summed_days).where(summed_days.c.lexicon != IMPORTED, *where)
-    connection.execute(stale.values(id_digest=summed_days.c.id_digest + 1))
 
 
 def _has_any(connection: Connection, where: Any) -> bool:

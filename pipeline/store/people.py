@@ -4,14 +4,13 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from sqlalchemy import Connection, Table, case, delete, exists, func, select, tuple_, update
+from sqlalchemy import Connection, Table, case, delete, exists, func, select, update
 
 from pipeline.batching import in_lists
 from pipeline.store.changes import mark_messages
-from pipeline.store.merging import mark_days_stale
 from pipeline.store.surrogate_ids import user_id
 from pipeline.store.tables import metadata
-from pipeline.store.tables.days import IMPORTED, summed_days, user_days
+from pipeline.store.tables.days import IMPORTED, user_days
 from pipeline.store.tables.messages import messages, users
 from pipeline.store.tables.results import run_users
 
@@ -44,8 +43,6 @@ def _accounts(connection: Connection, names: list[str]) -> defaultdict[str, list
 
 def _move(connection: Connection, real_ids: dict[int, int]) -> None:
     mark_messages(connection, select(messages.c.id).where(messages.c.user_id.in_(real_ids)))
-    theirs = select(*user_days.c["symbol", "day"]).where(user_days.c.user_id.in_(real_ids))
-    mark_days_stale(connection, tuple_(summed_days.c.symbol, summed_days.c.day).in_(theirs))
     made_again = user_days.c.user_id.in_(real_ids), user_days.c.lexicon != IMPORTED
     connection.execute(delete(user_days).where(*made_again))
     # A run that took them for two people stays as it is.

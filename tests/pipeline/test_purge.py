@@ -7,10 +7,8 @@ import pytest
 from sqlalchemy import select
 
 from pipeline import purge
-from pipeline.display.progress import no_progress
 from pipeline.errors import SonicError
-from pipeline.purge import purge_user
-from pipeline.scoring.before_purge import score_before_purge
+from pipeline.purge import purge_text, purge_user
 from pipeline.sources.collecting import collect, refresh_profiles
 from pipeline.store import writing
 from pipeline.store.tables import metadata
@@ -20,11 +18,6 @@ from tests.pipeline.sources.collecting.api import START, FaultyApi, settings_for
 from tests.support import message, rows, save, save_history
 
 CUTOFF = datetime(2024, 1, 2, tzinfo=UTC)
-
-
-def purge_text(store, before, progress=no_progress):
-    score_before_purge(store, before, progress)
-    return purge.purge_text(store, before)
 
 
 def on_disk(home):

@@ -9,11 +9,13 @@ from sqlalchemy import (
     Column,
     DateTime,
     Dialect,
+    Index,
     Integer,
     MetaData,
     Table,
     TypeDecorator,
     false,
+    text,
 )
 from sqlalchemy.dialects import sqlite
 from sqlalchemy.schema import SchemaItem
@@ -66,3 +68,8 @@ def flag(name: str, comment: str) -> Column[bool]:
 
 def optional(name: str, kind: Any, comment: str) -> Column[Any]:
     return Column(name, kind, comment=comment)
+
+
+def index_where(name: str, column: str, condition: str) -> Index:
+    """An index of a few rows, which costs the others nothing."""
+    return Index(name, column, sqlite_where=text(condition), postgresql_where=text(condition))

@@ -1,6 +1,6 @@
-"""Daily means, from which panels are built."""
+"""Each symbol's days: their messages as columns, their sums, and ready scores."""
 
-from sqlalchemy import BigInteger, Date, Double, Integer, LargeBinary, Text
+from sqlalchemy import BigInteger, Boolean, Date, Double, Integer, LargeBinary, Text
 
 from pipeline.store.tables.base import Id, key, optional, required, table
 
@@ -13,7 +13,12 @@ day_columns = table(
     key("symbol", Text, "The symbol."),
     key("day", Date, "The day (UTC)."),
     key("lexicon", Text, "`lexicons.name`."),
-    required("packed", LargeBinary, "The authors, times, scores, tags and reactions, compressed."),
+    required(
+        "is_readable", Boolean, "False if most texts were purged before the lexicon had read them."
+    ),
+    required("messages", LargeBinary, "Their ids, times, authors, scores and tags, packed."),
+    required("received", LargeBinary, "Each author's replies, likes and reshares, packed."),
+    required("mentions", Text, "Who named whom with an @."),
     has_wide_rows=True,
 )
 
@@ -26,24 +31,26 @@ store_changes = table(
 
 user_days = table(
     "user_days",
-    "Each user's mean score on each day that they posted a scored message.",
+    "The ready scores of `sonic import-panel`.",
     key("symbol", Text, "The symbol."),
-    key("lexicon", Text, "`lexicons.name`, or `imported` for ready scores."),
+    key(
+        "lexicon", Text, "`imported`. Rows of a lexicon are from an earlier version, and go unused."
+    ),
     key("day", Date, "The day (UTC)."),
     key("user_id", Id, "`users.id`."),
-    required("score", Double, "Mean score of the user's scored messages that day."),
-    optional("last_message_id", Id, "Their last message that day; NULL for ready scores."),
+    required("score", Double, "The user's score on that day."),
+    optional("last_message_id", Id, "Unused."),
 )
 
 summed_days = table(
     "summed_days",
-    "What each day of `user_days` was made from, so that only changed days are made again.",
+    "The sums of each day, which `daily_sentiment` shows.",
     key("symbol", Text, "The symbol."),
     key("lexicon", Text, "`lexicons.name`."),
     key("day", Date, "The day (UTC)."),
     required("lexicon_checksum", Text, "The lexicon's checksum at the time."),
     required("n_messages", Integer, "Messages that the lexicon had read."),
-    required("id_digest", BigInteger, "A sum over their ids, which changes when they do."),
+    required("id_digest", BigInteger, "Unused."),
     required("n_scored", Integer, "Those of them in which a term matched."),
     optional("mean_score", Double, "Mean score of those."),
     optional("n_bullish", Integer, "Messages tagged bullish by the author; NULL for ready scores."),

@@ -1,8 +1,8 @@
 """Messages and their authors. No foreign keys: checking them would slow every bulk load."""
 
-from sqlalchemy import BigInteger, Boolean, ColumnElement, Date, Index, Table, Text, select, text
+from sqlalchemy import BigInteger, Boolean, ColumnElement, Date, Index, Table, Text, select
 
-from pipeline.store.tables.base import Id, UtcTime, key, optional, required, table
+from pipeline.store.tables.base import Id, UtcTime, index_where, key, optional, required, table
 
 messages = table(
     "messages",
@@ -12,6 +12,7 @@ messages = table(
     required("created_at", UtcTime, "When it was posted (UTC)."),
     optional("body", Text, "The text, unescaped; empty for a tag alone; NULL once purged."),
     optional("label", Text, "The author's own tag: `bullish`, `bearish` or NULL."),
+    index_where("messages_without_text", "id", "body = ''"),
 )
 
 message_symbols = table(
@@ -33,11 +34,8 @@ message_reactions = table(
     optional("n_likes", BigInteger, "Likes that it received; NULL where not recorded."),
     optional("n_reshares", BigInteger, "Times that it was reshared; NULL where not recorded."),
     optional("thread_id", Id, "The first message of its thread, if it replies to a later one."),
-    *(
-        Index(f"message_reactions_by_{name}", name, sqlite_where=known, postgresql_where=known)
-        for name in ("reply_to_id", "thread_id")
-        for known in [text(f"{name} IS NOT NULL")]
-    ),
+    index_where("message_reactions_by_reply_to_id", "reply_to_id", "reply_to_id IS NOT NULL"),
+    index_where("message_reactions_by_thread_id", "thread_id", "thread_id IS NOT NULL"),
 )
 
 message_mentions = table(

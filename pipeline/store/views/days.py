@@ -1,4 +1,12 @@
-"""Coverage in SQL, by the rules of `pipeline.days.coverage`. Days are numbered from 1970."""
+"""Which days are covered. It is SQL, so that the views and the stages go by the same rules.
+
+Days are numbered from 1970.
+"""
+
+DAYS_TO_COUNT = {"week": 4, "day": 1}
+"""How many of a period's days must be covered."""
+# A file cannot tell a quiet day from a lost one. Up to a long weekend passes for quiet.
+_QUIET_DAYS = 3
 
 
 def day_number(dialect: str, value: str) -> str:
@@ -33,24 +41,37 @@ def is_own_day(dialect: str, row: str) -> str:
     )"""
 
 
-def longest_stretches(dialect: str) -> str:
-    """Each symbol's most gap-free `weeks` and `days` in a row."""
-    day, today = day_number(dialect, "day"), day_number(dialect, now(dialect))
+def covered_spans(dialect: str) -> str:
+    """Rows of `symbol`, `first_day`, `last_day` and `kind`, which may overlap.
+
+    A bulk source lists its quiet days too, so only days between those of files can be `quiet`.
+    """
+    day = day_number(dialect, "day")
     first_whole_day = day_number(dialect, shifted(dialect, "starts_at", 86_399))
     return f"""
-        WITH RECURSIVE imported AS (
+        SELECT symbol, {day} AS first_day, {day} AS last_day,
+            CASE WHEN source IS NULL THEN 'file' ELSE 'bulk' END AS kind
+        FROM imported_days
+        UNION ALL
+        SELECT symbol, number + 1, next - 1, 'quiet' FROM (
             SELECT symbol, source, {day} AS number,
                 lead({day}) OVER in_order AS next, lead(source) OVER in_order AS next_source
             FROM imported_days WINDOW in_order AS (PARTITION BY symbol ORDER BY day)
-        ), spans (symbol, number, last) AS (
-            SELECT symbol, number, CASE WHEN source IS NULL AND next_source IS NULL
-                AND next - number <= 4 THEN next - 1 ELSE number END
-            FROM imported
-            UNION ALL
-            SELECT symbol, {first_whole_day}, {day_number(dialect, "ends_at")} - 1
-            FROM covered_ranges
-        ), walked (symbol, number, last) AS (
-            SELECT * FROM spans WHERE number <= last
+        ) AS imported
+        WHERE source IS NULL AND next_source IS NULL
+            AND next - number - 1 BETWEEN 1 AND {_QUIET_DAYS}
+        UNION ALL
+        SELECT symbol, {first_whole_day}, {day_number(dialect, "ends_at")} - 1, 'collected'
+        FROM covered_ranges
+    """
+
+
+def longest_stretches(dialect: str) -> str:
+    """Each symbol's most gap-free `weeks` and `days` in a row."""
+    today = day_number(dialect, now(dialect))
+    return f"""
+        WITH RECURSIVE spans AS ({covered_spans(dialect)}), walked (symbol, number, last) AS (
+            SELECT symbol, first_day, last_day FROM spans WHERE first_day <= last_day
             UNION ALL SELECT symbol, number + 1, last FROM walked WHERE number < last
         ), days AS (
             SELECT DISTINCT symbol, number FROM walked
@@ -59,7 +80,7 @@ def longest_stretches(dialect: str) -> str:
             UNION ALL
             SELECT symbol, 'week', (number + 3) / 7 FROM days
             WHERE (number + 3) / 7 < ({today} + 3) / 7
-            GROUP BY symbol, (number + 3) / 7 HAVING count(*) >= 4
+            GROUP BY symbol, (number + 3) / 7 HAVING count(*) >= {DAYS_TO_COUNT["week"]}
         ), stretches AS (
             SELECT symbol, period, count(*) AS length FROM (
                 SELECT symbol, period,

@@ -41,8 +41,9 @@ def _ratio(name: str, numerator: str, denominator: str, comment: str) -> ViewCol
 VIEWS = [
     View(
         "daily_sentiment",
-        "Each symbol's mood on each day, under each lexicon. A fit renews its own lexicon's "
-        "days, and a collection those of the default lexicon and of the latest run's.",
+        "Each symbol's mood on each day, under each lexicon. A followed symbol has its "
+        "default lexicon and any other that was used on it. Whatever adds or removes messages "
+        "renews them all.",
         [
             *taken(summed_days, "symbol"),
             ViewColumn("lexicon", "lexicon", "`lexicons.name`, or `imported` for ready scores."),
@@ -75,7 +76,11 @@ VIEWS = [
         "every message of the symbols asked for.",
         [
             _count("symbol", "The symbol."),
-            ViewColumn("lexicon", "moods.lexicon", "`lexicons.name`; NULL before the first fit."),
+            ViewColumn(
+                "lexicon",
+                "moods.lexicon",
+                "`lexicons.name`; NULL for a symbol that is only mentioned.",
+            ),
             _count("n_messages", "Messages that name the symbol."),
             _count("n_users", "Their distinct authors."),
             _count("n_bullish", "Messages tagged bullish by the author."),

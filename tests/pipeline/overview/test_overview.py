@@ -33,6 +33,10 @@ def test_real_threads(cli, store, reference_data):
     replies = table.merge(table, left_on="conversation.in_reply_to_message_id", right_on="id")
     linked = replies.loc[replies["user.id_x"] != replies["user.id_y"], "id_y"].value_counts()
     stated = table["conversation.replies"].where(table["conversation.parent"].eq(True), 0)
+    in_thread = table.merge(table, left_on="conversation.parent_message_id", right_on="id")
+    own = in_thread.query("`user.id_x` == `user.id_y` and id_x != id_y")["id_y"].value_counts()
+    assert own.sum() == 9
+    stated -= table["id"].map(own).fillna(0)
     table["replies"] = pd.concat([stated, table["id"].map(linked)], axis=1).max(axis=1)
     expected = table.groupby("user.id").agg(
         n_messages=("id", "size"),
@@ -103,7 +107,7 @@ def test_gaps_show_as_gaps_and_a_burst_stands_out_with_its_terms(cli, sqlite_sto
         *range(20, 30)
     ]
     [unusual] = figures.unusual
-    assert (str(unusual.start.date()), unusual.n_messages, unusual.usual_messages) == (
+    assert (str(unusual.start.date()), unusual.n_authors, unusual.usual_authors) == (
         "2022-02-17",
         72,
         12,

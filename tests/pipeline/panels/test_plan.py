@@ -8,12 +8,12 @@ from sqlalchemy import text
 
 from pipeline.errors import SonicError, TooLittleHistory
 from pipeline.options import FitOptions
-from pipeline.panels import choose_source, plan_panel, read_panel
+from pipeline.panels import choice, choose_source, plan_panel, read_panel
 from pipeline.scoring import score_messages
 from pipeline.settings import load_settings
 from pipeline.store import writing
 from tests.pipeline.markets import MONDAY, WEIGHTS, history, lexicon_file, plan, post
-from tests.support import rows, save, save_history
+from tests.support import save_history
 
 
 def week(number):
@@ -30,22 +30,16 @@ def test_a_week_is_the_mean_of_daily_means(store):
     assert pd.isna(panel.loc[week(1), 1])
 
 
-def test_updated_daily_means_equal_those_made_from_scratch(store):
-    save_history(store, history([1] * 10))
-    plan(store)
-    save(store, [post(3, 100, "sinking", 5), post(11, 3, "good")])
-    with writing(store) as connection:
-        # One message goes and another comes on the same day, so the count stays.
-        connection.execute(text("DELETE FROM message_symbols WHERE message_id = 9990"))
-    save(store, [post(12, 0, "poor")])
-    plan(store)
-    everything = "SELECT * FROM user_days ORDER BY day, user_id"
-    updated = rows(store, everything)
-    with writing(store) as connection:
-        connection.execute(text("DELETE FROM summed_days"))
-    plan(store)
-    assert updated == rows(store, everything)
-    assert rows(store, "SELECT score FROM user_days WHERE user_id = 12") == [(-0.2,)]
+def test_of_too_many_regulars_the_most_active_are_fitted(cli, sqlite_store, monkeypatch):
+    monkeypatch.setattr(choice, "MAX_USERS", 10)
+    on_more_days = [post(n, 7 * w + d, "good", 1) for n in (12, 14) for w in (3, 4) for d in (0, 1)]
+    save_history(sqlite_store, [*history([0.9, 0.9] + [1] * 12), *on_more_days])
+    planned = plan(sqlite_store)
+    assert planned.user_ids == [*range(3, 11), 12, 14]
+    assert "the most active of the 14 who do" in planned.notes[0]
+    words = "--lexicon", lexicon_file()
+    assert "enough for a fit: 10 users" in cli("overview", "XYZ", *words).out
+    assert cli("fit", "XYZ", "--k", 2, *words).code == 0
 
 
 def test_a_changed_lexicon_changes_the_panel(sqlite_store):

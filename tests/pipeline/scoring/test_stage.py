@@ -45,7 +45,7 @@ def filled(store):
 def test_only_the_symbols_unscored_messages_are_scored(filled):
     seen = []
     assert score_messages(filled, "XYZ", "mine", lambda *step: seen.append(step)) == 5
-    assert seen == [(0, 5), (2, 5), (4, 5), (5, 5)]
+    assert seen == [(0, 5), (2, 5), (4, 5), (5, 5), (1, 1)]
     assert scores(filled) == SCORES
     assert score_messages(filled, "XYZ", "mine") == 0
     save(filled, [message(-9, body="up"), message(9, body="up", symbols=("XYZ", "OTHER"))])

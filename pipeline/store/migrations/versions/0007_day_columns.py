@@ -1,7 +1,7 @@
 """The cache of days, which fills on first use, and the thread that a reply is in."""
 
 from alembic import op
-from sqlalchemy import BigInteger, Column, Date, Integer, LargeBinary, Text, text
+from sqlalchemy import BigInteger, Boolean, Column, Date, Integer, LargeBinary, Text, text
 
 from pipeline.store.migrations.steps import Id, key, required, table
 
@@ -15,17 +15,21 @@ def upgrade() -> None:
         key("symbol", Text),
         key("day", Date),
         key("lexicon", Text),
-        required("packed", LargeBinary),
+        required("is_readable", Boolean),
+        required("messages", LargeBinary),
+        required("received", LargeBinary),
+        required("mentions", Text),
     )
     table("store_changes", key("id", Integer), required("n_changes", BigInteger))
     op.add_column("overviews", Column("made_from", Text))
     op.add_column("message_reactions", Column("thread_id", Id))
-    for column in ("reply_to_id", "thread_id"):
-        known = text(f"{column} IS NOT NULL")
-        op.create_index(
-            f"message_reactions_by_{column}",
-            "message_reactions",
-            [column],
-            sqlite_where=known,
-            postgresql_where=known,
+    for name in ("reply_to_id", "thread_id"):
+        _index_where(
+            f"message_reactions_by_{name}", "message_reactions", name, f"{name} IS NOT NULL"
         )
+    _index_where("messages_without_text", "messages", "id", "body = ''")
+
+
+def _index_where(name: str, table_name: str, column: str, condition: str) -> None:
+    where = text(condition)
+    op.create_index(name, table_name, [column], sqlite_where=where, postgresql_where=where)
