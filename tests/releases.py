@@ -9,17 +9,18 @@ from pathlib import Path
 
 import pytest
 
-RELEASES = {"0.1.0": "b865e4baa9111c153935bb78cae38bf0ee36c3f5"}
+RELEASES = {
+    "0.1.0": "b865e4baa9111c153935bb78cae38bf0ee36c3f5",
+    "0.2.0": "79c9fe690dd835ebbeb28e956dab8a2ebdb3014b",
+}
 CHECKOUT = Path(__file__).parents[1]
 
 
 @pytest.fixture(scope="session", params=RELEASES)
 def release(request, tmp_path_factory):
-    """The folder of a release's own code."""
-    folder, command = (
-        tmp_path_factory.mktemp("release"),
-        ["git", "archive", RELEASES[request.param]],
-    )
+    """The folder of a release's own code, which is named for its version."""
+    folder = tmp_path_factory.mktemp("release") / request.param
+    command = ["git", "archive", RELEASES[request.param]]
     done = subprocess.run(command, cwd=CHECKOUT, capture_output=True)
     if done.returncode:
         stop = pytest.fail if os.environ.get("SONIC_TEST_REQUIRE_ALL") else pytest.skip
