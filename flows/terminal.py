@@ -1,9 +1,11 @@
 """Printing. Results go to standard output; progress, notes and errors to standard error."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from rich import box, progress
 from rich.console import Console
@@ -15,6 +17,11 @@ from pipeline.display.notes import NOTE_LOGGERS
 from pipeline.display.output import printable
 from pipeline.display.progress import Progress, now_and_then
 from pipeline.errors import SonicError
+
+if TYPE_CHECKING:
+    from pipeline.stages import Job
+
+R = TypeVar("R")
 
 # With markup and emoji codes off, a user name such as "[red]" prints as it is.
 out = Console(markup=False, emoji=False, highlight=False)
@@ -83,6 +90,12 @@ def progress_bar(label: str, in_bytes: bool = False) -> Iterator[Progress]:
     ) as bar:
         task = bar.add_task(printable(label), total=None, count="")
         yield lambda done, total: bar.update(task, completed=done, total=total, count=f"{done:,}")
+
+
+def under_a_bar(title: str, stage: Callable[..., R], job: "Job", /, *inputs: Any) -> R:
+    """The runner of `pipeline.stages` for a command."""
+    with progress_bar(title) as progress:
+        return stage(replace(job, progress=progress), *inputs)
 
 
 @contextmanager

@@ -7,19 +7,22 @@ import json
 import logging
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from filelock import FileLock
 from sqlalchemy import Engine, select
 
+from pipeline.days.freshness import record_trouble
 from pipeline.display.output import printable, write_files
-from pipeline.errors import SonicError
+from pipeline.errors import NotYet, SonicError
 from pipeline.settings import Settings
+from pipeline.store import open_store
 from pipeline.store.tables.results import run_users, runs
 
 if TYPE_CHECKING:
-    from apprise import Apprise
+    from apprise import Apprise, NotifyBase
 
 logger = logging.getLogger(__name__)
 
@@ -27,23 +30,53 @@ _LONGEST_BODY = 1500
 # Chat services turn @everyone and <!channel> into calls to all their members.
 _CALL = re.compile(r"@(?=\w)|<(?=[!#@])")
 
+_run_url: ContextVar[str | None] = ContextVar("run_url", default=None)
+
+
+class Alert(NamedTuple):
+    kind: Literal["failure", "success", "info"]
+    """Services choose a colour, an icon or a priority by it."""
+    title: str
+    body: str
+
 
 def check_address(settings: Settings) -> None:
     if settings.notify_url:
         _channel(settings)
 
 
-def tell_outcome(settings: Settings, job: str, symbol: str, error: str | None) -> None:
+@contextmanager
+def linking_to(run_url: str | None) -> Iterator[None]:
+    """What is sent meanwhile links to this page of the Prefect UI."""
+    token = _run_url.set(run_url)
+    try:
+        yield
+    finally:
+        _run_url.reset(token)
+
+
+def record_outcome(settings: Settings, job: str, symbol: str, error: SonicError | None) -> None:
+    """Store it for `sonic status` and `symbol_status`, and tell it, so that all three agree."""
+    # If the store is what failed, that is still to be told.
+    with suppress(SonicError):
+        record_trouble(open_store(settings.store_url), symbol, job, error)
+    tell_outcome(settings, job, symbol, error)
+
+
+def tell_outcome(settings: Settings, job: str, symbol: str, error: SonicError | None) -> None:
     """`job` is what was tried, such as "collection". Only a change is told."""
     if not settings.notify_url:
         return
     with _told(settings) as told:
-        topic = f"{job} {symbol}"
-        if error and topic not in told:
-            _send_once(settings, told, topic, 0, f"{symbol}: the {job} is failing", error)
-        elif not error and topic in told:
+        topic, has_failed = f"{job} {symbol}", error and not isinstance(error, NotYet)
+        if has_failed and topic not in told:
+            alert = Alert("failure", f"{symbol}: the {job} is failing", str(error))
+            _send_once(settings, told, topic, 0, alert)
+        elif not has_failed and topic in told:
+            news = f"no longer fails, but has to wait. {error}" if error else "works again."
             title = f"{symbol}: the {job} has recovered"
-            _send_once(settings, told, topic, None, title, f"The {job} of {symbol} works again.")
+            alert = Alert("success", title, f"The {job} of {symbol} {news}")
+            _send_once(settings, told, topic, None, alert)
 
 
 def tell_verdict(engine: Engine, settings: Settings, symbol: str) -> None:
@@ -65,24 +98,34 @@ def tell_verdict(engine: Engine, settings: Settings, symbol: str) -> None:
         if old == new:
             _save(settings, told | {topic: run_ids[-1]})
         else:
-            title, body = f"{symbol}: the verdict has changed", verdicts[run_ids[-1]]
-            _send_once(settings, told | {topic: before}, topic, run_ids[-1], title, body)
+            alert = Alert("info", f"{symbol}: the verdict has changed", verdicts[run_ids[-1]])
+            _send_once(settings, told | {topic: before}, topic, run_ids[-1], alert)
 
 
-def send(settings: Settings, title: str, body: str) -> bool:
+def send(settings: Settings, alert: Alert) -> bool:
     """Whether it was sent. Failing to tell is a warning, since the work itself was done."""
     if not settings.notify_url:
         return False
-    from apprise import NotifyFormat
+    taken = [_send_to(service, alert) for service in _channel(settings)]
+    if not all(taken):
+        logger.warning(
+            f"SONIC_NOTIFY_URL did not take the message {alert.title!r}. Check the address."
+        )
+    return all(taken)
 
-    text = _CALL.sub("\\g<0>\N{ZERO WIDTH SPACE}", printable(body[:_LONGEST_BODY]))
-    channel = _channel(settings)
-    if any(service.notify_format == NotifyFormat.MARKDOWN for service in channel):
+
+def _send_to(service: "NotifyBase", alert: Alert) -> bool:
+    from apprise import Apprise, NotifyFormat
+
+    text = _CALL.sub("\\g<0>\N{ZERO WIDTH SPACE}", printable(alert.body[:_LONGEST_BODY]))
+    form, url = NotifyFormat.TEXT, _run_url.get()
+    link = url and f"The run: {url}"
+    if service.resolve_format() == NotifyFormat.MARKDOWN:
+        # In a fence, a user's name cannot become a link. Apprise must be told, or it escapes it.
+        form, link = NotifyFormat.MARKDOWN, url and f"[Open the run]({url})"
         text = "```\n{}\n```".format(text.replace("`", "'"))
-    if channel.notify(text, title, body_format=NotifyFormat.TEXT):
-        return True
-    logger.warning(f"SONIC_NOTIFY_URL did not take the message {title!r}. Check the address.")
-    return False
+    body = f"{text}\n\n{link}" if link else text
+    return bool(Apprise(service).notify(body, alert.title, alert.kind, body_format=form))
 
 
 def _channel(settings: Settings) -> "Apprise":
@@ -115,13 +158,13 @@ def _told(settings: Settings) -> Iterator[dict[str, int]]:
 
 
 def _send_once(
-    settings: Settings, told: dict[str, int], topic: str, state: int | None, title: str, body: str
+    settings: Settings, told: dict[str, int], topic: str, state: int | None, alert: Alert
 ) -> None:
     """Noted before it is sent, or a full disk would have it sent at every run."""
     others = {key: value for key, value in told.items() if key != topic}
     _channel(settings)
     _save(settings, others if state is None else others | {topic: state})
-    if not send(settings, title, body):
+    if not send(settings, alert):
         _save(settings, told)
 
 

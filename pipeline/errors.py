@@ -26,5 +26,13 @@ class NoPanel(SonicError):
         """The message without its advice on getting more data."""
 
 
-class TooLittleHistory(NoPanel):
+class NotYet(SonicError):
+    """Nothing is broken: the work has to wait. A run shows as waiting, and no alert is sent."""
+
+
+class TooLittleHistory(NoPanel, NotYet):
     """The store does not hold enough of a symbol's history for a fit yet."""
+
+
+class TooQuiet(NoPanel, NotYet):
+    """The history is long enough, but too few users post regularly."""

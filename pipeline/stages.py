@@ -10,11 +10,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 from sqlalchemy import Engine
 
-from pipeline.alerts import tell_outcome, tell_verdict
+from pipeline.alerts import record_outcome, tell_outcome, tell_verdict
 from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import NoPanel, SonicError
 from pipeline.fit import fit_panel
@@ -25,6 +25,9 @@ from pipeline.report import write_overview, write_report
 from pipeline.scoring import keep_current, score_chunk, score_messages, unscored_chunks
 from pipeline.settings import Settings
 from pipeline.store import open_store
+
+if TYPE_CHECKING:
+    from pipeline.sources.collecting import Collected
 
 logger = logging.getLogger(__name__)
 
@@ -78,7 +81,7 @@ def analyse(
     run: Runner = run_plainly,
     *,
     files: Sequence[Path] = (),
-    collect: bool = False,
+    collecting: bool = False,
     prices: bool = False,
     profiles: bool = False,
     unless_unchanged: bool = False,
@@ -92,9 +95,9 @@ def analyse(
         run(f"Import {path.name}", import_table, job, path)
     if prices and job.settings.prices_url:
         run(f"Fetch the prices of {symbol}", fetch_prices, job)
-    if collect:
+    if collecting:
         try:
-            run(f"Collect {symbol}", collect_messages, job, job.options.start)
+            logger.info("%s", collect(job, run, job.options.start))
         except SonicError as error:
             # What is stored already can still be summed up.
             if not job.options.trial:
@@ -118,6 +121,26 @@ def analyse(
     except SonicError as error:
         return Result(summed_up, error)
     return Result(summed_up, Fitted(run_id, page, plan.age_note))
+
+
+def collect(
+    job: Job,
+    run: Runner,
+    back_to: date | None,
+    wait: bool = False,
+    max_requests: int | None = None,
+    new_instrument: bool = False,
+) -> "Collected":
+    """A failure is told from here, once the runner has done its retrying."""
+    inputs = back_to, wait, max_requests, new_instrument
+    try:
+        collected = run(f"Collect {job.symbol}", collect_messages, job, *inputs)
+    except SonicError as error:
+        tell_outcome(job.settings, "collection", job.symbol, error)
+        raise
+    if collected.was_answered:
+        tell_outcome(job.settings, "collection", job.symbol, None)
+    return collected
 
 
 # The sources are imported by their stages, since a fit of what is stored needs none of them.
@@ -145,19 +168,14 @@ def fetch_prices(job: Job) -> None:
         logger.info("Fetched %s", account)
 
 
-def collect_messages(job: Job, back_to: date | None, wait: bool = False) -> str:
-    from pipeline.sources.collecting import collect
+def collect_messages(
+    job: Job, back_to: date | None, wait: bool, cap: int | None, new_instrument: bool
+) -> "Collected":
+    from pipeline.sources import collecting
 
-    try:
-        done = collect(
-            job.engine, job.settings, job.symbol, back_to, wait=wait, progress=job.progress
-        )
-    except SonicError as error:
-        tell_outcome(job.settings, "collection", job.symbol, str(error))
-        raise
-    tell_outcome(job.settings, "collection", job.symbol, None)
-    logger.info("%s", done)
-    return str(done)
+    return collecting.collect(
+        job.engine, job.settings, job.symbol, back_to, cap, wait, job.progress, new_instrument
+    )
 
 
 def choose_lexicon(job: Job) -> ScoreSource:
@@ -220,4 +238,7 @@ def fit(job: Job, plan: PanelPlan, unless_unchanged: bool) -> int:
 def report(job: Job, run_id: int) -> Path:
     engine = job.engine
     tell_verdict(engine, job.settings, job.symbol)
-    return write_report(engine, job.settings, run_id)
+    page = write_report(engine, job.settings, run_id)
+    if not job.options.trial:
+        record_outcome(job.settings, "analysis", job.symbol, None)
+    return page

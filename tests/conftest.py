@@ -11,6 +11,7 @@ from sqlalchemy import NullPool, create_engine, make_url
 
 from flows.cli.main import main
 from pipeline.store import open_store
+from tests.webhook import webhook  # noqa: F401
 
 os.environ.update(
     DO_NOT_TRACK="1", PREFECT_SERVER_ANALYTICS_ENABLED="false", AWS_EC2_METADATA_DISABLED="true"

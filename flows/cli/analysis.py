@@ -1,25 +1,18 @@
 """`sonic demo`, `sonic run`, `sonic overview` and `sonic fit`."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import Annotated
 
 import typer
 
 from flows.cli.arguments import FirstDay, LastDay, Symbol
 from flows.cli.fit_options import with_fit_options
-from flows.terminal import progress_bar
+from flows.terminal import under_a_bar
 from pipeline.alerts import check_address
 from pipeline.options import FitOptions
 from pipeline.settings import load_settings
 from pipeline.store import open_store
 from pipeline.symbols import normalize_symbol
-
-if TYPE_CHECKING:
-    from pipeline.stages import Job
-
-R = TypeVar("R")
 
 app = typer.Typer()
 
@@ -76,7 +69,7 @@ def fit(symbol: Symbol, *, options: FitOptions) -> None:
     from pipeline.stages import Job, analyse
 
     job = Job(load_settings(), normalize_symbol(symbol), options)
-    show_result(job.engine, analyse(job, _under_a_bar))
+    show_result(job.engine, analyse(job, under_a_bar))
 
 
 @app.command()
@@ -109,11 +102,6 @@ def overview(
 
     options = FitOptions.checked(lexicon=lexicon, start=start, end=end)
     job = Job(load_settings(), normalize_symbol(symbol), options)
-    made, page = _under_a_bar(f"Sum up all authors on {job.symbol}", sum_up, job, output)
+    made, page = under_a_bar(f"Sum up all authors on {job.symbol}", sum_up, job, output)
     show_overview(made, with_outlook=True)
     show_places(job.engine, page)
-
-
-def _under_a_bar(title: str, stage: Callable[..., R], job: "Job", /, *inputs: Any) -> R:
-    with progress_bar(title) as progress:
-        return stage(replace(job, progress=progress), *inputs)

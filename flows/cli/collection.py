@@ -6,16 +6,17 @@ from typing import Annotated
 import typer
 
 from flows.cli.arguments import Symbol, parse_day
-from flows.cli.status import show_status
-from flows.terminal import err, progress_bar, renewing_sentiment, say
-from pipeline.alerts import tell_outcome
+from flows.terminal import err, renewing_sentiment, say, under_a_bar
 from pipeline.days.status import find_problems, read_status
+from pipeline.display.wording import count
 from pipeline.errors import SonicError
 from pipeline.settings import load_settings
 from pipeline.store import describe_store, open_store
 from pipeline.symbols import normalize_symbol
 
 app = typer.Typer()
+
+_SYMBOLS_SHOWN = 20
 
 
 @app.command()
@@ -48,29 +49,17 @@ def collect(
     Takes what is new, closes gaps, then goes back in time. Stop it at any moment: the next run
     carries on. You need StockTwits' permission to collect from it.
     """
-    from pipeline.sources import collecting
+    from pipeline import stages
 
-    symbol, settings = normalize_symbol(symbol), load_settings()
-    engine = open_store(settings.store_url)
+    job = stages.Job(load_settings(), normalize_symbol(symbol))
     try:
-        with renewing_sentiment(engine), progress_bar(f"Collecting {symbol}") as progress:
-            collected = collecting.collect(
-                engine,
-                settings,
-                symbol,
-                back_to,
-                max_requests,
-                not no_wait,
-                progress,
-                new_instrument,
+        with renewing_sentiment(job.engine):
+            collected = stages.collect(
+                job, under_a_bar, back_to, not no_wait, max_requests, new_instrument
             )
     except KeyboardInterrupt:
         say("Stopped. What was collected is kept, and the next run carries on.", "yellow", err)
         raise
-    except SonicError as error:
-        tell_outcome(settings, "collection", symbol, str(error))
-        raise
-    tell_outcome(settings, "collection", symbol, None)
     say(str(collected), None if collected.complete else "yellow")
 
 
@@ -84,8 +73,9 @@ def status(
         bool,
         typer.Option(
             "--check",
-            help="Exit with status 1, naming the symbol, if its last collection failed or its "
-            "data is stale. Default symbols: those collected, and those set in SONIC_SYMBOLS.",
+            help="Exit with status 1, naming the symbol, if its last collection or analysis "
+            "failed or its data is stale. Default symbols: those collected, those failing, and "
+            "those set in SONIC_SYMBOLS.",
         ),
     ] = False,
 ) -> None:
@@ -99,5 +89,17 @@ def status(
             raise SonicError("\n".join(filter(None, problems.values())))
         say(f"Current: {', '.join(problems)}." if problems else "No symbol is stored yet.")
         return
-    show_status(read_status(engine, settings, asked), in_full=bool(asked))
+    statuses, n_hidden = read_status(engine, settings, asked, _SYMBOLS_SHOWN)
+    if not statuses:
+        say(
+            "No symbol's history is stored yet. Start with `sonic archive SYMBOL`, "
+            "`sonic import FILE --symbol SYMBOL` or `sonic collect SYMBOL`."
+        )
+    for symbol, instrument, lines in statuses:
+        say(f"{symbol} ({instrument})" if instrument else symbol, "bold")
+        for label, text in lines:
+            say(f"  {label:<14}{text}")
+        say()
+    if n_hidden:
+        say(f"Not shown: {count(n_hidden, 'smaller symbol')}. Ask for one: `sonic status SYMBOL`.")
     say(f"Database: {describe_store(engine)}")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flows.deployments.cluster import check_scheduler
+from flows.deployments.links import users_api_url
 from flows.service import connection
 from flows.service.children import check_system
 from flows.service.environment import prepare_prefect
@@ -32,7 +33,7 @@ def run_flow(
 
 
 def _find_or_start_server(stack: ExitStack) -> str:
-    if url := connection.users_api_url() or connection.served_api_url():
+    if url := users_api_url() or connection.served_api_url():
         _load_flows()
         return url
     server = stack.enter_context(connection.own_server(port=None))

@@ -17,7 +17,7 @@ from flows.deployments.outcome import (
     reporting_failures,
 )
 from pipeline import stages
-from pipeline.alerts import tell_outcome
+from pipeline.alerts import record_outcome
 from pipeline.errors import SonicError
 from pipeline.files import find_files
 from pipeline.fit.runs import load_run
@@ -46,7 +46,7 @@ def run_symbol(
         options: How to build the panel and fit it.
     """
     found = find_files([Path(name) for name in files]) if files else []
-    way = partial(stages.analyse, files=found, collect=collect, prices=collect, profiles=collect)
+    way = partial(stages.analyse, files=found, collecting=collect, prices=collect, profiles=collect)
     return _analyse(flow_settings(), [normalize_symbol(symbol)], options, way, Outcomes())
 
 
@@ -69,7 +69,7 @@ def analyse_symbols(
     way = partial(stages.analyse, prices=not options.trial, profiles=refresh_profiles)
     state = _analyse(settings, chosen, options, way, outcomes)
     for symbol in () if options.trial else chosen:
-        tell_outcome(settings, "analysis", symbol, outcomes.failure_of(symbol))
+        record_outcome(settings, "analysis", symbol, outcomes.errors.get(symbol))
     return state
 
 
@@ -90,12 +90,15 @@ def _analyse(
             artifacts.publish_overview(summed_up.overview, summed_up.page, address)
         if isinstance(fitted, SonicError):
             raise fitted
+        verdict = run(f"Publish the results of {job.symbol}", publish, job, fitted)
+        return f"{verdict} {fitted.age_note or ''}".strip()
+
+    def publish(job: Job, fitted: stages.Fitted) -> str:
         stored = load_run(job.engine, fitted.run_id)
         artifacts.publish(stored, fitted.report, address)
-        return f"{stored.verdict} {fitted.age_note or ''}".strip()
+        return stored.verdict
 
     jobs = {symbol: partial(analyse, Job(settings, symbol, options)) for symbol in symbols}
-    answers: dict[str, str] = {}
-    with outcomes.failing_together(symbols), cluster.started(settings, jobs) as started:
-        answers = outcomes.each(started)
-    return outcomes.state(answers, data=results)
+    with outcomes.shared_by(symbols), cluster.started(settings, jobs) as started:
+        outcomes.each(started)
+    return outcomes.state(data=results)

@@ -12,13 +12,19 @@ from prefect.states import Completed
 
 from flows.deployments.cluster import scan_cluster
 from flows.deployments.intervals import collection_interval
-from flows.deployments.outcome import Outcomes, chosen_symbols, flow_settings, reporting_failures
+from flows.deployments.outcome import (
+    Outcomes,
+    chosen_symbols,
+    flow_settings,
+    is_scheduled,
+    reporting_failures,
+)
 from flows.deployments.tasks import logger, run_as_task, task, task_progress
 from pipeline import stages
-from pipeline.alerts import tell_outcome
+from pipeline.alerts import Alert, record_outcome, send, tell_outcome
 from pipeline.days.remedies import NYU
 from pipeline.display.wording import listed
-from pipeline.errors import SonicError
+from pipeline.errors import NotYet, SonicError
 from pipeline.files import find_files
 from pipeline.report.index import write_index
 from pipeline.scoring import keep_current
@@ -40,17 +46,23 @@ def collect_symbols(symbols: Sequence[str] = ()) -> State[Any]:
     settings, outcomes = flow_settings(), Outcomes()
     every = collection_interval(settings)
     chosen = chosen_symbols(settings, symbols)
-    results = task(f"Collect {listed(chosen)}", collect_in_turn)(settings, chosen, every)
-    _renew_sentiment(settings)
-    done = outcomes.each({s: partial(_finish, r) for s, r in results.items()})
+    with outcomes.shared_by(chosen):
+        results = task(f"Collect {listed(chosen)}", collect_in_turn)(settings, chosen, every)
+        _renew_sentiment(settings)
+        outcomes.each({s: partial(_account, result) for s, result in results.items()})
+    for symbol in chosen:
+        if not isinstance(error := outcomes.errors.get(symbol), NotYet):
+            tell_outcome(settings, "collection", symbol, error)
     with suppress(SonicError):
         write_index(open_store(settings.store_url), settings)
-    return outcomes.state(done)
+    return outcomes.state()
 
 
-def _finish(result: Collected | SonicError) -> str:
+def _account(result: Collected | SonicError) -> str:
     if isinstance(result, SonicError):
         raise result
+    if not result.was_answered:
+        raise NotYet(result.ending)
     return result.account
 
 
@@ -64,11 +76,9 @@ def backfill_symbol(symbol: str = "AAPL", back_to: date | None = None) -> State[
         back_to: The first day wanted (UTC). Empty: enough for a fit.
     """
     settings, symbol = flow_settings(), normalize_symbol(symbol)
-    collected = run_as_task(
-        f"Collect {symbol}", stages.collect_messages, stages.Job(settings, symbol), back_to, True
-    )
+    collected = stages.collect(stages.Job(settings, symbol), run_as_task, back_to, wait=True)
     _renew_sentiment(settings)
-    return Completed(message=collected)
+    return Completed(message=str(collected))
 
 
 @flow(name="archive", persist_result=False, retries=0)
@@ -94,9 +104,15 @@ def archive_symbols(
         fetch = task(f"Fetch {names} from the archive", fetch_archive)
         archived = fetch(settings, chosen, source, start, end)
     except SonicError as error:
-        tell_outcome(settings, "archive download", names, str(error))
+        # A download that was asked for once is not tried again, so it cannot be said to be failing.
+        if is_scheduled():
+            for symbol in chosen:
+                record_outcome(settings, "archive download", symbol, error)
+        else:
+            send(settings, Alert("failure", f"{names}: the archive download failed", str(error)))
         raise
-    tell_outcome(settings, "archive download", names, None)
+    for symbol in chosen:
+        record_outcome(settings, "archive download", symbol, None)
     _renew_sentiment(settings)
     return Completed(message=archived)
 
@@ -120,22 +136,15 @@ def import_files(paths: Sequence[str] = (), symbol: str = "") -> State[Any]:
         str(path): partial(run_as_task, f"Import {path.name}", stages.import_table, job, path)
         for path in files
     }
-    done = outcomes.each(jobs)
+    outcomes.each(jobs)
     _renew_sentiment(settings)
-    return outcomes.state(done)
+    return outcomes.state()
 
 
 def collect_in_turn(
     settings: Settings, symbols: list[str], every: timedelta
 ) -> dict[str, Collected | SonicError]:
-    try:
-        results = collect_all(open_store(settings.store_url), settings, symbols, every)
-    except SonicError as error:
-        results = dict.fromkeys(symbols, error)
-    for symbol, result in results.items():
-        failure = str(result) if isinstance(result, SonicError) else None
-        tell_outcome(settings, "collection", symbol, failure)
-    return results
+    return collect_all(open_store(settings.store_url), settings, symbols, every)
 
 
 def _renew_sentiment(settings: Settings) -> None:

@@ -11,9 +11,11 @@ from prefect import State, get_run_logger
 from prefect.context import FlowRunContext
 from prefect.states import Completed, Failed
 
+from flows.deployments.links import ui_url, users_api_url
 from flows.deployments.tasks import flow_spelling, forward_notes, interruption_behind, served_flow
 from flows.terminal import say_with_time
-from pipeline.errors import SonicError, TooLittleHistory
+from pipeline.alerts import linking_to
+from pipeline.errors import NotYet, SonicError
 from pipeline.options import spelling
 from pipeline.settings import Settings, load_settings
 from pipeline.symbols import normalize_symbol
@@ -71,10 +73,10 @@ def reporting_failures(body: Callable[P, State[Any]]) -> Callable[P, State[Any]]
         forward_notes()
         try:
             enter_users_folder()
-            with spelling(flow_spelling()):
+            with spelling(flow_spelling()), linking_to(_run_url()):
                 state = body(*args, **kwargs)
         except Exception as error:
-            state = Failed(message=_explain(error))
+            state = Failed(message=str(_explained(error)))
         if name := served_flow():
             style = "red" if state.is_failed() else "bold"
             say_with_time(f"{name}: {state.name}. {state.message}", style)
@@ -83,60 +85,63 @@ def reporting_failures(body: Callable[P, State[Any]]) -> Callable[P, State[Any]]
     return flow_body
 
 
+def _run_url() -> str | None:
+    """None on the server that `sonic run` starts for itself, which has no UI."""
+    context, api_url = FlowRunContext.get(), users_api_url()
+    if context and context.flow_run and api_url:
+        return f"{ui_url(api_url).rstrip('/')}/runs/flow-run/{context.flow_run.id}"
+    return None
+
+
 class Outcomes:
-    """Carries on past a symbol or file that fails, and sums up at the end."""
+    """Carries on past a symbol or file that fails or must wait, and sums up at the end."""
 
     def __init__(self) -> None:
-        self._failed: dict[str, str] = {}
-        self._waiting: dict[str, str] = {}
+        self.errors: dict[str, SonicError] = {}
+        self._done: dict[str, str] = {}
 
-    def each(self, jobs: Mapping[str, Callable[[], R]]) -> dict[str, R]:
-        """The results of the jobs that succeed."""
-        results = {}
+    def each(self, jobs: Mapping[str, Callable[[], str]]) -> None:
+        """A job gives a sentence on what it has done."""
         for name, job in jobs.items():
-            try:
-                results[name] = job()
-            except TooLittleHistory as error:
-                self._waiting[name] = str(error)
-            except Exception as error:
-                self._failed[name] = _explain(error)
-        return results
+            with self.shared_by([name]):
+                self._done[name] = job()
 
     @contextmanager
-    def failing_together(self, names: Sequence[str]) -> Iterator[None]:
-        """A failure that is no one name's, such as a cluster that is down, is everyone's."""
+    def shared_by(self, names: Sequence[str]) -> Iterator[None]:
+        """A failure in the block, such as a cluster that is down, is that of all these names."""
         try:
             yield
-        except SonicError as error:
-            self._failed = dict.fromkeys(names, _explain(error)) | self._failed
+        except Exception as error:
+            unfinished = [name for name in names if name not in self._done]
+            self.errors |= dict.fromkeys(unfinished, _explained(error)) | self.errors
 
-    def failure_of(self, name: str) -> str | None:
-        return self._failed.get(name)
-
-    def state(self, done: Mapping[str, str], data: object = None) -> State[Any]:
-        """`done` has a sentence on each name that got through."""
+    def state(self, data: object = None) -> State[Any]:
+        waiting = [name for name, error in self.errors.items() if isinstance(error, NotYet)]
+        failed = [name for name in self.errors if name not in waiting]
         labelled = {
-            **{f"{name} failed": text for name, text in self._failed.items()},
-            **{f"{name} is waiting": text for name, text in self._waiting.items()},
-            **done,
+            **{f"{name} failed": str(self.errors[name]) for name in failed},
+            **{f"{name} is waiting": str(self.errors[name]) for name in waiting},
+            **self._done,
         }
         lines = [f"{label}: {text}" for label, text in labelled.items()]
         message = "\n".join(lines if len(lines) > 1 else labelled.values())
-        if self._failed:
+        if failed:
             return Failed(message=message, data=data)
-        return Completed(name=WAITING if self._waiting else None, message=message, data=data)
+        return Completed(name=WAITING if waiting else None, message=message, data=data)
 
 
-def _explain(error: Exception) -> str:
+def _explained(error: Exception) -> SonicError:
     if interruption := interruption_behind(error):
         raise interruption
     if isinstance(error, SonicError):
-        return str(error)
+        return error
     if isinstance(error, OSError) and error.filename:
-        return f"{error.filename} cannot be used ({error.strerror}). Check the path and its rights."
+        return SonicError(
+            f"{error.filename} cannot be used ({error.strerror}). Check the path and its rights."
+        )
     get_run_logger().error("Unexpected error", exc_info=error)
     first_line = str(error).partition("\n")[0]
-    return (
+    return SonicError(
         f"Unexpected {type(error).__name__}: {first_line[:300]}. Please report it, with the "
         "traceback from this run's log in the Prefect UI (`sonic serve`)."
     )

@@ -1,8 +1,9 @@
 """Child processes that say when they are ready, and never outlive their parent.
 
-A child writes one line, `ready TEXT` or `error MESSAGE`, and stops when its standard input closes,
-which also happens if the parent is killed. It has a session of its own, so Ctrl-C reaches only the
-parent, which stops the children in order.
+A child writes one line, `ready TEXT` or `error MESSAGE`, and stops when a line comes on its
+standard input. If that closes without one, the parent was killed, and the child dies in the same
+way. It has a session of its own, so Ctrl-C reaches only the parent, which stops the children in
+order.
 """
 
 import os
@@ -52,7 +53,8 @@ class Child:
         assert self._process.stdin
         with self._process:
             try:
-                self._process.stdin.close()
+                with suppress(BrokenPipeError):
+                    os.write(self._process.stdin.fileno(), b"\n")
                 with suppress(subprocess.TimeoutExpired):
                     self._process.wait(STOP_SECONDS)
             finally:
@@ -88,9 +90,10 @@ def announce(word: str, text: str = "") -> None:
 
 def stop_with_parent() -> None:
     def watch() -> None:
-        os.read(0, 1)
-        os.kill(os.getpid(), signal.SIGTERM)
-        time.sleep(STOP_SECONDS)
+        # An orderly stop would show runs as Cancelled, as though someone had wanted that.
+        if os.read(0, 1):
+            os.kill(os.getpid(), signal.SIGTERM)
+            time.sleep(STOP_SECONDS)
         _kill_session(os.getpid())
 
     threading.Thread(target=watch, daemon=True).start()

@@ -1,19 +1,15 @@
 """Finding a Prefect server: the user's, the one that `sonic serve` runs, or a new one."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from filelock import FileLock, Timeout
 
+from flows.deployments.links import ui_url
 from flows.service.children import Child
 from flows.service.environment import bypass_proxy_on_loopback, prefect_home
 from pipeline.display.output import without_login
 from pipeline.errors import SonicError
-
-
-def users_api_url() -> str | None:
-    return os.environ.get("PREFECT_API_URL", "").strip().rstrip("/") or None
 
 
 def served_api_url() -> str | None:
@@ -126,7 +122,3 @@ def check_api(url: str) -> None:
         ) from None
     except RuntimeError as error:
         raise SonicError(f"{place} cannot be used. {error} Use a Prefect 3 server.") from None
-
-
-def ui_url(api_url: str) -> str:
-    return os.environ.get("PREFECT_UI_URL") or without_login(api_url).removesuffix("/api")

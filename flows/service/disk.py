@@ -38,8 +38,11 @@ def wait_for_room(settings: Settings, folder: Path) -> None:
         "Free some space, and `sonic serve` will go on by itself."
     )
     say_with_time(text, "red")
-    alerts.send(settings, "The disk is full", text)
+    alerts.send(settings, alerts.Alert("failure", "The disk is full", text))
     while full_folder(settings, _ROOM_TO_START):
         time.sleep(_CHECK_SECONDS)
     say_with_time("The disk has room again.")
-    alerts.send(settings, "The disk has room again", "`sonic serve` is starting again.")
+    alerts.send(
+        settings,
+        alerts.Alert("success", "The disk has room again", "`sonic serve` is starting again."),
+    )

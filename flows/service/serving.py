@@ -11,7 +11,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from flows.deployments.cluster import check_scheduler
-from flows.deployments.links import REPORTS_PATH, note_reports_address, reports_address
+from flows.deployments.links import (
+    REPORTS_PATH,
+    note_reports_address,
+    reports_address,
+    ui_url,
+    users_api_url,
+)
 from flows.deployments.outcome import USERS_FOLDER
 from flows.service import connection
 from flows.service.children import Child
@@ -44,7 +50,7 @@ def serve(settings: Settings, port: int) -> None:
     engine = open_store(settings.store_url)
     check_scheduler(settings)
     (settings.home / "inbox").mkdir(parents=True, exist_ok=True)
-    users_url = connection.users_api_url()
+    users_url = users_api_url()
     os.environ[USERS_FOLDER] = str(Path.cwd())
     try:
         with _stoppable(), connection.only_serving_process() as publish_url, ExitStack() as stack:
@@ -122,7 +128,7 @@ def _keep_restarting(
             wait_for_room(settings, folder)
         try:
             with _started(url, port, publish_url) as service:
-                say_with_time(f"Serving again at {connection.ui_url(service.api_url)}")
+                say_with_time(f"Serving again at {ui_url(service.api_url)}")
                 pause = RESTART_SECONDS
                 _wait_for_trouble(settings, service.children)
         except (SonicError, OSError) as error:
@@ -131,7 +137,7 @@ def _keep_restarting(
 
 
 def _introduce(settings: Settings, service: _Service, database: str) -> None:
-    say(f"Prefect UI: {connection.ui_url(service.api_url)}", "bold")
+    say(f"Prefect UI: {ui_url(service.api_url)}", "bold")
     say(f"Reports:    {reports_address(settings)}/")
     say(f"Database:   {database}")
     say(f"Symbols:    {', '.join(settings.symbols)}")

@@ -64,7 +64,8 @@ def describe_shortfall(
     posted, found = posted.tail(best.n_periods), len(best.user_ids)
     counts = {p: len(_select(posted, p, len(posted), options).user_ids) for p in THRESHOLDS}
     return (
-        f"{symbol} has {found} {'user who posts' if found == 1 else 'users who post'} steadily in "
+        f"{symbol} is too quiet for a fit: it has {found} "
+        f"{'user who posts' if found == 1 else 'users who post'} steadily in "
         f"{best.min_p:.0%} of {len(posted)} {options.period}s; a fit needs {MIN_USERS}. "
         f"Users at each {spell('min_p')}: "
         f"{', '.join(f'{p}: {count}' for p, count in counts.items())}."

@@ -19,7 +19,7 @@ from pipeline.days.freshness import describe_age
 from pipeline.days.remedies import ways_to_more_history
 from pipeline.days.renewal import unreadable_days
 from pipeline.display.wording import count
-from pipeline.errors import NoPanel, SonicError, TooLittleHistory
+from pipeline.errors import NoPanel, SonicError, TooLittleHistory, TooQuiet
 from pipeline.options import FitOptions, spell
 from pipeline.panels import cells, choice, history
 from pipeline.panels.feeds import feed_mark, sample_posts
@@ -124,7 +124,9 @@ def _no_panel(
     found: Candidate | None,
 ) -> NoPanel:
     obstacle = search.obstacle(options, found)
-    if found or history.latest_stretch(search.days, FitOptions(period=options.period)):
+    if found:
+        return TooQuiet(obstacle)
+    if history.latest_stretch(search.days, FitOptions(period=options.period)):
         return NoPanel(obstacle)
     if not source.needs_scoring:
         return TooLittleHistory(obstacle, "Load a longer table with `sonic import-panel`.")

@@ -29,12 +29,18 @@ class Postgres:
                 shutil.chown(path, self._user)
         login = ("--username=postgres", "--auth=scram-sha-256", "--pwfile=password")
         self._run("initdb", *login, "--encoding=UTF8", "--no-sync")
-        self._control("start")
+        self.start()
         return self
 
     def __exit__(self, *_):
         self._control("stop", "--mode=immediate")
         shutil.rmtree(self._folder)
+
+    def stop(self):
+        self._control("stop")
+
+    def start(self):
+        self._control("start")
 
     def crash_and_restart(self):
         self._control("restart", "--mode=immediate")

@@ -1,5 +1,6 @@
 """One `sonic serve` with its own Prefect server, used and abused in the order of this file."""
 
+import os
 import re
 from contextlib import suppress
 from types import SimpleNamespace
@@ -29,6 +30,7 @@ from tests.system.processes import (
     is_alive,
     wait_until,
 )
+from tests.system.test_run import StuckApi
 
 pytestmark = pytest.mark.system
 
@@ -289,3 +291,41 @@ def test_it_outlives_a_dead_server_and_a_full_disk_and_a_kill_leaves_no_process(
         parent.kill()
         assert len(children) >= 2
         wait_until(lambda: not any(map(is_alive, children)), "its children to end")
+
+
+def test_a_run_under_a_killed_service_is_crashed_and_a_forms_alert_links_to_its_run(
+    tmp_path,
+    home,
+    webhook,
+    browser,  # noqa: F811
+):
+    port = free_port()
+    prefect = PrefectApi(f"http://127.0.0.1:{port}")
+    with StuckApi() as api:
+        env = environment(
+            SONIC_HOME=home,
+            SONIC_API_URL=api.url,
+            SONIC_NOTIFY_URL=os.environ["SONIC_NOTIFY_URL"],
+            SONIC_COLLECT_CRON="off",
+            SONIC_ANALYSE_CRON="off",
+        )
+        with Process(["sonic", "serve", "--port", port], tmp_path, env) as process:
+            process.wait_for("Ctrl-C stops it")
+            run_id = prefect.start("collect")
+            assert api.asked.wait(PATIENCE), process.output
+            parent, *children = process.family()
+            parent.kill()
+            wait_until(lambda: not any(map(is_alive, children)), "its children to end")
+        api.released.set()
+    with Process(["sonic", "serve", "--port", port], tmp_path, env) as process:
+        process.wait_for("Ctrl-C stops it")
+        assert prefect.state(run_id)["name"] == "Crashed"
+
+        run_id = prefect.start("analyse", symbols=["XYZ"], options={"lexicon": "imported"})
+        assert prefect.ending(run_id)[1].endswith("or leave out lexicon.")
+        page = browser.new_page()
+        page.route(lambda url: not url.startswith(prefect.address), lambda route: route.abort())
+        page.goto(webhook.received[0]["message"].rpartition(" ")[2])
+        name = prefect.call("GET", f"/flow_runs/{run_id}")["name"]
+        page.get_by_text(name).first.wait_for(timeout=1000 * PATIENCE)
+        page.close()

@@ -20,6 +20,7 @@ PROFILES = ""
 SECOND = timedelta(seconds=1)
 # Even a run that must not wait sits out this much, as it would a retry.
 _SHORT_WAIT = timedelta(seconds=10)
+_PAUSED = "StockTwits' rate limit asks for a pause"
 
 _SPENT = api_requests.c
 _BY_SYMBOL = select(
@@ -35,6 +36,10 @@ _PAUSED_UNTIL = select(func.max(api_pauses.c.ends_at)).where(
 
 class OutOfRequests(Exception):
     """No request may be sent now. The text says why, as part of a sentence."""
+
+
+class Paused(OutOfRequests):
+    """It is StockTwits that holds us back, and not a budget of our own."""
 
 
 class Budget:
@@ -63,7 +68,8 @@ class Budget:
             reason, until = refusal
             delay = min(until - clock.now(), HOUR + SECOND)
             if delay > _SHORT_WAIT and not self._wait:
-                raise OutOfRequests(f"{reason} until {until:%H:%M} UTC")
+                kind = Paused if reason == _PAUSED else OutOfRequests
+                raise kind(f"{reason} until {until:%H:%M} UTC")
             if delay > _SHORT_WAIT:
                 logger.info(
                     "Waiting %s, as %s until %s UTC. Ctrl-C loses nothing.",
@@ -88,7 +94,7 @@ class Budget:
             # Entries from over an hour ahead were made before the clock was put back.
             ahead = moment + HOUR + SECOND
             if until := connection.scalar(_PAUSED_UNTIL, {"after": moment, "by": ahead}):
-                return "StockTwits' rate limit asks for a pause", until
+                return _PAUSED, until
             connection.execute(_FORGET_OUTSIDE, {"first": moment - HOUR, "last": ahead})
             if _has_room(connection, symbol, self._limit - self._reserve):
                 _note(connection, symbol, moment, 1)

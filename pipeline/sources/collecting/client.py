@@ -37,6 +37,10 @@ _TRIES_UNANSWERED = 3
 # With no header to go by: enough pauses to outlast StockTwits' hour.
 _PAUSE_AFTER_429_SECONDS = 600
 _PAUSES_AFTER_429 = 7
+THROTTLING_REMEDY = (
+    "Lower SONIC_REQUESTS_PER_HOUR, stop other programs that use this address or token, or ask "
+    "StockTwits for API access. What was collected is kept."
+)
 _COIN_PAIR = re.compile(r"([A-Z0-9]{2,}?)(?:[-_.]?USDT?|[-_]X)")
 
 
@@ -52,10 +56,11 @@ class _Unanswered(TransientFault):
 class Client:
     def __init__(self, settings: Settings, budget: Budget) -> None:
         self.requests: Counter[str] = Counter()
+        self.pages: Counter[str] = Counter()
+        """By symbol, the requests that had a good answer."""
         self._budget = budget
         self._url = settings.api_url
         self._token = _token(settings)
-        self._has_had_a_page = False
         self._host = urlsplit(self._url).netloc.rpartition("@")[2]
         self._session = plain_session(self._url)
         self._session.headers["Accept"] = "application/json"
@@ -88,9 +93,12 @@ class Client:
         while True:
             self.requests[symbol] += 1
             try:
-                return self._try(path)
+                fetched = self._try(path)
             except TransientFault as fault:
                 faults.append(fault)
+            else:
+                self.pages[symbol] += 1
+                return fetched
             self._prepare_retry(faults, symbol)
 
     def _prepare_retry(self, faults: list[TransientFault], symbol: str) -> None:
@@ -103,12 +111,12 @@ class Client:
         else:
             self._budget.pause(_PAUSE_AFTER_429_SECONDS)
             if len(faults) > len(BACKOFF_SECONDS) + _PAUSES_AFTER_429:
-                raise OutOfRequests("StockTwits keeps answering that there are too many requests")
+                raise ApiUnavailable(f"StockTwits keeps answering {fault}. {THROTTLING_REMEDY}")
         try:
             self._budget.spend(symbol)
         except OutOfRequests:
             # A cap must not make a run in which nothing worked look like a success.
-            if self._has_had_a_page or isinstance(fault, RateLimited):
+            if self.pages or isinstance(fault, RateLimited):
                 raise
             raise self._give_up(faults) from None
 
@@ -125,7 +133,6 @@ class Client:
         if seconds := pause_asked(answer, clock.now()):
             self._budget.pause(seconds)
         body = read_page(answer, self._token)
-        self._has_had_a_page = True
         return Fetched(body, asked_at)
 
     def _download(self, path: str) -> Answer:

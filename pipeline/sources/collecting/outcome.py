@@ -8,10 +8,11 @@ from itertools import islice, zip_longest
 from sqlalchemy import Connection
 
 from pipeline.days.coverage import DAY, covered_days
-from pipeline.days.pace import time_to_collect
+from pipeline.days.remedies import time_to_collect
 from pipeline.display.wording import count
 from pipeline.settings import Settings
 from pipeline.sources.collecting import clock
+from pipeline.sources.collecting.budget import OutOfRequests
 from pipeline.sources.collecting.walk import Walk
 
 
@@ -23,6 +24,8 @@ class Collected:
     complete: bool
     """False if a cap, the budget or the end of what StockTwits gives stopped the run short."""
     ending: str
+    was_answered: bool
+    """False if it stopped before any good answer: that is neither a success nor a failure."""
     instrument: str | None = None
 
     def __str__(self) -> str:
@@ -37,7 +40,7 @@ class Collected:
 
 
 def sum_up(
-    connection: Connection, settings: Settings, walk: Walk, requests: int, stopped: str | None
+    connection: Connection, settings: Settings, walk: Walk, stopped: OutOfRequests | None
 ) -> Collected:
     """`stopped` says why no further request could be sent, if that ended the run."""
     days = covered_days(connection, walk.symbol)
@@ -60,7 +63,15 @@ def sum_up(
             "see the table set_aside_messages."
         )
     title = walk.instrument.answered.title if walk.instrument.answered else None
-    return Collected(walk.symbol, walk.new, requests, complete, " ".join(sentences), title)
+    return Collected(
+        walk.symbol,
+        walk.new,
+        walk.n_requests,
+        complete,
+        " ".join(sentences),
+        walk.was_answered,
+        title,
+    )
 
 
 def _dead_ends(walk: Walk, days: list[date]) -> Iterator[str]:

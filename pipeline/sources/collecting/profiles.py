@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from sqlalchemy import Engine, select
 
-from pipeline.days.pace import hourly_limit
+from pipeline.days.remedies import hourly_limit
 from pipeline.display.wording import count
 from pipeline.errors import SonicError
 from pipeline.messages import Profile, clean_text, parse_profile

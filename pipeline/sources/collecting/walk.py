@@ -66,6 +66,14 @@ class Walk:
         with engine.connect() as connection:
             self.ranges = read_ranges(connection, symbol)
 
+    @property
+    def n_requests(self) -> int:
+        return self._client.requests[self.symbol]
+
+    @property
+    def was_answered(self) -> bool:
+        return bool(self._client.pages[self.symbol])
+
     def steps(self, wait: bool = False) -> Generator[None]:
         """What is new, then the gaps from the newest, then the past. Yields after each page.
 

@@ -1,6 +1,6 @@
 """What the collector has covered, spent and set aside, and whom it must leave out."""
 
-from sqlalchemy import Integer, Text
+from sqlalchemy import Boolean, Integer, Text
 
 from pipeline.store.tables.base import Id, UtcTime, key, optional, required, table
 
@@ -30,6 +30,16 @@ collections = table(
     required("ended_at", UtcTime, "When it ended (UTC)."),
     required("n_new", Integer, "New messages that it stored."),
     optional("error", Text, "Why it failed; NULL if it did not."),
+)
+
+troubles = table(
+    "troubles",
+    "The jobs other than collecting that failed or had to wait when they were last tried.",
+    key("symbol", Text, "The symbol."),
+    key("job", Text, "`analysis` or `archive download`."),
+    required("ended_at", UtcTime, "When it was last tried (UTC)."),
+    required("is_waiting", Boolean, "Whether it only waits for more messages, and has not failed."),
+    required("reason", Text, "Why."),
 )
 
 instruments = table(

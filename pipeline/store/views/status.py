@@ -17,6 +17,7 @@ _LAST_MESSAGE = """(
     WHERE filed.symbol = followed.symbol
         AND filed.day = (SELECT max(day) FROM message_symbols WHERE symbol = followed.symbol)
 )"""
+_COLLECTION_FAILS = "coalesce(tries.failed = tries.latest, FALSE)"
 
 
 def _source(dialect: str) -> str:
@@ -37,6 +38,8 @@ def _source(dialect: str) -> str:
                         UNION ALL SELECT symbol, {end_of_day} FROM imported_days
                         UNION ALL SELECT DISTINCT symbol, CAST(NULL AS TIMESTAMP) FROM collections
                         UNION ALL SELECT DISTINCT symbol, CAST(NULL AS TIMESTAMP) FROM runs
+                        UNION ALL SELECT symbol, CAST(NULL AS TIMESTAMP) FROM troubles
+                            WHERE NOT is_waiting
                     ) AS ends GROUP BY symbol
                 ) AS followed
             ) AS dated
@@ -49,6 +52,12 @@ def _source(dialect: str) -> str:
         ) AS tries ON tries.symbol = symbols.symbol
         LEFT JOIN collections AS failure
             ON failure.symbol = symbols.symbol AND failure.number = tries.failed
+        LEFT JOIN troubles AS other ON other.symbol = symbols.symbol
+            AND NOT {_COLLECTION_FAILS} AND other.job = (
+                SELECT min(job) FROM troubles WHERE symbol = symbols.symbol AND NOT is_waiting
+            )
+        LEFT JOIN troubles AS waiting
+            ON waiting.symbol = symbols.symbol AND waiting.job = 'analysis' AND waiting.is_waiting
         LEFT JOIN instruments ON instruments.symbol = symbols.symbol
         LEFT JOIN ({days.longest_stretches(dialect)}) AS longest ON longest.symbol = symbols.symbol
         LEFT JOIN latest_runs ON latest_runs.symbol = symbols.symbol
@@ -59,7 +68,7 @@ VIEWS = [
     View(
         "symbol_status",
         "Each symbol that was collected, imported or fitted: how fresh it is, and whether its "
-        "collection works.",
+        "jobs work.",
         [
             ViewColumn("symbol", "symbols.symbol", "The symbol."),
             renamed(instruments.c.title, "instrument"),
@@ -68,12 +77,20 @@ VIEWS = [
             ViewColumn(
                 "last_collected_at", "tries.succeeded_at", "Its last good collection (UTC)."
             ),
-            ViewColumn("last_error", "failure.error", "Why a collection last failed, if any did."),
-            ViewColumn("last_error_at", "failure.ended_at", "When that was (UTC)."),
+            ViewColumn(
+                "last_error",
+                "coalesce(other.reason, failure.error)",
+                "Why it is failing, or else why a collection last failed, if any did.",
+            ),
+            ViewColumn(
+                "last_error_at",
+                "coalesce(other.ended_at, failure.ended_at)",
+                "When that was (UTC).",
+            ),
             ViewColumn(
                 "is_failing",
-                "coalesce(tries.failed = tries.latest, FALSE)",
-                "Whether its last collection failed.",
+                f"({_COLLECTION_FAILS} OR other.job IS NOT NULL)",
+                "Whether its last collection, analysis or scheduled archive download failed.",
             ),
             ViewColumn(
                 "is_stale",
@@ -87,6 +104,16 @@ VIEWS = [
             ViewColumn("last_run_id", "latest_runs.run_id", "Its latest run, trials aside."),
             ViewColumn("last_run_at", "latest_runs.created_at", "When that was stored (UTC)."),
             ViewColumn("verdict", "latest_runs.verdict", "That run's answer."),
+            ViewColumn(
+                "failing_job",
+                f"CASE WHEN {_COLLECTION_FAILS} THEN 'collection' ELSE other.job END",
+                "The first that fails of `collection`, `analysis` and `archive download`, if any.",
+            ),
+            ViewColumn(
+                "waiting_for",
+                "waiting.reason",
+                "Why its last analysis had to wait, if it did: too little history, or too quiet.",
+            ),
         ],
         _source,
         since="0004",

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from pipeline.days.pace import time_to_collect
+from pipeline.days.remedies import time_to_collect
 from pipeline.settings import Settings
 from tests.pipeline.markets import history
 from tests.pipeline.markets import post as post_on_day

@@ -2,10 +2,12 @@
 
 import pytest
 
+from flows.deployments.links import ui_url
 from flows.service import connection
 from pipeline import stages
 from pipeline.errors import ApiUnavailable, SonicError, TransientError
 from pipeline.fit.runs import load_run
+from pipeline.options import FitOptions
 from pipeline.simulated.crowd import SYMBOL
 from pipeline.simulated.recovery import compare_with_planted
 from pipeline.simulated.server import SimulatedApi
@@ -16,7 +18,8 @@ from tests.flows import market
 from tests.flows.conftest import KEY
 from tests.flows.prefect_setup import prefect_environment  # noqa: F401
 from tests.support import rows
-from tests.system.processes import PrefectApi, wait_until
+from tests.system.postgres import Postgres
+from tests.system.processes import PrefectApi, Process, environment, free_port, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +31,7 @@ def server_url(prefect_environment):  # noqa: F811
 @pytest.fixture(autouse=True)
 def prefect(server_url, monkeypatch):
     monkeypatch.setenv("PREFECT_API_URL", server_url)
-    return PrefectApi(connection.ui_url(server_url))
+    return PrefectApi(ui_url(server_url))
 
 
 def latest_run(prefect):
@@ -186,6 +189,94 @@ def test_neither_a_failing_symbol_nor_failing_profiles_cost_a_fit(
     labels = [line.partition(":")[0] for line in state.message.splitlines()]
     assert labels == ["BAD failed", "YOUNG is waiting", SYMBOL]
     assert rows(store, "SELECT symbol FROM latest_runs") == [(SYMBOL,)]
+
+
+def test_a_quiet_symbol_waits_and_a_failing_one_is_told_with_a_link(
+    cli, server_url, prefect, sqlite_store, tmp_path, webhook
+):
+    from flows.deployments.analyses import analyse_symbols
+
+    def analyse(**options):
+        with connection.using_api(server_url):
+            return analyse_symbols([SYMBOL], False, FitOptions(**options), return_state=True)
+
+    few = [message for message in market.crowd().messages if message["user"]["id"] % 12 == 0]
+    import_file(sqlite_store, market.write_messages(tmp_path / "few.jsonl", few), SYMBOL)
+    view = "SELECT is_failing, waiting_for FROM symbol_status"
+    state = analyse()
+    assert (state.name, "too quiet" in state.message) == ("Waiting", True), state.message
+    assert rows(sqlite_store, view) == [(False, state.message)]
+    assert "too quiet" in cli("status").out
+    assert "failing" not in cli("status", "--check").err
+    assert webhook.received == []
+
+    assert analyse(lexicon="no-such").is_failed()
+    assert rows(sqlite_store, view) == [(True, None)]
+    assert "no-such" in cli("status", "--check").err
+    [alert] = webhook.received
+    assert alert["type"] == "failure"
+    assert alert["message"].endswith(f"{prefect.address}/runs/flow-run/{latest_run(prefect)['id']}")
+
+
+@pytest.mark.system
+def test_a_collection_waits_for_postgresql_and_tells_only_a_failure_that_lasts(
+    server_url, monkeypatch, webhook
+):
+    from flows.deployments import gathering, tasks
+
+    n_tries, tries_to_start = 0, None
+
+    def counted(url):
+        nonlocal n_tries
+        n_tries += 1
+        if n_tries == tries_to_start:
+            postgres.start()
+        return open_store(url)
+
+    monkeypatch.setattr(gathering, "open_store", counted)
+    monkeypatch.setattr(tasks, "RETRY_SECONDS", [0, 0])
+    with (
+        Postgres("pw") as postgres,
+        SimulatedApi(market.crowd().messages[-50:]) as api,
+        connection.using_api(server_url),
+    ):
+        url = f"postgresql://postgres:pw@127.0.0.1:{postgres.port}/postgres"
+        monkeypatch.setenv("SONIC_DATABASE_URL", url)
+        monkeypatch.setenv("SONIC_API_URL", api.url)
+        for tries_to_start, ending, told in ((3, "Completed", []), (4, "Failed", ["failure"])):  # noqa: B007
+            n_tries = 0
+            postgres.stop()
+            assert gathering.collect_symbols([SYMBOL], return_state=True).name == ending
+            assert [alert["type"] for alert in webhook.received] == told
+        assert rows(open_store(url), "SELECT count(*) FROM messages") == [(50,)]
+
+
+@pytest.mark.system
+def test_symbols_run_side_by_side_on_dask_with_the_same_results(
+    server_url, home, monkeypatch, tmp_path
+):
+    from flows.deployments.analyses import analyse_symbols
+
+    history = market.write_messages(tmp_path / "all.jsonl", market.crowd().messages)
+    store, address = open_store(f"sqlite:///{home}/sonic.db"), f"tcp://127.0.0.1:{free_port()}"
+    for symbol in (SYMBOL, "TWIN"):
+        import_file(store, history, symbol)
+    monkeypatch.setenv("SONIC_DASK_ADDRESS", address)
+    env = environment(PREFECT_HOME=tmp_path / "prefect", PREFECT_API_URL=server_url)
+    place = "--host", address, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    worker = "dask", "worker", address, "--host", "127.0.0.1", "--no-dashboard", "--no-nanny"
+    with (
+        Process(["dask", "scheduler", *place], tmp_path, env) as scheduler,
+        Process(worker, tmp_path, env),
+        connection.using_api(server_url),
+    ):
+        scheduler.wait_for("Register worker")
+        state = analyse_symbols([SYMBOL, "TWIN", "YOUNG"], False, return_state=True)
+    labels = [line.partition(":")[0] for line in state.message.splitlines()]
+    assert labels == ["YOUNG is waiting", SYMBOL, "TWIN"], state.message
+    monkeypatch.delenv("SONIC_DASK_ADDRESS")
+    alone = open_store(f"sqlite:///{tmp_path}/alone.db")
+    assert market.results(store) == market.results_without_prefect(alone, history)
 
 
 def test_the_import_flow_takes_the_inbox_and_goes_on_past_a_bad_file(server_url, home, store):

@@ -3,8 +3,8 @@ from datetime import date, timedelta
 
 import pytest
 
-from pipeline.days.pace import hourly_limit
-from pipeline.errors import SonicError
+from pipeline.days.remedies import hourly_limit
+from pipeline.errors import ApiUnavailable, SonicError
 from pipeline.settings import Settings
 from pipeline.sources.collecting import Collected, collect, collect_all, refresh_profiles
 from tests.pipeline.sources.collecting import api as fake
@@ -98,11 +98,14 @@ def test_a_senseless_header_is_ignored(sqlite_store, clock, value):
 
 
 @pytest.mark.parametrize("wait", [False, True])
-def test_endless_429s_stop_the_run_and_hold_back_the_next(sqlite_store, wait):
+def test_endless_429s_fail_the_run_and_hold_back_the_next(sqlite_store, wait):
     with FaultyApi(stream(30), [fake.error(429)] * 99) as api:
-        stopped = collect(sqlite_store, settings_for(api), "XYZ", wait=wait)
-        assert collect(sqlite_store, settings_for(api), "XYZ").requests == 0
-    assert ("too many requests" if wait else "asks for a pause") in str(stopped)
+        with pytest.raises(ApiUnavailable, match="too many requests" if wait else "6 requests"):
+            collect(sqlite_store, settings_for(api), "XYZ", wait=wait)
+        n_sent = len(api.seen)
+        with pytest.raises(SonicError, match=r"nothing was asked, as .* asks for a pause"):
+            collect(sqlite_store, settings_for(api), "XYZ")
+    assert len(api.seen) == n_sent
 
 
 def test_a_429_without_headers_is_waited_out_by_a_run_that_may_wait(sqlite_store):

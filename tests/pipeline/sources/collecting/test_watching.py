@@ -4,16 +4,14 @@ import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, date, datetime, timedelta
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from pipeline.alerts import tell_verdict
 from pipeline.days.coverage import covered_days, midnight, stretches
-from pipeline.settings import load_settings
-from pipeline.sources.collecting import collect
+from pipeline.errors import SonicError
+from pipeline.sources.collecting import collect, collect_all
 from pipeline.store import writing
 from pipeline.store.tables.collection import covered_ranges
 from pipeline.store.tables.messages import imported_days
@@ -25,31 +23,9 @@ from tests.pipeline.sources.collecting.api import (
     settings_for,
     stream,
 )
-from tests.pipeline.stored_runs import run_with_leader, run_without_leader, save_market
+from tests.pipeline.stored_runs import run_without_leader, save_market
 from tests.support import rows
-
-TOKEN = "hook-77c1e0"
-
-
-class Webhook(BaseHTTPRequestHandler):
-    def do_POST(self):
-        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        self.server.received += [body] if self.server.status == 200 else []
-        self.send_response(self.server.status)
-        self.end_headers()
-
-    def log_message(self, *_):
-        pass
-
-
-@pytest.fixture
-def webhook(monkeypatch):
-    with HTTPServer(("127.0.0.1", 0), Webhook) as server:
-        server.received, server.status = [], 200
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setenv("SONIC_NOTIFY_URL", f"json://127.0.0.1:{server.server_port}/{TOKEN}")
-        yield server
-        server.shutdown()
+from tests.webhook import TOKEN
 
 
 @pytest.fixture
@@ -80,27 +56,48 @@ def test_one_message_when_it_starts_failing_and_one_when_it_recovers(cli, store,
     assert rows(store, "SELECT count(*), count(error) FROM collections") == [(6, 3)]
 
 
-def test_a_verdict_is_told_when_its_leaders_change_and_until_it_arrives(
-    sqlite_store, webhook, notes
-):
-    save_market(sqlite_store, names={2: "@everyone <b>x</b>"})
-    steps = [
-        run_without_leader,
-        run_without_leader,
-        run_with_leader,
-        run_with_leader,
-        run_with_leader,
-    ]
-    for step, status, n_received in zip(
-        steps, (200, 200, 500, 200, 200), (0, 0, 0, 1, 1), strict=True
-    ):
-        webhook.status = status
-        step(sqlite_store)
-        tell_verdict(sqlite_store, load_settings(), "XYZ")
-        assert len(webhook.received) == n_received
-    assert webhook.received[0]["message"].startswith("@\u200beveryone <b>x</b> (p = 0.004")
-    assert "did not take the message" in notes.text
-    assert TOKEN not in notes.text
+STATE = "SELECT is_failing, last_collected_at FROM symbol_status WHERE symbol = 'XYZ'"
+
+
+@pytest.mark.parametrize(
+    ("flags", "headers"),
+    [(["--no-wait"], {}), (["--no-wait"], {"Retry-After": "900"}), (["--max-requests", 1], {})],
+)
+def test_throttling_is_no_recovery(cli, sqlite_store, api, webhook, clock, flags, headers):
+    assert cli("collect", "XYZ").code == 0
+    [(_, last_success)] = rows(sqlite_store, STATE)
+    api.faults.extend([error(403), *[error(429, headers=headers)] * 99])
+    for _ in range(3):
+        clock.sleep(5)
+        assert (cli("collect", "XYZ", *flags).code, cli("status", "--check").code) == (1, 1)
+        assert rows(sqlite_store, STATE) == [(True, last_success)]
+    assert [body["type"] for body in webhook.received] == ["failure"]
+    api.faults.clear()
+    assert cli("collect", "XYZ").code == cli("status", "--check").code == 0
+    assert [body["type"] for body in webhook.received] == ["failure", "success"]
+
+
+def test_throttling_fails_once_it_has_lasted_two_hours(store, api, clock):
+    def failing():
+        results = collect_all(store, settings_for(api), ["XYZ", "OTHER"])
+        failed = [isinstance(result, SonicError) for result in results.values()]
+        assert rows(store, "SELECT is_failing FROM symbol_status") == [(f,) for f in failed]
+        return failed
+
+    assert failing() == [False, False]
+    [(_, last_success)] = rows(store, STATE)
+    api.faults.extend([error(429, headers={"Retry-After": "600"})] * 99)
+    for minutes in (50, 100, 150):
+        clock.sleep(50 * 60)
+        assert failing() == [minutes > 120] * 2
+        assert rows(store, STATE)[0][1] == last_success
+
+
+def test_a_spent_budget_is_neither_a_success_nor_a_failure(sqlite_store, api):
+    settings = settings_for(api, requests_per_hour=1)
+    assert collect(sqlite_store, settings, "XYZ").was_answered
+    assert not collect(sqlite_store, settings, "OTHER").was_answered
+    assert rows(sqlite_store, "SELECT symbol, error FROM collections") == [("XYZ", None)]
 
 
 def test_stale_data_fails_the_check_and_an_analysis_says_how_old_it_is(cli, sqlite_store):
