@@ -107,7 +107,7 @@ def analyse(
     source = run(f"Choose a lexicon for {symbol}", choose_lexicon, job)
     if source.needs_scoring:
         run(f"Score {symbol}", score, job, source)
-    if files or collect:
+    if files or collecting:
         run("Renew the daily sentiment", renew_sentiment, job)
     summed_up = run(f"Sum up all authors on {symbol}", sum_up_beside_fit, job, source)
     try:

@@ -2,16 +2,13 @@
 
 import gc
 import importlib
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flows.deployments.cluster import check_scheduler
-from flows.deployments.links import users_api_url
 from flows.service import connection
 from flows.service.children import check_system
 from flows.service.environment import prepare_prefect
-from flows.terminal import waiting
 from pipeline.errors import SonicError
 from pipeline.options import FitOptions
 from pipeline.settings import Settings
@@ -26,20 +23,9 @@ def run_flow(
     check_system()
     prepare_prefect(settings, quiet=True)
     check_scheduler(settings)
-    with ExitStack() as stack:
-        with waiting("Starting Prefect"):
-            stack.enter_context(connection.using_api(_find_or_start_server(stack)))
+    # Loading the stages takes seconds too, so do it while a server starts.
+    with connection.using_any_server(meanwhile=_load_flows):
         return _run(settings, symbol, files, collect, options)
-
-
-def _find_or_start_server(stack: ExitStack) -> str:
-    if url := users_api_url() or connection.served_api_url():
-        _load_flows()
-        return url
-    server = stack.enter_context(connection.own_server(port=None))
-    # Loading the stages takes seconds too, so do it while the server starts.
-    _load_flows()
-    return connection.wait_for_api_url(server)
 
 
 def _load_flows() -> None:

@@ -1,14 +1,15 @@
 """`sonic purge`."""
 
 import re
+import shlex
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Annotated
 
 import typer
 from sqlalchemy import Engine
 
-from flows.terminal import progress_bar, say
-from pipeline.display.wording import count
+from flows.terminal import progress_bar, say, waiting
+from pipeline.display.wording import count, listed
 from pipeline.errors import SonicError
 from pipeline.settings import Settings, load_settings
 from pipeline.store import open_store
@@ -76,14 +77,17 @@ def purge(
     engine = open_store(settings.store_url)
     if older_than:
         _purge_text(engine, older_than)
-    for typed in user or []:
-        _purge_user(engine, settings, typed)
-    for run_id in dict.fromkeys(run or []):
-        _purge_run(engine, settings, run_id)
-    if (user or run) and settings.reports.is_dir():
-        from pipeline.report.index import write_index
-
-        write_index(engine, settings)
+    names: set[str] = set()
+    try:
+        for typed in user or []:
+            names |= _purge_user(engine, settings, typed)
+        for run_id in dict.fromkeys(run or []):
+            _purge_run(engine, settings, run_id)
+    finally:
+        # Also for those that were removed before one that could not be.
+        if names or run:
+            _write_pages_again(engine, settings)
+            _clear_prefect(engine, settings, names)
     if not run:
         _say_what_remains(engine, of_person=bool(user))
 
@@ -108,7 +112,8 @@ def _purge_text(engine: Engine, before: datetime) -> None:
     )
 
 
-def _purge_user(engine: Engine, settings: Settings, typed: str) -> None:
+def _purge_user(engine: Engine, settings: Settings, typed: str) -> set[str]:
+    """Gives their names and ids."""
     from pipeline.display.pages import remove_reports_naming
     from pipeline.purge import purge_user
 
@@ -120,20 +125,61 @@ def _purge_user(engine: Engine, settings: Settings, typed: str) -> None:
         f"{count(len(removed.run_ids), 'run')}. Collecting and importing will leave them out."
     )
     if pages:
-        say(
-            f"Removed {count(len(pages), 'page')} that named them from {pages[0].parent}. "
-            "`sonic report` and `sonic overview` write those again."
-        )
+        say(f"Removed {count(len(pages), 'page')} that named them from {pages[0].parent}.")
     if removed.run_ids:
         say(
             "Those runs' other figures were fitted with them in the panel: fit again to renew them."
         )
+    return {typed.strip().removeprefix("@"), *removed.known_as}
+
+
+def _write_pages_again(engine: Engine, settings: Settings) -> None:
+    from pipeline.report.page import write_missing_pages
+
+    if settings.reports.is_dir():
+        with waiting("Writing the reports"):
+            pages = write_missing_pages(engine, settings)
+        if pages:
+            names = listed([page.name for page in pages])
+            say(f"Wrote {names} again. `sonic report SYMBOL --run N` writes an earlier run's.")
+
+
+def _clear_prefect(engine: Engine, settings: Settings, names: set[str]) -> None:
+    import httpx
+
+    from flows.deployments.links import users_api_url
+    from flows.service import connection
+    from flows.service.environment import prefect_home, prepare_prefect
+
+    prepare_prefect(settings, quiet=True)
+    if not (users_api_url() or (prefect_home() / "prefect.db").exists()):
+        say(
+            "No artifact was cleared: Prefect has not run on this home, and PREFECT_API_URL "
+            "is not set."
+        )
+        return
+    try:
+        with connection.using_any_server(), waiting("Clearing artifacts"):
+            from flows.deployments.purging import clear_purged
+
+            n_cleared = clear_purged(engine, settings, names)
+    except (SonicError, httpx.HTTPError) as error:
+        reason = error if isinstance(error, SonicError) else "Its server stopped answering."
+        known = sorted(name for name in names if not name.lstrip("-").isdigit()) or sorted(names)
+        again = shlex.join(["sonic", "purge", *(f"--user={name}" for name in known)])
+        say(
+            f"The artifacts in the Prefect UI were not cleared. {reason} "
+            f"Once it answers, {f'`{again}`' if names else 'the next purge'} clears them.",
+            "yellow",
+        )
+    else:
+        say(f"Cleared {count(n_cleared, 'artifact')} in the Prefect UI.")
 
 
 def _say_what_remains(engine: Engine, of_person: bool) -> None:
     places = ["copies of reports", "exports", "backups", "your own files"]
     if of_person:
-        places += ["artifacts in the Prefect UI", "mentions in other people's messages"]
+        places += ["Prefect's log of events", "mentions in other people's messages"]
     say(f"Not touched: {', '.join(places)}.")
     if engine.dialect.name == "postgresql":
         say("PostgreSQL keeps removed rows on its disk until you run VACUUM FULL.")

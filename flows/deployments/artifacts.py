@@ -19,6 +19,7 @@ from pipeline.report.overview_words import findings, headline
 from sonic import SIGNIFICANCE
 
 _TITLES = {"adjusted": "Adjusted for each user's own level", "paper": "The paper's model"}
+KINDS = ("verdict", "influencers", "communities", "theta")
 _MOST_NAMES = 50
 
 
@@ -27,21 +28,21 @@ def publish(run: Run, report: Path, address: str) -> None:
     # A trial must not become the latest version of the symbol's artifacts.
     subject = f"{run.symbol}-trial" if run.is_trial else run.symbol
     for kind, markdown in pages(run, report, address).items():
-        description = f"{kind.capitalize()}, run {run.id} of {_literal(run.symbol)}"
-        create_markdown_artifact(markdown, key=_key(subject, kind), description=description)
+        description = describe(kind, run.symbol, run.id)
+        create_markdown_artifact(markdown, key=key_of(subject, kind), description=description)
 
 
 def publish_overview(overview: Overview, page: Path, address: str) -> None:
     create_markdown_artifact(
         overview_markdown(overview, page, address),
-        key=_key(overview.symbol, "overview"),
-        description=f"All authors on {_literal(overview.symbol)}",
+        key=key_of(overview.symbol, "overview"),
+        description=describe("overview", overview.symbol),
     )
 
 
 def pages(run: Run, report: Path, address: str) -> dict[str, str]:
     """The Markdown of each artifact."""
-    named = replace(run, members=run.members.assign(name=run.members["name"].map(_literal)))
+    named = replace(run, members=run.members.assign(name=run.members["name"].map(literal)))
     return {
         "verdict": _verdict(named, _links("report", report, address)),
         "influencers": _influencers(named),
@@ -51,23 +52,29 @@ def pages(run: Run, report: Path, address: str) -> dict[str, str]:
 
 
 def overview_markdown(overview: Overview, page: Path, address: str) -> str:
-    facts = findings(overview, _literal) | {"A SONIC fit": " ".join(overview.figures.outlook)}
+    facts = findings(overview, literal) | {"A SONIC fit": " ".join(overview.figures.outlook)}
     lines = "\n".join(f"- **{heading}.** {text}" for heading, text in facts.items())
     return f"{headline(overview)}.\n\n{_links('overview', page, address)}\n\n{lines}"
 
 
-def _key(subject: str, kind: str) -> str:
+def describe(kind: str, symbol: str, run_id: int | None = None) -> str:
+    if run_id is None:
+        return f"All authors on {literal(symbol)}"
+    return f"{kind.capitalize()}, run {run_id} of {literal(symbol)}"
+
+
+def key_of(subject: str, kind: str) -> str:
     return re.sub("[^a-z0-9]", "-", f"{subject}-{kind}".lower())
 
 
 def _links(what: str, page: Path, address: str) -> str:
     return (
         f"[Open the {what}]({address}/{page.name}) or [all symbols]({address}/). "
-        f"The file is {_literal(str(page))}."
+        f"The file is {literal(str(page))}."
     )
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     """A code span, because backslashes would not stop a name from becoming a link."""
     safe = re.sub(r"[`|\n]", lambda found: f"\\x{ord(found[0]):02x}", printable(text))
     return f"`{safe or ' '}`"

@@ -48,7 +48,8 @@ def collect_symbols(symbols: Sequence[str] = ()) -> State[Any]:
     chosen = chosen_symbols(settings, symbols)
     with outcomes.shared_by(chosen):
         results = task(f"Collect {listed(chosen)}", collect_in_turn)(settings, chosen, every)
-        _renew_sentiment(settings)
+        with outcomes.shared_by(["Scoring"]):
+            _renew_sentiment(settings)
         outcomes.each({s: partial(_account, result) for s, result in results.items()})
     for symbol in chosen:
         if not isinstance(error := outcomes.errors.get(symbol), NotYet):

@@ -155,3 +155,11 @@ def forward_notes() -> None:
         stages.addHandler(_RUN_LOG)
     for name in ("prefect.flow_runs", "prefect.task_runs"):
         logging.getLogger(name).addFilter(_without_traceback)
+
+
+def every_page(read: Callable[..., list[R]], **filters: Any) -> list[R]:
+    """All that one of the client's `read_` methods finds. Its server gives 200 at a time."""
+    found: list[R] = []
+    while page := read(offset=len(found), **filters):
+        found += page
+    return found

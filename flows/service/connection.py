@@ -1,13 +1,14 @@
 """Finding a Prefect server: the user's, the one that `sonic serve` runs, or a new one."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from filelock import FileLock, Timeout
 
-from flows.deployments.links import ui_url
-from flows.service.children import Child
+from flows.deployments.links import ui_url, users_api_url
+from flows.service.children import Child, check_system
 from flows.service.environment import bypass_proxy_on_loopback, prefect_home
+from flows.terminal import waiting
 from pipeline.display.output import without_login
 from pipeline.errors import SonicError
 
@@ -64,6 +65,22 @@ def wait_for_api_url(server: Child) -> str:
         f"damaged or from a newer Prefect, delete {home / 'prefect.db'}, which holds only the "
         "UI's history."
     )
+
+
+@contextmanager
+def using_any_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]:
+    """Point Prefect at the user's server, that of `sonic serve`, or one started for the block."""
+    with ExitStack() as stack:
+        with waiting("Starting Prefect"):
+            if url := users_api_url() or served_api_url():
+                meanwhile()
+            else:
+                check_system()
+                server = stack.enter_context(own_server(port=None))
+                meanwhile()
+                url = wait_for_api_url(server)
+            stack.enter_context(using_api(url))
+        yield
 
 
 @contextmanager

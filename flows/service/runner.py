@@ -30,6 +30,7 @@ from flows.deployments.gathering import (
     import_files,
 )
 from flows.deployments.outcome import SCHEDULED, USERS_FOLDER
+from flows.deployments.tasks import every_page
 from flows.service.children import announce, stop_with_parent
 from flows.service.schedules import describe_schedules, read_schedules, reconcile_schedules
 from pipeline.errors import SonicError
@@ -137,12 +138,8 @@ def _runs(
     wanted = FlowRunFilter.model_validate(
         {"deployment_id": {"any_": [deployment_id]}, "state": {"type": {"any_": states}}, **more}
     )
-    runs: list[FlowRun] = []
-    while page := client.read_flow_runs(
-        flow_run_filter=wanted, sort=FlowRunSort.EXPECTED_START_TIME_ASC, offset=len(runs)
-    ):
-        runs += page
-    return runs
+    in_order = FlowRunSort.EXPECTED_START_TIME_ASC
+    return every_page(client.read_flow_runs, flow_run_filter=wanted, sort=in_order)
 
 
 if __name__ == "__main__":

@@ -19,11 +19,15 @@ def overview_name(symbol: str) -> str:
     return f"{symbol}-overview.html"
 
 
+def naming_any(names: Collection[str]) -> re.Pattern[str]:
+    # A point or a comma beside a number makes it part of a figure, and not an id.
+    return re.compile(rf"(?<![\w.,])(?:{'|'.join(map(re.escape, names))})(?!\w|[.,]\d)")
+
+
 def remove_reports_naming(folder: Path, names: Collection[str]) -> list[Path]:
     if not names:
         return []
-    # A point or a comma beside a number makes it part of a figure, and not an id.
-    naming = re.compile(rf"(?<![\w.,])(?:{'|'.join(map(re.escape, names))})(?!\w|[.,]\d)")
+    naming = naming_any(names)
     found = [page for page in sorted(folder.glob("*.html")) if naming.search(_text_of(page))]
     for page in found:
         page.unlink(missing_ok=True)

@@ -1,10 +1,10 @@
 """Finding stored runs by their symbol. A trial is found only by its number."""
 
-from sqlalchemy import Engine, func, select
+from sqlalchemy import Connection, Engine, func, select
 
 from pipeline.display.wording import listed
 from pipeline.errors import SonicError
-from pipeline.store.tables.results import runs
+from pipeline.store.tables.results import purged_runs, run_users, runs
 from pipeline.symbols import DEMO_SYMBOL, normalize_symbol
 
 
@@ -12,6 +12,13 @@ def latest_run_ids(engine: Engine) -> dict[str, int]:
     latest = select(runs.c.symbol, func.max(runs.c.id)).where(~runs.c.is_trial)
     with engine.connect() as connection:
         return dict(connection.execute(latest.group_by("symbol").order_by("symbol")).all())
+
+
+def runs_changed_by_purges(connection: Connection) -> set[int]:
+    """Those that were purged, or have lost a user."""
+    n_left = select(func.count()).where(run_users.c.run_id == runs.c.id).scalar_subquery()
+    thinned = select(runs.c.id).where(n_left < runs.c.n_users)
+    return set(connection.scalars(thinned.union(select(purged_runs.c.id))))
 
 
 def find_run(engine: Engine, symbol: str, run_id: int | None = None) -> int:

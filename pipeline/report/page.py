@@ -10,8 +10,10 @@ from sqlalchemy import Engine
 from pipeline.display.output import write_files
 from pipeline.display.pages import overview_name, report_name
 from pipeline.errors import SonicError
+from pipeline.fit.finding import latest_run_ids
 from pipeline.fit.runs import Run, load_run
 from pipeline.overview import Overview, load_overview
+from pipeline.overview.stored import overview_symbols
 from pipeline.overview.terms import count_words
 from pipeline.panels.feeds import sample_posts
 from pipeline.report import answer
@@ -45,6 +47,21 @@ def write_overview(
     engine: Engine, settings: Settings, overview: Overview, path: Path | None = None
 ) -> Path:
     return _write(engine, settings, path, overview_name(overview.symbol), overview_page(overview))
+
+
+def write_missing_pages(engine: Engine, settings: Settings) -> list[Path]:
+    """Each symbol's latest report and overview, where a purge has removed them; and the index."""
+    written = []
+    for symbol in overview_symbols(engine):
+        is_missing = not (settings.reports / overview_name(symbol)).exists()
+        if is_missing and (overview := load_overview(engine, symbol)):
+            written.append(write_overview(engine, settings, overview))
+    for symbol, run_id in latest_run_ids(engine).items():
+        is_missing = not (settings.reports / report_name(symbol, run_id)).exists()
+        if is_missing and not load_run(engine, run_id).users.empty:
+            written.append(write_report(engine, settings, run_id))
+    write_index(engine, settings)
+    return written
 
 
 def _write(engine: Engine, settings: Settings, path: Path | None, name: str, page: str) -> Path:

@@ -1,5 +1,7 @@
 """The flows from end to end, on one real Prefect server."""
 
+import re
+
 import pytest
 
 from flows.deployments.links import ui_url
@@ -277,6 +279,40 @@ def test_symbols_run_side_by_side_on_dask_with_the_same_results(
     monkeypatch.delenv("SONIC_DASK_ADDRESS")
     alone = open_store(f"sqlite:///{tmp_path}/alone.db")
     assert market.results(store) == market.results_without_prefect(alone, history)
+
+
+def test_a_purge_clears_the_ui_and_leaves_no_dead_link(
+    cli, server_url, prefect, sqlite_store, home, tmp_path, monkeypatch, closed_port
+):
+    history = market.write_messages(tmp_path / "all.jsonl", market.crowd().messages)
+    flow_runs = []
+    for _ in "12":
+        assert cli("run", "GONE", "--no-collect", "--from", history).code == 0
+        flow_runs.append(latest_run(prefect)["id"])
+    name = load_run(sqlite_store, 2).leaders["name"].iloc[0]
+
+    def shown():
+        artifacts = [prefect.artifacts(run_id) for run_id in flow_runs]
+        pages = [page.read_text() for page in (home / "reports").iterdir()]
+        return artifacts, str([artifacts, list(map(prefect.state, flow_runs)), pages])
+
+    (_, before), _ = shown()
+    monkeypatch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{closed_port}/api")
+    code, out, _ = cli("purge", "--user", name)
+    assert (code, "not cleared" in out, f"`sonic purge --user={name}`" in out) == (0, True, True)
+    assert name in shown()[1]
+
+    monkeypatch.setenv("PREFECT_API_URL", server_url)
+    assert "Cleared " in cli("purge", f"--user={name}").out
+    (older, latest), everything = shown()
+    assert name not in everything
+    assert set(older) <= {"gone-overview"}
+    assert set(latest) == set(before)
+    # The picture has the names drawn in it.
+    assert latest["gone-theta"]["data"] != before["gone-theta"]["data"]
+    links = re.findall(r"GONE-[\w-]+\.html", everything)
+    assert set(links) == {"GONE-run-2.html", "GONE-overview.html"}
+    assert all((home / "reports" / link).exists() for link in links)
 
 
 def test_the_import_flow_takes_the_inbox_and_goes_on_past_a_bad_file(server_url, home, store):
