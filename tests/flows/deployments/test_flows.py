@@ -261,8 +261,12 @@ def test_symbols_run_side_by_side_on_dask_with_the_same_results(
 
     history = market.write_messages(tmp_path / "all.jsonl", market.crowd().messages)
     store, address = open_store(f"sqlite:///{home}/sonic.db"), f"tcp://127.0.0.1:{free_port()}"
-    for symbol in (SYMBOL, "TWIN"):
-        import_file(store, history, symbol)
+    import_file(store, history, SYMBOL)
+    twins = [
+        m | {"id": m["id"] + 10**9, "symbols": [{"symbol": "TWIN"}]}
+        for m in market.crowd().messages
+    ]
+    import_file(store, market.write_messages(tmp_path / "twins.jsonl", twins), "TWIN")
     monkeypatch.setenv("SONIC_DASK_ADDRESS", address)
     env = environment(PREFECT_HOME=tmp_path / "prefect", PREFECT_API_URL=server_url)
     place = "--host", address, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
@@ -287,7 +291,7 @@ def test_a_purge_clears_the_ui_and_leaves_no_dead_link(
     history = market.write_messages(tmp_path / "all.jsonl", market.crowd().messages)
     flow_runs = []
     for _ in "12":
-        assert cli("run", "GONE", "--no-collect", "--from", history).code == 0
+        assert cli("run", SYMBOL, "--no-collect", "--from", history).code == 0
         flow_runs.append(latest_run(prefect)["id"])
     name = load_run(sqlite_store, 2).leaders["name"].iloc[0]
 
@@ -306,12 +310,12 @@ def test_a_purge_clears_the_ui_and_leaves_no_dead_link(
     assert "Cleared " in cli("purge", f"--user={name}").out
     (older, latest), everything = shown()
     assert name not in everything
-    assert set(older) <= {"gone-overview"}
+    assert set(older) <= {"simulated-overview"}
     assert set(latest) == set(before)
     # The picture has the names drawn in it.
-    assert latest["gone-theta"]["data"] != before["gone-theta"]["data"]
-    links = re.findall(r"GONE-[\w-]+\.html", everything)
-    assert set(links) == {"GONE-run-2.html", "GONE-overview.html"}
+    assert latest["simulated-theta"]["data"] != before["simulated-theta"]["data"]
+    links = re.findall(r"SIMULATED-[\w-]+\.html", everything)
+    assert set(links) == {"SIMULATED-run-2.html", "SIMULATED-overview.html"}
     assert all((home / "reports" / link).exists() for link in links)
 
 
