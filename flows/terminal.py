@@ -13,9 +13,8 @@ from rich.table import Table
 from rich.text import Text
 from sqlalchemy import Engine
 
-from pipeline.display.notes import NOTE_LOGGERS
 from pipeline.display.output import printable
-from pipeline.display.progress import Progress, now_and_then
+from pipeline.display.progress import NOTE_LOGGERS, Progress, now_and_then
 from pipeline.errors import SonicError
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from flows.cli.local_run import run_flow
 from flows.cli.summary import show_places, show_summary
 from flows.deployments.links import reports_address
 from flows.service.children import check_system
-from flows.service.environment import prepare_prefect
+from flows.service.connection import prepare_prefect
 from flows.terminal import err, say, show_table
 from pipeline.display.wording import format_p
 from pipeline.errors import SonicError
@@ -36,7 +36,7 @@ def run_demo() -> None:
     )
     _clear_older_market(folder, crowd)
     # With the user's own home, so that the run shows in the UI of `sonic serve`.
-    prepare_prefect(users_settings, quiet=True)
+    prepare_prefect(users_settings)
     with SimulatedApi(crowd.messages) as api:
         settings = _demo_settings(folder, api.url, reports_address(users_settings))
         engine = open_store(settings.store_url)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from flows.deployments.cluster import check_scheduler
 from flows.service import connection
 from flows.service.children import check_system
-from flows.service.environment import prepare_prefect
+from flows.service.connection import prepare_prefect
 from pipeline.errors import SonicError
 from pipeline.options import FitOptions
 from pipeline.settings import Settings
@@ -21,7 +21,7 @@ def run_flow(
     settings: Settings, symbol: str, files: list[Path], collect: bool, options: FitOptions
 ) -> "Result":
     check_system()
-    prepare_prefect(settings, quiet=True)
+    prepare_prefect(settings)
     check_scheduler(settings)
     # Loading the stages takes seconds too, so do it while a server starts.
     with connection.using_any_server(meanwhile=_load_flows):

@@ -15,8 +15,8 @@ from flows.cli import (
     lexicon,
     purge,
     results,
+    running,
     scores,
-    serve,
 )
 from flows.terminal import err, say, show_notes
 from pipeline.errors import SonicError
@@ -29,13 +29,13 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for commands in (
+    running,
     analysis,
     archive,
     collection,
     imports,
     scores,
     results,
-    serve,
     purge,
     database,
 ):

@@ -93,7 +93,7 @@ def purge(
 
 
 def _purge_run(engine: Engine, settings: Settings, run_id: int) -> None:
-    from pipeline.display.pages import report_name
+    from pipeline.display.output import report_name
     from pipeline.purge import purge_run
 
     symbol = purge_run(engine, run_id)
@@ -114,7 +114,7 @@ def _purge_text(engine: Engine, before: datetime) -> None:
 
 def _purge_user(engine: Engine, settings: Settings, typed: str) -> set[str]:
     """Gives their names and ids."""
-    from pipeline.display.pages import remove_reports_naming
+    from pipeline.display.output import remove_reports_naming
     from pipeline.purge import purge_user
 
     with progress_bar("Purging") as progress:
@@ -149,9 +149,9 @@ def _clear_prefect(engine: Engine, settings: Settings, names: set[str]) -> None:
 
     from flows.deployments.links import users_api_url
     from flows.service import connection
-    from flows.service.environment import prefect_home, prepare_prefect
+    from flows.service.connection import prefect_home, prepare_prefect
 
-    prepare_prefect(settings, quiet=True)
+    prepare_prefect(settings)
     if not (users_api_url() or (prefect_home() / "prefect.db").exists()):
         say(
             "No artifact was cleared: Prefect has not run on this home, and PREFECT_API_URL "

@@ -16,8 +16,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from pydantic import SecretStr
 
 from flows.terminal import waiting
-from pipeline.display.notes import Note, kept_notes
 from pipeline.display.output import without_login
+from pipeline.display.progress import Note, kept_notes
 from pipeline.display.wording import install_extra
 from pipeline.errors import SonicError
 from pipeline.options import Spelling, spelling

@@ -11,7 +11,6 @@ from prefect import State, flow
 from prefect.states import Completed
 
 from flows.deployments.cluster import scan_cluster
-from flows.deployments.intervals import collection_interval
 from flows.deployments.outcome import (
     Outcomes,
     chosen_symbols,
@@ -19,6 +18,7 @@ from flows.deployments.outcome import (
     is_scheduled,
     reporting_failures,
 )
+from flows.deployments.schedules import collection_interval
 from flows.deployments.tasks import logger, run_as_task, task, task_progress
 from pipeline import stages
 from pipeline.alerts import Alert, record_outcome, send, tell_outcome

@@ -20,8 +20,7 @@ from prefect.exceptions import ExternalSignal
 from prefect.logging.handlers import APILogHandler
 
 from flows.terminal import progress_bar, say_with_time
-from pipeline.display.notes import NOTE_LOGGERS
-from pipeline.display.progress import Progress, now_and_then
+from pipeline.display.progress import NOTE_LOGGERS, Progress, now_and_then
 from pipeline.errors import ApiUnavailable, SonicError, TransientError
 from pipeline.options import FitOptions, Spelling, as_flags
 from pipeline.stages import Job

@@ -1,16 +1,64 @@
-"""Finding a Prefect server: the user's, the one that `sonic serve` runs, or a new one."""
+"""Setting Prefect up, and finding a server: the user's, that of `sonic serve`, or a new one."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
+from dotenv import dotenv_values
 from filelock import FileLock, Timeout
 
 from flows.deployments.links import ui_url, users_api_url
 from flows.service.children import Child, check_system
-from flows.service.environment import bypass_proxy_on_loopback, prefect_home
 from flows.terminal import waiting
 from pipeline.display.output import without_login
 from pipeline.errors import SonicError
+from pipeline.settings import Settings
+
+HISTORY_DAYS = 30
+
+
+def prepare_prefect(settings: Settings) -> None:
+    """Set whatever the user has not, before Prefect is imported, which is when it reads them."""
+    for name, value in dotenv_values(".env", encoding="utf-8-sig").items():
+        if value and name.startswith(("PREFECT_", "DO_NOT_TRACK")):
+            _set_default(name, value)
+    defaults = {
+        "DO_NOT_TRACK": "1",
+        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+        # Prefect's log stays off the terminal, but not out of the UI.
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+        "PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL": "CRITICAL",
+    }
+    # A Prefect home of the user's own may hold other projects' runs, which are not ours to delete.
+    if not os.environ.get("PREFECT_HOME"):
+        defaults |= {
+            "PREFECT_HOME": str(settings.home / "prefect"),
+            "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
+            "PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD": f"P{HISTORY_DAYS}D",
+        }
+    if login := os.environ.get("PREFECT_SERVER_API_AUTH_STRING"):
+        defaults["PREFECT_API_AUTH_STRING"] = login
+    for name, value in defaults.items():
+        _set_default(name, value)
+    # The runner has another working folder.
+    os.environ["PREFECT_HOME"] = str(prefect_home())
+    prefect_home().mkdir(parents=True, exist_ok=True)
+
+
+def prefect_home() -> Path:
+    return Path(os.environ["PREFECT_HOME"]).expanduser().absolute()
+
+
+def bypass_proxy_on_loopback() -> None:
+    """A proxy that the environment names for the internet cannot reach this machine's server."""
+    hosts = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
+    if hosts != "*" and "127.0.0.1" not in hosts.split(","):
+        os.environ["no_proxy"] = f"{hosts},127.0.0.1".lstrip(",")
+
+
+def _set_default(name: str, value: str) -> None:
+    os.environ[name] = os.environ.get(name) or value
 
 
 def served_api_url() -> str | None:

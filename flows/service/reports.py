@@ -15,7 +15,7 @@ from starlette.responses import FileResponse, PlainTextResponse, RedirectRespons
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from flows.deployments.links import REPORTS_PATH
-from pipeline.display.pages import INDEX, PAGE_NAME
+from pipeline.display.output import INDEX, PAGE_NAME
 
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 _PORTS_TO_TRY = 20

@@ -30,9 +30,9 @@ from flows.deployments.gathering import (
     import_files,
 )
 from flows.deployments.outcome import SCHEDULED, USERS_FOLDER
+from flows.deployments.schedules import describe_schedules, read_schedules, reconcile_schedules
 from flows.deployments.tasks import every_page
 from flows.service.children import announce, stop_with_parent
-from flows.service.schedules import describe_schedules, read_schedules, reconcile_schedules
 from pipeline.errors import SonicError
 from pipeline.settings import Settings, load_settings
 

@@ -12,7 +12,7 @@ import sys
 from filelock import FileLock
 
 from flows.service.children import announce, stop_with_parent
-from flows.service.environment import prefect_home
+from flows.service.connection import prefect_home
 
 
 def main(port: int | None, host: str | None) -> None:

@@ -1,8 +1,10 @@
 """`sonic serve`: keeps a Prefect server and a runner going until it is told to stop."""
 
+import errno
 import json
 import os
 import signal
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -19,14 +21,13 @@ from flows.deployments.links import (
     users_api_url,
 )
 from flows.deployments.outcome import USERS_FOLDER
+from flows.deployments.schedules import read_schedules
 from flows.service import connection
 from flows.service.children import Child
-from flows.service.disk import full_folder, wait_for_room
-from flows.service.environment import prefect_home
+from flows.service.connection import prefect_home
 from flows.service.reports import serving_reports
-from flows.service.schedules import read_schedules
 from flows.terminal import err, say, say_with_time, show_table, waiting
-from pipeline.alerts import check_address
+from pipeline.alerts import Alert, check_address, send
 from pipeline.errors import SonicError
 from pipeline.report.index import write_index
 from pipeline.settings import Settings
@@ -35,6 +36,11 @@ from pipeline.store import describe_store, open_store
 RESTART_SECONDS = 5
 _LONGEST_PAUSE_SECONDS = 300
 _DISK_CHECK_SECONDS = 10
+
+_LEAST_ROOM = 2**18
+# More is asked for to start again, so that the service does not stop and start by turns.
+_ROOM_TO_START = 2**22
+_ROOM_CHECK_SECONDS = 3
 
 
 class _Service(NamedTuple):
@@ -110,9 +116,9 @@ def _wait_for_trouble(settings: Settings, children: dict[str, Child]) -> None:
         if ended := [name for name, child in children.items() if child.has_ended]:
             say_with_time(f"The {ended[0]} has stopped. Starting again.", "yellow")
             return
-        if second % _DISK_CHECK_SECONDS == 0 and (folder := full_folder(settings)):
+        if second % _DISK_CHECK_SECONDS == 0 and (folder := _full_folder(settings)):
             # What met the full disk may be stuck for good, so all is started afresh afterwards.
-            wait_for_room(settings, folder)
+            _wait_for_room(settings, folder)
             return
         time.sleep(1)
 
@@ -124,8 +130,8 @@ def _keep_restarting(
     pause = RESTART_SECONDS
     while True:
         time.sleep(pause)
-        if folder := full_folder(settings):
-            wait_for_room(settings, folder)
+        if folder := _full_folder(settings):
+            _wait_for_room(settings, folder)
         try:
             with _started(url, port, publish_url) as service:
                 say_with_time(f"Serving again at {ui_url(service.api_url)}")
@@ -145,3 +151,35 @@ def _introduce(settings: Settings, service: _Service, database: str) -> None:
     show_table(("deployment", "runs"), service.timetable.items())
     say()
     say("Serving. Ctrl-C stops it.")
+
+
+def _full_folder(settings: Settings, room: int = _LEAST_ROOM) -> Path | None:
+    """One of ours that cannot take so many bytes: Prefect's server would stall without a word."""
+    folders, url = {settings.home, prefect_home()}, settings.store_url
+    if url.get_backend_name() == "sqlite":
+        folders.add(Path(str(url.database)).expanduser().absolute().parent)
+    for folder in sorted(folders):
+        try:
+            # Writing also tests a quota.
+            with tempfile.TemporaryFile(dir=folder) as probe:
+                probe.write(os.urandom(room))
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                return folder
+    return None
+
+
+def _wait_for_room(settings: Settings, folder: Path) -> None:
+    text = (
+        f"The disk that holds {folder} is full, so nothing is being collected or analysed. "
+        "Free some space, and `sonic serve` will go on by itself."
+    )
+    say_with_time(text, "red")
+    send(settings, Alert("failure", "The disk is full", text))
+    while _full_folder(settings, _ROOM_TO_START):
+        time.sleep(_ROOM_CHECK_SECONDS)
+    say_with_time("The disk has room again.")
+    send(
+        settings,
+        Alert("success", "The disk has room again", "`sonic serve` is starting again."),
+    )

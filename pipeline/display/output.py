@@ -1,8 +1,9 @@
-"""Output for the user: text that stays text, and files that are written whole or not at all."""
+"""Output for the user: text that stays text, files written whole, and the pages in `reports`."""
 
+import html
 import re
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -12,6 +13,11 @@ from pipeline.errors import SonicError
 _CONTROL = re.compile(
     "[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
+
+INDEX = "index.html"
+PAGE_NAME = re.compile(r"index\.html|[A-Z0-9][A-Z0-9._-]*-(?:run-\d+|overview)\.html")
+
+_NOT_TEXT = re.compile(r"<style.*?</style>|<[^>]*>", re.DOTALL)
 
 
 def printable(text: str) -> str:
@@ -49,3 +55,30 @@ def written_whole(path: Path) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def report_name(symbol: str, run_id: int) -> str:
+    return f"{symbol}-run-{run_id}.html"
+
+
+def overview_name(symbol: str) -> str:
+    return f"{symbol}-overview.html"
+
+
+def naming_any(names: Collection[str]) -> re.Pattern[str]:
+    # A point or a comma beside a number makes it part of a figure, and not an id.
+    return re.compile(rf"(?<![\w.,])(?:{'|'.join(map(re.escape, names))})(?!\w|[.,]\d)")
+
+
+def remove_reports_naming(folder: Path, names: Collection[str]) -> list[Path]:
+    if not names:
+        return []
+    naming = naming_any(names)
+    found = [page for page in sorted(folder.glob("*.html")) if naming.search(_text_of(page))]
+    for page in found:
+        page.unlink(missing_ok=True)
+    return found
+
+
+def _text_of(page: Path) -> str:
+    return html.unescape(_NOT_TEXT.sub(" ", page.read_text("utf-8", "replace")))

@@ -1,13 +1,21 @@
-"""How a long stage tells its caller how far it is. Sentences for the user go to `logging`."""
+"""What a stage tells its caller meanwhile: how far it is, and sentences through `logging`."""
 
+import logging
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 
 from pipeline.display import wording
 
 Progress = Callable[[int, int | None], None]
 """Called with the work done so far and the total, or None where the total is unknown."""
+
+NOTE_LOGGERS = [logging.getLogger(package) for package in ("pipeline", "lexicons")]
+
+Note = tuple[int, str]
+"""Its level and its text."""
 
 
 def no_progress(done: int, total: int | None) -> None:
@@ -31,3 +39,25 @@ def now_and_then(tell: Callable[[str], object], seconds: float, in_bytes: bool =
         tell(f"{spell(done)} of {spell(total)}, about {left} left")
 
     return progress
+
+
+@contextmanager
+def kept_notes() -> Iterator[list[Note]]:
+    """What this thread logs meanwhile."""
+    notes: list[Note] = []
+    thread = threading.get_ident()
+
+    class Keeper(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if record.thread == thread:
+                notes.append((record.levelno, record.getMessage()))
+
+    keeper = Keeper()
+    for logger in NOTE_LOGGERS:
+        logger.setLevel(logging.INFO)
+        logger.addHandler(keeper)
+    try:
+        yield notes
+    finally:
+        for logger in NOTE_LOGGERS:
+            logger.removeHandler(keeper)

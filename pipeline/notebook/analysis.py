@@ -14,8 +14,8 @@ from sqlalchemy import Engine
 
 from lexicons import Lexicon
 from pipeline import stages
-from pipeline.display.notes import Note, kept_notes
 from pipeline.display.output import printable
+from pipeline.display.progress import Note, kept_notes
 from pipeline.errors import NoPanel, SonicError
 from pipeline.export.frames import with_types
 from pipeline.files import ReadOptions, find_files

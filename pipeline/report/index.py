@@ -5,8 +5,7 @@ from datetime import UTC, datetime
 from sqlalchemy import Engine, select
 
 from pipeline.days.freshness import Freshness, read_freshness
-from pipeline.display.output import write_files
-from pipeline.display.pages import INDEX, overview_name, report_name
+from pipeline.display.output import INDEX, overview_name, report_name, write_files
 from pipeline.fit.finding import latest_run_ids
 from pipeline.report.rendering import render
 from pipeline.settings import Settings

@@ -7,8 +7,7 @@ from typing import Any
 
 from sqlalchemy import Engine
 
-from pipeline.display.output import write_files
-from pipeline.display.pages import overview_name, report_name
+from pipeline.display.output import overview_name, report_name, write_files
 from pipeline.errors import SonicError
 from pipeline.fit.finding import latest_run_ids
 from pipeline.fit.runs import Run, load_run

@@ -5,7 +5,7 @@ from unittest import mock
 
 import pytest
 
-from flows.service.environment import prepare_prefect
+from flows.service.connection import prepare_prefect
 from pipeline.settings import Settings
 
 
@@ -15,5 +15,5 @@ def prefect_environment(tmp_path_factory):
     ours = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
     with mock.patch.dict(os.environ, ours, clear=True), pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        prepare_prefect(Settings(home=folder), quiet=True)
+        prepare_prefect(Settings(home=folder))
         yield

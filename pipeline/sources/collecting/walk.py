@@ -16,10 +16,15 @@ from pipeline.errors import SonicError
 from pipeline.sources.collecting import clock
 from pipeline.sources.collecting.budget import SECOND
 from pipeline.sources.collecting.client import Client
-from pipeline.sources.collecting.imported import resume_point
 from pipeline.sources.collecting.instruments import InstrumentCheck
 from pipeline.sources.collecting.pages import Page, parse_page, posted_at, set_aside
-from pipeline.sources.collecting.ranges import Range, cover, mark_dead_end, read_ranges
+from pipeline.sources.collecting.ranges import (
+    Range,
+    cover,
+    mark_dead_end,
+    read_ranges,
+    resume_point,
+)
 from pipeline.store import writing
 from pipeline.store.locks import trying_lock
 from pipeline.store.messages import save_messages

@@ -76,8 +76,7 @@ def test_a_bad_schedule(cli, monkeypatch, cron):
 
 
 def test_the_default_schedules_and_the_time_between_collections():
-    from flows.deployments.intervals import collection_interval
-    from flows.service.schedules import read_schedules
+    from flows.deployments.schedules import collection_interval, read_schedules
 
     analyse = read_schedules(Settings())["analyse"].schedule
     assert (analyse.cron.split()[2:], analyse.timezone) == (["*", "*", "1"], "UTC")

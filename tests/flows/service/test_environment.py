@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from flows.service.environment import bypass_proxy_on_loopback, prepare_prefect
+from flows.service.connection import bypass_proxy_on_loopback, prepare_prefect
 from pipeline.settings import Settings
 
 
