@@ -46,7 +46,6 @@ FIRESTREAM = "firestream"
 
 # A backup that was not there yet is asked for again for this long.
 _TOP_UP = 6 * DAY
-_READ_BYTES = 2**16
 
 
 def first_day_to_top_up(engine: Engine, symbols: Sequence[str], end: date) -> date:
@@ -116,12 +115,10 @@ def _scan_backup(
         logging.getLogger(f"urllib3.{name}").disabled = True
     n_faults = counting()
     while True:
-        meter.n_bytes = 0
+        meter.reach(0)
         try:
             return _try_backup(f"{url}/backups/message/{day:%Y/%m/%d}", login, order, meter)
         except FileFault as fault:
-            if meter.is_stopped:
-                raise
             fault.wait_or_raise(next(n_faults))
 
 
@@ -152,25 +149,26 @@ def _read_backup(answer: requests.Response, order: Order, meter: Meter) -> _Back
     def worth_parsing(lines: Iterable[bytes]) -> Iterator[str]:
         nonlocal has_records
         for line in lines:
+            meter.reach(answer.raw.tell())
             is_whole = line.rstrip().endswith(b"}")
             has_records |= is_whole
             # A broken line is passed on too, so that it is counted.
             if not is_whole or naming.search(line.upper()):
                 yield line.decode("utf-8-sig", "replace")
 
-    chunks = _Chunks(meter.counting(answer.raw.stream(_READ_BYTES, decode_content=False)))
     try:
-        with io.BufferedReader(gzip.GzipFile(fileobj=chunks), 2**20) as file:
+        with io.BufferedReader(gzip.GzipFile(fileobj=answer.raw), 2**20) as file:
             found = _messages(worth_parsing(iter(lambda: file.readline(MAX_VALUE), b"")), order)
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise FileFault("is damaged or cut off") from None
-    return _Backup(*found, meter.n_bytes) if has_records else None
+    return _Backup(*found, answer.raw.tell()) if has_records else None
 
 
 def _naming(symbols: Sequence[str]) -> re.Pattern[bytes]:
     """Finds a symbol in an upper-case line of JSON, as a cashtag or a whole value but not a key."""
-    names = "|".join(map(re.escape, symbols))
-    return re.compile(rf'"(?:{names})"(?!\s*:)|(?:\$|\\U0024)(?:{names})(?!\w)'.encode())
+    # With the name first and a look back after it, the search can skip from one name to the next.
+    each = r'{0}(?:(?<="{0})"(?!\s*:)|(?:(?<=\${0})|(?<=\\U0024{0}))(?!\w))'
+    return re.compile("|".join(each.format(re.escape(symbol)) for symbol in symbols).encode())
 
 
 def _messages(lines: Iterable[str], order: Order) -> tuple[MessageColumns, ImportCounts]:
@@ -190,14 +188,3 @@ def _messages(lines: Iterable[str], order: Order) -> tuple[MessageColumns, Impor
     except (SonicError, Unreadable) as error:
         raise FileFault(f"is in a layout that is not known ({str(error)[:200]})") from None
     return wanted, counts
-
-
-class _Chunks(io.RawIOBase):
-    def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks, self._held = chunks, b""
-
-    def read(self, size: int = -1) -> bytes:
-        while len(self._held) < size and (chunk := next(self._chunks, b"")):
-            self._held += chunk
-        piece, self._held = self._held[:size], self._held[size:]
-        return piece

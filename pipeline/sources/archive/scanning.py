@@ -75,11 +75,14 @@ class Meter:
         self.n_bytes = 0
         self.is_stopped = False
 
+    def reach(self, n_bytes: int) -> None:
+        if self.is_stopped:
+            raise FileFault("was not finished")
+        self.n_bytes = n_bytes
+
     def counting(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
         for chunk in chunks:
-            if self.is_stopped:
-                raise FileFault("was not finished")
-            self.n_bytes += len(chunk)
+            self.reach(self.n_bytes + len(chunk))
             yield chunk
 
 
