@@ -15,11 +15,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pipeline.files.cells import read_count, read_id, read_label, read_symbols
+from pipeline.files.formats.delimited import csv_columns
 from pipeline.files.times import TimeParser
 from pipeline.intervals import Intervals, around
 from pipeline.messages import MalformedMessage, Message, Reactions
 from pipeline.sources.archive.bucket import ArchiveFile, Bucket, Folder
-from pipeline.sources.archive.csv_stream import csv_batches
 from pipeline.sources.archive.job import Order
 from pipeline.sources.archive.scanning import Meter
 from pipeline.sources.importing import ImportCounts
@@ -55,7 +55,7 @@ def scan_features(
     place: Bucket | Folder, order: Order, file: ArchiveFile, meter: Meter
 ) -> Features:
     counts, found, days, times = ImportCounts(), [], set[int](), TimeParser()
-    for batch in csv_batches(meter.counting(place.chunks(file)), _FEATURES, counts):
+    for batch in csv_columns(meter.counting(place.chunks(file)), _FEATURES, counts.skip):
         days.update(day.toordinal() for day in _days(batch["created_at"], times))
         wanted = batch.filter(_may_name(batch["symbol_list"], order.symbols))
         for row in zip(*(column.to_pylist() for column in wanted.columns), strict=True):
@@ -111,7 +111,7 @@ def scan_texts(place: Bucket | Folder, wanted: Ids, file: ArchiveFile, meter: Me
     """`wanted` are rising ids."""
     counts, seen, bodies = ImportCounts(), [np.empty(0, np.int64)], dict[int, bytes]()
     chunks = meter.counting(place.chunks(file))
-    for batch in csv_batches(chunks, ("message_id", "message_body"), counts):
+    for batch in csv_columns(chunks, ("message_id", "message_body"), counts.skip):
         ids = _ids(batch["message_id"], counts)
         rows = np.flatnonzero(wanted.take(np.searchsorted(wanted, ids), mode="clip") == ids)
         texts = batch["message_body"].take(rows).to_pylist()

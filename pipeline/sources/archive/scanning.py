@@ -12,6 +12,7 @@ import urllib3
 
 from pipeline.display.wording import listed
 from pipeline.errors import SonicError, TransientError
+from pipeline.files.formats.batch import Unreadable
 from pipeline.web import plain_session
 
 Item = TypeVar("Item", bound=Hashable)
@@ -142,3 +143,5 @@ def _attempt(work: Callable[[Item, Meter], Result], item: Item, meter: Meter) ->
         return work(item, meter)
     except FileFault as fault:
         return FileFault(fault.reason, fault.is_transient)
+    except Unreadable as fault:
+        return FileFault(str(fault))

@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 from sqlalchemy import select
 
 from pipeline.display.wording import in_bytes
+from pipeline.files.formats.batch import Unreadable
+from pipeline.files.formats.delimited import csv_columns
 from pipeline.sources.archive import bucket, scanning
-from pipeline.sources.archive.csv_stream import csv_batches
-from pipeline.sources.archive.scanning import FileFault
 from pipeline.sources.importing import ImportCounts, import_file
 from pipeline.store import open_store
 from pipeline.store.tables import metadata
@@ -303,7 +303,7 @@ def test_refusals(cli, arguments, words, monkeypatch):
 
 
 @given(
-    texts=st.lists(st.text('a,"\n\r\x01', max_size=6), max_size=6),
+    texts=st.lists(st.text('a,"\n\r\x02', max_size=6), max_size=6),
     cut=st.integers(1, 60),
     size=st.integers(9, 40),
 )
@@ -316,12 +316,12 @@ def test_a_file_reads_alike_in_any_chunks_and_no_cut_loses_part_of_a_row(texts, 
         chunks = (content[at : at + size] for at in range(0, len(content), size))
         return [
             t.decode()
-            for b in csv_batches(chunks, ["id", "body"], ImportCounts())
+            for b in csv_columns(chunks, ["id", "body"], ImportCounts().skip)
             for t in b["body"].to_pylist()
         ]
 
     assert read(content) == texts
-    with suppress(FileFault):
+    with suppress(Unreadable):
         shortened = read(content[:-cut])
         assert shortened == texts[: len(shortened)]
 
