@@ -42,6 +42,11 @@ class FitOptions(BaseModel):
     exclude_feeds: bool = Field(
         default=False, description="Leave out accounts that look like automated feeds."
     )
+    no_price_controls: bool = Field(
+        default=False,
+        description="Leave stored prices out of the test for leaders. Default: allow for each "
+        "period's return, if they cover the panel.",
+    )
     k: int | None = Field(
         default=None,
         ge=1,

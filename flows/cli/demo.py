@@ -20,6 +20,7 @@ from pipeline.settings import Settings, load_settings
 from pipeline.simulated.crowd import N_WEEKS, SYMBOL, Crowd, simulate_crowd
 from pipeline.simulated.recovery import compare_with_planted
 from pipeline.simulated.server import SimulatedApi
+from pipeline.sources.prices import save_prices
 from pipeline.store import open_store
 
 
@@ -27,7 +28,7 @@ def run_demo() -> None:
     check_system()
     users_settings = load_settings()
     folder = users_settings.home / "demo"
-    crowd = simulate_crowd(datetime.now(UTC).date())
+    crowd = simulate_crowd(datetime.now(UTC).date(), heeds_price=True)
     say(
         f"All data here is simulated: {len(crowd.messages):,} messages by {len(crowd.traders)} "
         f"users over {N_WEEKS} weeks, served from this machine.",
@@ -40,6 +41,7 @@ def run_demo() -> None:
     with SimulatedApi(crowd.messages) as api:
         settings = _demo_settings(folder, api.url, reports_address(users_settings))
         engine = open_store(settings.store_url)
+        save_prices(engine, {SYMBOL: crowd.prices})
         summed_up, fitted = run_flow(settings, SYMBOL, [], True, FitOptions(start=crowd.first_day))
     if isinstance(fitted, SonicError):
         raise fitted
@@ -88,26 +90,34 @@ def _show_comparison(crowd: Crowd, run: Run) -> None:
     roles = dict.fromkeys(sorted(recovery.found_leaders), "no leader")
     roles |= dict.fromkeys(sorted(recovery.planted_leaders), "leader")
     roles[crowd.cheerleader.id] = "always bullish, leads nobody"
+    assert crowd.reactor
+    roles[crowd.reactor.id] = "quick to react to the price"
     papers_ranks = run.influencers("paper").set_index("user_id")["rank"]
     say()
     say("Found against planted (simulated data)", "bold")
     show_table(
-        ("user", "planted as", "paper's rank", "p", "evidence of leading"),
+        ("user", "planted as", "paper's rank", "p, no prices", "p", "leads"),
         [
             (
                 run.users.at[user_id, "name"],
                 role,
                 papers_ranks.get(user_id, "not named"),
+                format_p(recovery.p_without_prices[user_id]),
                 format_p(run.users["p_value"][user_id]),
                 "yes" if user_id in recovery.found_leaders else "no",
             )
             for user_id, role in roles.items()
         ],
-        right=("paper's rank", "p"),
+        right=("paper's rank", "p, no prices", "p"),
     )
     say(
         f"Found {len(recovery.found_leaders & recovery.planted_leaders)} of "
         f"{len(recovery.planted_leaders)} planted leaders, with "
         f"{len(recovery.found_leaders - recovery.planted_leaders)} false alarms; placed "
         f"{recovery.followers_placed} of {recovery.followers_in_panel} followers with their leader."
+    )
+    outcome = "Wrongly named" if crowd.reactor.id in recovery.found_leaders else "Cleared"
+    say(
+        f"{outcome} the planted reactor, {crowd.reactor.name}, who only reacts to the price a week "
+        "sooner than the others."
     )

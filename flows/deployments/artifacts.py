@@ -88,7 +88,12 @@ def _verdict(run: Run, links: str) -> str:
     # Worded anew, since the stored sentence has the names as they are.
     smallest_p = run.users["p_value"].min()
     verdict = word_verdict(
-        run.symbol, leaders, smallest_p, run.detectable_effect, run.leader_removed
+        run.symbol,
+        leaders,
+        smallest_p,
+        run.detectable_effect,
+        run.leader_removed,
+        run.price_controls,
     )
     notes = "\n".join(f"- {note}" for note in run.notes)
     return f"{verdict}\n\n{links}\n\n{notes}"

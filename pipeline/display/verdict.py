@@ -25,18 +25,20 @@ def word_verdict(
     smallest_p: float | None,
     detectable_effect: float | None,
     leader_removed: bool,
+    price_controls: bool,
 ) -> str:
     """Who has evidence of leading, and what this panel could have shown."""
+    mood = f"the mood on {symbol}" + " once the price's returns are allowed for" * price_controls
     if leaders:
-        finding = _named(symbol, leaders)
+        finding = _named(mood, leaders)
         if leader_removed:
             finding += ", as did a leader who has since been removed from the store"
     elif leader_removed:
-        finding = (
-            f"A leader of the mood on {symbol} was found, and has since been removed from the store"
-        )
+        finding = f"A leader of {mood} was found, and has since been removed from the store"
     else:
-        finding = f"Nobody shows evidence of leading the mood on {symbol}{_nearest(smallest_p)}"
+        finding = f"Nobody shows evidence of leading {mood}{_nearest(smallest_p)}"
+    if (leaders or leader_removed) and not price_controls:
+        finding += "; a quick reaction to the price has not been ruled out"
     if detectable_effect is None:
         return f"{finding}; this panel is so small that it could miss even a strong leader."
     # The estimate is simulated, and its second digit changes with the seed.
@@ -46,7 +48,7 @@ def word_verdict(
     )
 
 
-def _named(symbol: str, leaders: Sequence[Leader]) -> str:
+def _named(mood: str, leaders: Sequence[Leader]) -> str:
     all_borderline = all(is_borderline(leader.p_value) for leader in leaders)
     names = []
     for name, p_value, is_feed in leaders:
@@ -56,7 +58,7 @@ def _named(symbol: str, leaders: Sequence[Leader]) -> str:
         names.append(f"{name} ({', '.join(remarks)})")
     verb = "shows" if len(names) == 1 else "show"
     evidence = "borderline evidence" if all_borderline else "evidence"
-    return f"{listed(names)} {verb} {evidence} of leading the mood on {symbol}"
+    return f"{listed(names)} {verb} {evidence} of leading {mood}"
 
 
 def _nearest(smallest_p: float | None) -> str:

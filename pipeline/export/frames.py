@@ -20,7 +20,7 @@ _TYPES = {
 }
 _FACTS = """
     symbol created_at code_version options seed lexicon lexicon_checksum period first_day last_day
-    n_users n_periods min_p n_shuffles detectable_effect verdict notes is_trial
+    n_users n_periods min_p n_shuffles detectable_effect verdict notes is_trial price_controls
 """
 
 

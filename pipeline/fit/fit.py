@@ -1,7 +1,10 @@
 """The fit stage: a planned panel in, a stored run's id out."""
 
 import logging
+from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 from sqlalchemy import Engine, select
 
 import sonic
@@ -10,9 +13,12 @@ from pipeline.fit.finding import latest_run_ids
 from pipeline.fit.save import inputs_digest, save_run
 from pipeline.options import spell
 from pipeline.panels import PanelPlan, read_panel
+from pipeline.sources.prices import load_prices, trading_days
 from pipeline.store.tables.results import runs
 
 logger = logging.getLogger(__name__)
+
+_MOST_MISSING_RETURNS = 0.05
 
 
 def fit_panel(engine: Engine, plan: PanelPlan, unless_unchanged: bool = False) -> int:
@@ -24,18 +30,45 @@ def fit_panel(engine: Engine, plan: PanelPlan, unless_unchanged: bool = False) -
             f"panel of {symbol}. Lower it, or leave it out to have it chosen."
         )
     panel = read_panel(engine, plan)
-    if unless_unchanged and (same := _latest_run_of(engine, symbol, inputs_digest(plan, panel))):
+    returns, price_note = (None, "") if options.no_price_controls else _returns(engine, plan)
+    if price_note:
+        logger.warning(price_note)
+        plan = replace(plan, notes=[*plan.notes, price_note])
+    digest = inputs_digest(plan, panel, returns)
+    if unless_unchanged and (same := _latest_run_of(engine, symbol, digest)):
         logger.info(f"The panel of {symbol} has not changed since run {same}, so that run stands.")
         return same
     try:
-        analysis = sonic.analyse(
-            panel, n_communities=options.k, penalty=options.penalty, random_state=options.seed
-        )
+        analysis = sonic.analyse(panel, options.k, options.penalty, options.seed, controls=returns)
     except ValueError as error:
         raise SonicError(f"The panel of {symbol} cannot be fitted. {error}") from error
     for note in analysis.notes:
         logger.info(note)
-    return save_run(engine, plan, panel, analysis)
+    return save_run(engine, plan, panel, analysis, returns)
+
+
+def _returns(engine: Engine, plan: PanelPlan) -> tuple[pd.Series | None, str]:
+    """Each period's log return if stored prices cover the panel, and a note if they fall short."""
+    symbol, (first, last) = plan.source.symbol, plan.days
+    with engine.connect() as connection:
+        stored = load_prices(connection, symbol)["daily_return"].dropna()
+    if stored.empty:
+        return None, ""
+    days = trading_days(symbol, first, last)
+    missing = days.difference(pd.DatetimeIndex(stored.index))
+    note = ""
+    if len(missing):
+        note = (
+            f"The stored prices of {symbol} give no return on {len(missing):,} of the panel's "
+            f"{len(days):,} trading days, the first of them {missing[0]:%Y-%m-%d}"
+        )
+        if len(missing) > _MOST_MISSING_RETURNS * len(days):
+            needed = f"Import prices from before {first} to {last}."
+            return None, f"{note}, so the test for leaders does not allow for the price. {needed}"
+        note += ". The test for leaders takes the price as unchanged there."
+    daily = pd.Series(np.log1p(stored[str(first) : str(last)]))
+    periods = pd.DatetimeIndex(plan.periods).searchsorted(daily.index, side="right") - 1
+    return daily.groupby(periods).sum().reindex(range(len(plan.periods)), fill_value=0.0), note
 
 
 def _latest_run_of(engine: Engine, symbol: str, digest: str) -> int | None:

@@ -40,6 +40,7 @@ class Run:
     is_trial: bool
     leader_removed: bool
     inputs_digest: str | None
+    price_controls: bool
     notes: list[str]
     gap_notes: list[str]
     """Those of the notes that are about gaps in the history."""

@@ -20,9 +20,16 @@ from pipeline.store.verdicts import fill_verdicts
 _PROFILE_COUNTS = ("followers", "ideas", "likes")
 
 
-def save_run(engine: Engine, plan: PanelPlan, panel: pd.DataFrame, analysis: sonic.Analysis) -> int:
+def save_run(
+    engine: Engine,
+    plan: PanelPlan,
+    panel: pd.DataFrame,
+    analysis: sonic.Analysis,
+    returns: pd.Series | None = None,
+) -> int:
+    """`returns` are those that the analysis took as its controls."""
     with writing(engine, lock="runs") as connection:
-        run_id = _insert_run(connection, plan, panel, analysis)
+        run_id = _insert_run(connection, plan, panel, analysis, returns)
         said = plan.source.note, *plan.notes, *plan.gap_notes, plan.age_note, *analysis.notes
         notes = pd.DataFrame({"note": [note for note in said if note]})
         topics = {**dict.fromkeys(plan.gap_notes, results.GAPS), plan.age_note or "": results.AGE}
@@ -42,12 +49,12 @@ def save_run(engine: Engine, plan: PanelPlan, panel: pd.DataFrame, analysis: son
     return run_id
 
 
-def inputs_digest(plan: PanelPlan, panel: pd.DataFrame) -> str:
+def inputs_digest(plan: PanelPlan, panel: pd.DataFrame, returns: pd.Series | None) -> str:
     """Two runs with the same digest have the same results."""
     facts = (version("stocktwits-sonic"), plan.options.as_stored(), plan.source.lexicon)
     labels = (plan.periods, plan.user_ids, sorted(plan.feed_marks.items()))
     # Rounded, since the database may add a day's scores in another order.
-    scores = (panel.to_numpy().round(9) + 0.0).tobytes()
+    scores = (np.append(panel, [] if returns is None else returns).round(9) + 0.0).tobytes()
     return hashlib.sha256(repr((facts, labels)).encode() + scores).hexdigest()
 
 
@@ -58,7 +65,11 @@ def _insert(connection: Connection, table: Table, rows: pd.DataFrame, **shared: 
 
 
 def _insert_run(
-    connection: Connection, plan: PanelPlan, panel: pd.DataFrame, analysis: sonic.Analysis
+    connection: Connection,
+    plan: PanelPlan,
+    panel: pd.DataFrame,
+    analysis: sonic.Analysis,
+    returns: pd.Series | None,
 ) -> int:
     used = (select(func.max(table.c.id)) for table in (results.runs, results.purged_runs))
     run_id = 1 + max(connection.scalar(highest) or 0 for highest in used)
@@ -71,7 +82,8 @@ def _insert_run(
             code_version=version("stocktwits-sonic"),
             options=plan.options.as_stored(),
             is_trial=plan.options.trial,
-            inputs_digest=inputs_digest(plan, panel),
+            inputs_digest=inputs_digest(plan, panel, returns),
+            price_controls=returns is not None,
             seed=plan.options.seed,
             lexicon=plan.source.lexicon,
             lexicon_checksum=plan.source.checksum,

@@ -62,7 +62,8 @@ def analyse_messages(
         encoding: The code page of a file that is not Unicode.
         report: An HTML file to write the report to.
         **fit_options: Those of `sonic fit`: lexicon, period, start, end, min_p, steadiness,
-            exclude_feeds, k, penalty and seed. `lexicon` may also be a `lexicons.Lexicon`.
+            exclude_feeds, no_price_controls, k, penalty and seed. `lexicon` may also be a
+            `lexicons.Lexicon`.
 
     Raises:
         SonicError: The messages or the options cannot be used. Too little history is no error.

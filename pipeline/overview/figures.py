@@ -58,6 +58,18 @@ class Crowd(BaseModel):
     mean_score_without_feeds: float | None
 
 
+class Lead(BaseModel):
+    """A row of `overview_leads`."""
+
+    lead_days: int
+    correlation: float
+    p_value: float
+    n_days: int
+    low: float
+    high: float
+    partial_correlation: float
+
+
 class Figures(BaseModel):
     first_at: datetime
     last_at: datetime

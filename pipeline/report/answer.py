@@ -27,6 +27,7 @@ def cautions(run: Run, days: Days) -> dict[str, str]:
         "The gaps": _about_gaps(run),
         **({"The age": run.age_note} if run.age_note else {}),
         "The lexicon": _about_lexicon(run, days),
+        "The price": _about_price(run),
         "Not a cause": "To lead is to be early: a leader's mood predicts that of others a "
         f"{run.period} later. A news feed can lead without persuading anyone.",
     }
@@ -112,6 +113,22 @@ def _about_gaps(run: Run) -> str:
             "that counts as missing, not as neutral."
         )
     return text
+
+
+def _about_price(run: Run) -> str:
+    if run.price_controls:
+        return (
+            f"The price's return in each {run.period} and the one before was taken out of every "
+            "user, so reacting to it sooner than the others does not count as leading."
+        )
+    remedy = (
+        "Fit without --no-price-controls to allow for stored prices."
+        if run.options.no_price_controls
+        else "To allow for that, store prices for these dates (sonic import-prices) and fit again."
+    )
+    return (
+        f"A user who merely reacts to the price before the others can pass for a leader. {remedy}"
+    )
 
 
 def _about_lexicon(run: Run, days: Days) -> str:

@@ -96,13 +96,13 @@ def _set_up(before: Run, run: Run) -> Iterator[str]:
     for name in new:
         if old[name] != new[name]:
             yield f"{name} went from {old[name]} to {new[name]}."
+    if before.price_controls != run.price_controls:
+        yield f"The test {'now' if run.price_controls else 'no longer'} allows for the price."
     if before.lexicon == run.lexicon and before.lexicon_checksum != run.lexicon_checksum:
         yield f"The lexicon {run.lexicon} has changed."
 
 
 def _settings(run: Run) -> dict[str, object]:
-    flags = {
-        flag(name): "automatic" if value is None else value
-        for name, value in pinned_options(run).model_dump(exclude={"start", "end", "trial"}).items()
-    }
+    shown = pinned_options(run).model_dump(exclude={"start", "end", "trial", "no_price_controls"})
+    flags = {flag(name): "automatic" if value is None else value for name, value in shown.items()}
     return {**flags, "The program's version": run.code_version}

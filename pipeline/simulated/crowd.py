@@ -1,13 +1,18 @@
 """A simulated crowd with planted leaders and followers, as StockTwits messages."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta
 from random import Random
 from statistics import NormalDist
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from pipeline.days.coverage import midnight
 from pipeline.simulated import phrases
+from pipeline.sources.prices import trading_days
 from pipeline.symbols import DEMO_SYMBOL
 
 SYMBOL = DEMO_SYMBOL
@@ -19,6 +24,8 @@ _N_PASSERS_BY = 150
 _N_RUSHES = 30
 # In standard deviations of mood. Sixty weeks and word-counting noise would hide a weak effect.
 _EFFECT = 0.8
+_REACTION = 0.85
+_WEEKLY_VOLATILITY = 0.04
 _MARKET_SHARE_OF_MOOD = 0.25
 _NEUTRAL_SHARE = 0.1
 _LABELLED_SHARE = 0.35
@@ -36,6 +43,7 @@ class Trader:
     posts_a_week: int
     follows: int | None = None
     is_feed: bool = False
+    is_reactor: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,6 +55,10 @@ class Crowd:
     scout: Trader
     """Posts minutes before the others rush in, and leads nobody's mood."""
     messages: list[dict[str, Any]]
+    reactor: Trader | None
+    """Reacts to the price a week sooner than the followers do, and leads nobody."""
+    prices: pd.DataFrame = field(compare=False)
+    """The `close` of each trading day."""
 
     @property
     def followers(self) -> dict[int, int]:
@@ -54,17 +66,23 @@ class Crowd:
         return {trader.id: trader.follows for trader in self.traders if trader.follows}
 
 
-def simulate_crowd(today: date, seed: int = 0) -> Crowd:
-    """Sixty weeks that end last Sunday. Followers take up their leader's mood a week later."""
-    random = Random(seed)
+def simulate_crowd(today: date, seed: int = 0, *, heeds_price: bool = False) -> Crowd:
+    """Sixty weeks that end last Sunday. Followers take up their leader's mood a week later.
+
+    With `heeds_price` they also react to last week's return, and one more user to this week's.
+    """
+    random, market = Random(seed), Random(f"prices {seed}")
     first_day = today - timedelta(days=today.weekday(), weeks=N_WEEKS)
     traders, cheerleader = _cast(random)
+    returns = [market.gauss() for _ in range(N_WEEKS + 1)]  # from the week before the first
+    reactor = Trader(2000, "sim_1000", 0.2, 1, 14, is_reactor=True) if heeds_price else None
+    traders = [reactor, *traders] if reactor else traders
     # An older post shows the collector that it has gone back far enough.
     eve = datetime.combine(first_day - timedelta(days=1), time(12), UTC)
     posts = [_post(cheerleader, eve, phrases.opinion(SYMBOL, None, random), None)]
     moods = {trader.id: random.gauss() for trader in traders}
     for week in range(N_WEEKS):
-        moods = _next_moods(traders, moods, random)
+        moods = _next_moods(traders, moods, returns[week : week + 2] if heeds_price else [], random)
         monday = midnight(first_day + timedelta(weeks=week))
         for trader in traders:
             if random.random() < trader.attendance:
@@ -74,7 +92,18 @@ def simulate_crowd(today: date, seed: int = 0) -> Crowd:
         posts += _rush(scout, passers_by, midnight(first_day + timedelta(weeks=week)), random)
     posts.sort(key=lambda post: post["created_at"])
     messages = [{"id": _FIRST_MESSAGE_ID + 7 * n, **post} for n, post in enumerate(posts)]
-    return Crowd(first_day, [*traders, scout], cheerleader, scout, messages)
+    prices = _prices(first_day - timedelta(weeks=1), returns, market)
+    return Crowd(first_day, [*traders, scout], cheerleader, scout, messages, reactor, prices)
+
+
+def _prices(monday: date, returns: list[float], random: Random) -> pd.DataFrame:
+    """A random walk that is tied to each week's return."""
+    weeks = []
+    for n, total in enumerate(returns):
+        days = trading_days(SYMBOL, monday + timedelta(7 * n), monday + timedelta(7 * n + 6))
+        steps = pd.Series([random.gauss(0, len(days) ** -0.5) for _ in days], days)
+        weeks.append(steps + (total - steps.sum()) / len(days))
+    return pd.DataFrame({"close": 50 * np.exp(_WEEKLY_VOLATILITY * pd.concat(weeks).cumsum())})
 
 
 def _cast(random: Random) -> tuple[list[Trader], Trader]:
@@ -104,16 +133,27 @@ def _cast(random: Random) -> tuple[list[Trader], Trader]:
     return [*leaders, *followers, cheerleader, feed, *passers_by], cheerleader
 
 
-def _next_moods(traders: list[Trader], last: dict[int, float], random: Random) -> dict[int, float]:
-    """Moods have unit variance, and all share the week's market news."""
-    market = _MARKET_SHARE_OF_MOOD * random.gauss()
+def _next_moods(
+    traders: list[Trader], last: dict[int, float], returns: list[float], random: Random
+) -> dict[int, float]:
+    """Moods have unit variance, and all share the week's market news.
+
+    `returns` are last week's and this week's, if anybody heeds them.
+    """
+    news = random.gauss()
     moods = {}
     for trader in traders:
-        mood = market + (1 - _MARKET_SHARE_OF_MOOD**2) ** 0.5 * random.gauss()
+        mood = _moved(random.gauss(), news, _MARKET_SHARE_OF_MOOD)
+        if returns and (trader.follows or trader.is_reactor):
+            mood = _moved(mood, returns[trader.is_reactor], _REACTION)
         if trader.follows:
-            mood = _EFFECT * last[trader.follows] + (1 - _EFFECT**2) ** 0.5 * mood
+            mood = _moved(mood, last[trader.follows], _EFFECT)
         moods[trader.id] = mood
     return moods
+
+
+def _moved(mood: float, cause: float, effect: float) -> float:
+    return effect * cause + math.sqrt(1 - effect**2) * mood
 
 
 def _week_of_posts(

@@ -6,7 +6,7 @@ import pandas as pd
 
 from pipeline.fit.runs import Run
 from pipeline.simulated.crowd import Crowd
-from sonic import clustering_distance
+from sonic import clustering_distance, lead_test
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,8 @@ class Recovery:
     followers_in_panel: int
     followers_placed: int
     """Those whom the adjusted model put in their own leader's community."""
+    p_without_prices: pd.Series
+    """By user: what the same test gives when it does not know the price."""
 
 
 def compare_with_planted(crowd: Crowd, run: Run) -> Recovery:
@@ -24,5 +26,9 @@ def compare_with_planted(crowd: Crowd, run: Run) -> Recovery:
     in_panel = planted.index.intersection(members.index.tolist())
     misplaced = clustering_distance(planted[in_panel], members.loc[in_panel, "community"])
     return Recovery(
-        set(planted), set(run.leaders["user_id"]), len(in_panel), len(in_panel) - misplaced
+        set(planted),
+        set(run.leaders["user_id"]),
+        len(in_panel),
+        len(in_panel) - misplaced,
+        lead_test(run.panel, 1, run.seed).summary()["p_value"],
     )

@@ -15,7 +15,12 @@ def fill_verdicts(connection: Connection) -> None:
         )
         leaders = _leaders(connection, run.id)
         verdict = word_verdict(
-            run.symbol, leaders, smallest_p, run.detectable_effect, run.leader_removed
+            run.symbol,
+            leaders,
+            smallest_p,
+            run.detectable_effect,
+            run.leader_removed,
+            run.price_controls,
         )
         connection.execute(update(runs).filter_by(id=run.id).values(verdict=verdict))
 

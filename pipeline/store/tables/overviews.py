@@ -53,3 +53,30 @@ overview_authors = table(
     optional("mean_after", Double, "The same after it."),
     optional("switch_p_value", Double, "Evidence of that change; it allows for the number tested."),
 )
+
+overview_leads = table(
+    "overview_leads",
+    "How each overview's daily mood goes with the price's return, from five days before to five "
+    "after.",
+    key("symbol", Text, "The symbol."),
+    key(
+        "lead_days",
+        Integer,
+        "Trading days by which the mood comes before the return, from -5 to 5. At -1 it comes "
+        "a day after.",
+    ),
+    required("correlation", Double, "Of the mood with that return, scaled by recent volatility."),
+    required(
+        "p_value",
+        Double,
+        "Evidence of `partial_correlation`; it allows for the five leads tried on its side of 0.",
+    ),
+    required("n_days", Integer, "Covered trading days that have a mood and that return."),
+    required("low", Double, "Lower end of the correlation's 95% interval."),
+    required("high", Double, "Its upper end."),
+    required(
+        "partial_correlation",
+        Double,
+        "The correlation with the other returns of the mood's day and the five before held fixed.",
+    ),
+)

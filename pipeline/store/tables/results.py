@@ -45,7 +45,8 @@ runs = table(
     optional("verdict", Text, "The answer in one sentence."),
     flag("is_trial", "Whether it was made with `--trial`, and so stays out of the views."),
     flag("leader_removed", "Whether a user with evidence of leading has been purged from it."),
-    optional("inputs_digest", Text, "SHA-256 of the panel, the options and the code's version."),
+    optional("inputs_digest", Text, "SHA-256 of the panel, returns, options and code's version."),
+    flag("price_controls", "Whether the test for leaders allowed for the price's returns."),
     Index("runs_by_symbol", "symbol", "id"),
 )
 

@@ -31,7 +31,7 @@ VIEWS = [
             *_RUN,
             *taken(runs, "n_users n_periods lexicon created_at period first_day last_day min_p"),
             *taken(runs, "n_shuffles detectable_effect options seed code_version lexicon_checksum"),
-            *taken(runs, "verdict"),
+            *taken(runs, "verdict price_controls"),
         ],
         f"FROM runs WHERE {_IS_LATEST}",
     ),

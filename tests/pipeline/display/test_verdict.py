@@ -17,13 +17,31 @@ CLEAR, NARROW = Leader("ann", 0.002, False), Leader("bob", 0.045, True)
     ],
 )
 def test_the_finding(leaders, smallest_p, removed, start):
-    assert word_verdict("XYZ", leaders, smallest_p, 0.33, removed).startswith(start)
+    assert word_verdict("XYZ", leaders, smallest_p, 0.33, removed, False).startswith(start)
 
 
 def test_one_narrow_pass_does_not_make_a_clear_leader_borderline():
-    verdict = word_verdict("XYZ", [CLEAR, NARROW], 0.002, None, False)
+    verdict = word_verdict("XYZ", [CLEAR, NARROW], 0.002, None, False, False)
     assert "a narrow pass, looks like a feed) show evidence" in verdict
 
 
 def test_the_detectable_effect_states_its_assumption_and_one_digit():
-    assert "half of its users by about 0.3 standard" in word_verdict("XYZ", [], 0.5, 0.334, False)
+    assert "half of its users by about 0.3 standard" in word_verdict(
+        "XYZ", [], 0.5, 0.334, False, False
+    )
+
+
+@pytest.mark.parametrize(
+    ("leaders", "removed", "price_controls", "warns"),
+    [
+        ([CLEAR], False, False, True),
+        ([], True, False, True),
+        ([], False, False, False),
+        ([CLEAR], False, True, False),
+        ([], False, True, False),
+    ],
+)
+def test_it_says_whether_the_price_was_allowed_for(leaders, removed, price_controls, warns):
+    verdict = word_verdict("XYZ", leaders, 0.3, 0.33, removed, price_controls)
+    assert ("a quick reaction to the price has not been ruled out" in verdict) == warns
+    assert ("once the price's returns are allowed for" in verdict) == price_controls

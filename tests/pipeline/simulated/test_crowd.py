@@ -7,6 +7,7 @@ from pipeline.fit.runs import load_run
 from pipeline.messages import parse_api_message
 from pipeline.simulated.crowd import SYMBOL, simulate_crowd
 from pipeline.simulated.recovery import compare_with_planted
+from pipeline.sources.prices import save_prices
 from tests.pipeline.markets import plan
 from tests.support import save_history
 
@@ -34,3 +35,16 @@ def test_planted_leaders_are_found_through_the_text(sqlite_store, seed):
     assert all(run.users["name"][leader] in run.verdict for leader in recovery.planted_leaders)
     feeds = {trader.id for trader in crowd.traders if trader.is_feed}
     assert set(run.users["feed_mark"].dropna().index) == feeds
+
+
+def test_the_demos_reactor_passes_for_a_leader_until_the_price_is_stored(sqlite_store):
+    crowd = simulate_crowd(WEDNESDAY, heeds_price=True)
+    now = datetime.now(UTC)
+    save_history(sqlite_store, [parse_api_message(message, now) for message in crowd.messages])
+    save_prices(sqlite_store, {SYMBOL: crowd.prices})
+    run = load_run(sqlite_store, fit_panel(sqlite_store, plan(sqlite_store, SYMBOL, lexicon=None)))
+
+    recovery = compare_with_planted(crowd, run)
+    assert recovery.found_leaders == recovery.planted_leaders
+    assert recovery.p_without_prices[crowd.reactor.id] < 0.02
+    assert run.users["p_value"][crowd.reactor.id] > 0.2

@@ -1,0 +1,101 @@
+"""Whether the crowd's mood follows the price, moves with it, or comes first."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import stdtr, stdtrit
+
+from pipeline.overview.figures import Lead
+from pipeline.overview.stream import DAY, Ints, Stream
+from pipeline.sources.prices import closing_times
+
+Floats = NDArray[np.float64]
+
+MOST_LEAD = 5
+FEWEST_DAYS = 30
+
+_COVERED_SHARE = 0.9
+_VOLATILITY_DECAY = 0.06  # RiskMetrics' weight of the latest day
+_LARGEST_RETURN = 4  # in units of volatility
+
+
+def daily_moods(stream: Stream, symbol: str, days: pd.DatetimeIndex) -> pd.DataFrame:
+    """`mood` and `n_messages` from each trading day's close to the next; NaN unless covered.
+
+    Cut at midnight, a stock's day would hold the evening's talk of tomorrow's return.
+    """
+    closes = closing_times(symbol, days).as_unit("s").astype("int64").to_numpy()
+    is_covered = stream.covered_seconds(closes) >= _COVERED_SHARE * np.diff(closes)
+    rows = [
+        _between(stream, *ends) if covered else (np.nan, np.nan)
+        for ends, covered in zip(pairwise(closes), is_covered, strict=True)
+    ]
+    return pd.DataFrame(rows, days[1:], ["mood", "n_messages"], float).reindex(days)
+
+
+def _between(stream: Stream, start: int, end: int) -> tuple[float, int]:
+    """The mean over authors of each one's mean score, and the number of messages."""
+    midnights = np.array([start // DAY, end // DAY + 1]) * DAY
+    near = slice(*np.searchsorted(stream.times, midnights))
+    inside = (stream.times[near] >= start) & (stream.times[near] < end)
+    scored = inside & ~np.isnan(stream.scores[near])
+    authors: Ints = np.unique(stream.authors[near][scored], return_inverse=True)[1]
+    means = np.bincount(authors, stream.scores[near][scored]) / np.bincount(authors)
+    return means.mean() if len(means) else np.nan, int(inside.sum())
+
+
+def scaled_returns(returns: pd.Series) -> pd.Series:
+    """In units of the volatility up to the day before, so that no wild spell decides anything."""
+    variance = (returns**2).ewm(alpha=_VOLATILITY_DECAY, min_periods=MOST_LEAD).mean().shift()
+    scaled: pd.Series = returns / variance**0.5
+    return scaled.clip(-_LARGEST_RETURN, _LARGEST_RETURN)
+
+
+def correlate(mood: pd.Series, returns: pd.Series) -> list[Lead]:
+    """Each lead that has enough days. Both series have a row for every trading day."""
+    leads = range(-MOST_LEAD, MOST_LEAD + 1)
+    moods, padded = mood.to_numpy(), np.pad(returns, MOST_LEAD, constant_values=np.nan)
+    shifted = {lead: padded[MOST_LEAD + lead :][: len(moods)] for lead in leads}
+    found = []
+    for lead in leads:
+        both = ~np.isnan(moods + shifted[lead])
+        pair = np.column_stack([moods[both], shifted[lead][both]])
+        if len(pair) < FEWEST_DAYS or pair.std(axis=0).min() < 1e-6:
+            continue
+        # The mood echoes recent returns, and would be credited with whatever they foretell.
+        known = [shifted[other][both] for other in leads if other <= 0 and other != lead]
+        plain, margin, _ = _correlation(pair, np.empty((len(pair), 0)))
+        partial, _, p_value = _correlation(pair, np.nan_to_num(known).T)
+        found.append(
+            Lead(
+                lead_days=lead,
+                correlation=plain,
+                p_value=min(p_value * (MOST_LEAD if lead else 1), 1),
+                n_days=len(pair),
+                low=max(plain - margin, -1),
+                high=min(plain + margin, 1),
+                partial_correlation=partial,
+            )
+        )
+    return found
+
+
+def _correlation(pair: Floats, fixed: Floats) -> tuple[float, float, float]:
+    """Of two columns with others held fixed: the correlation, its 95% margin and its p-value.
+
+    Newey and West's error allows for autocorrelation and changing variance. Over a few months it
+    is often far too small by chance, so it is never taken to be below that of independent days.
+    """
+    n_days, design = len(pair), np.column_stack([np.ones(len(pair)), fixed])
+    rest = pair - design @ np.linalg.lstsq(design, pair)[0]
+    x, y = (rest / np.maximum(rest.std(axis=0), 1e-9)).T
+    correlation = float(np.mean(x * y))
+    influence = x * y - correlation * (x**2 + y**2) / 2
+    width = 1 + int(4 * (n_days / 100) ** (2 / 9))
+    sums = np.convolve(influence, np.ones(width))  # their squares carry Bartlett's weights
+    freedom = n_days - design.shape[1] - 1
+    error = np.sqrt(max(sums @ sums / width / n_days, 1 - correlation**2, 1e-12) / freedom)
+    p_value = 2 * stdtr(freedom, -abs(correlation) / error)
+    return correlation, stdtrit(freedom, 0.975) * error, p_value
