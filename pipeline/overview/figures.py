@@ -1,6 +1,6 @@
 """What an overview says of the crowd as a whole. It names nobody, and is stored as JSON."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Literal
 
 from pydantic import BaseModel
@@ -70,6 +70,18 @@ class Lead(BaseModel):
     partial_correlation: float
 
 
+class MoodPrice(BaseModel):
+    n_days: int
+    """Covered trading days with a mood and a return."""
+    leads: list[Lead]
+    days_a_step: int
+    days: list[date]
+    """The first of each step. The lists below have the steps' daily means."""
+    close: list[float | None]
+    mood: list[float | None]
+    n_messages: list[float | None]
+
+
 class Figures(BaseModel):
     first_at: datetime
     last_at: datetime
@@ -86,3 +98,5 @@ class Figures(BaseModel):
     can_be_fitted: bool
     outlook: list[str]
     """How far a SONIC fit is, and the ways there."""
+    price: MoodPrice | None = None
+    """None without prices."""

@@ -16,6 +16,7 @@ from pipeline.options import FitOptions, spell
 from pipeline.overview import crowd, timeline
 from pipeline.overview.figures import Figures
 from pipeline.overview.outlook import fit_outlook
+from pipeline.overview.price import mood_and_price
 from pipeline.overview.stored import Overview, load_overview, save_overview
 from pipeline.overview.stream import (
     KINDS_RECEIVED,
@@ -27,6 +28,7 @@ from pipeline.panels import ScoreSource, choose_message_source
 from pipeline.panels.history import latest_stretch
 from pipeline.scoring import score_messages
 from pipeline.settings import Settings
+from pipeline.sources.prices import load_prices
 from pipeline.store.changes import changes_so_far
 from pipeline.store.tables.messages import message_symbols
 from pipeline.store.tables.overviews import FEWEST_MESSAGES, overviews
@@ -95,7 +97,7 @@ def _digest_of_inputs(
         sonic.__version__,
         changes_so_far(connection),
         source.lexicon,
-        options.model_dump(exclude={"lexicon", "penalty", "seed", "trial"}),
+        options.model_dump(exclude={"lexicon", "no_price_controls", "penalty", "seed", "trial"}),
         coverage.covered_times(connection, symbol),
         # The outlook on a fit also turns on the date, the settings and who is asking.
         spell("start"),
@@ -123,6 +125,7 @@ def _describe(
         authors["feed_mark"] = pd.Series(marks, dtype="str")
         unusual = timeline.unusual_periods(connection, stream, ids)
         authors[KINDS_RECEIVED] = received
+        prices = load_prices(connection, symbol)
         can_be_fitted, outlook = fit_outlook(connection, settings, source, options, stream, marks)
     totals = authors[KINDS_RECEIVED].sum(min_count=1)
     figures = Figures(
@@ -139,6 +142,7 @@ def _describe(
         n_tested_for_early=authors["early_p_value"].count(),
         can_be_fitted=can_be_fitted,
         outlook=outlook,
+        price=mood_and_price(stream, symbol, prices),
     )
     heard = authors[KINDS_RECEIVED].sum(axis=1)
     is_most_heard = authors.index.isin(heard[heard > 0].nlargest(MOST_HEARD).index)

@@ -7,18 +7,47 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import stdtr, stdtrit
 
-from pipeline.overview.figures import Lead
-from pipeline.overview.stream import DAY, Ints, Stream
+from pipeline.days.coverage import DAY_SECONDS
+from pipeline.overview.figures import Lead, MoodPrice
+from pipeline.overview.stream import Ints, Stream
+from pipeline.overview.timeline import has_clock_times
 from pipeline.sources.prices import closing_times
+from pipeline.symbols import is_crypto
 
 Floats = NDArray[np.float64]
 
-MOST_LEAD = 5
+_MOST_LEAD = 5
+LEADS = range(-_MOST_LEAD, _MOST_LEAD + 1)
 FEWEST_DAYS = 30
 
+_MOST_STEPS = 130  # of the chart
 _COVERED_SHARE = 0.9
 _VOLATILITY_DECAY = 0.06  # RiskMetrics' weight of the latest day
 _LARGEST_RETURN = 4  # in units of volatility
+
+
+def mood_and_price(stream: Stream, symbol: str, prices: pd.DataFrame) -> MoodPrice | None:
+    """`prices` has a `close` and a `daily_return` for every trading day. None if it is empty."""
+    if prices.empty:
+        return None
+    days = prices.join(daily_moods(stream, symbol, pd.DatetimeIndex(prices.index)))
+    returns = scaled_returns(days["daily_return"])
+    n_days = int((days["mood"] + returns).count())
+    leads = correlate(days["mood"], returns) if n_days >= FEWEST_DAYS else []
+    if not (has_clock_times(stream) or is_crypto(symbol)):
+        # A date alone does not tell the evening, which already knows of the next day's return.
+        leads = [lead for lead in leads if lead.lead_days != 1]
+    both = days[["close", "mood"]].dropna().index
+    shown = days.loc[both[0] : both[-1]] if len(both) else days[:0]
+    step = 1 + len(shown) // _MOST_STEPS
+    means = shown.groupby(np.arange(len(shown)) // step)[["close", "mood", "n_messages"]].mean()
+    return MoodPrice(
+        n_days=n_days,
+        leads=leads,
+        days_a_step=step,
+        days=list(pd.DatetimeIndex(shown.index[::step]).date),
+        **{name: means[name].replace(np.nan, None).tolist() for name in means.columns},
+    )
 
 
 def daily_moods(stream: Stream, symbol: str, days: pd.DatetimeIndex) -> pd.DataFrame:
@@ -37,7 +66,7 @@ def daily_moods(stream: Stream, symbol: str, days: pd.DatetimeIndex) -> pd.DataF
 
 def _between(stream: Stream, start: int, end: int) -> tuple[float, int]:
     """The mean over authors of each one's mean score, and the number of messages."""
-    midnights = np.array([start // DAY, end // DAY + 1]) * DAY
+    midnights = np.array([start // DAY_SECONDS, end // DAY_SECONDS + 1]) * DAY_SECONDS
     near = slice(*np.searchsorted(stream.times, midnights))
     inside = (stream.times[near] >= start) & (stream.times[near] < end)
     scored = inside & ~np.isnan(stream.scores[near])
@@ -48,31 +77,30 @@ def _between(stream: Stream, start: int, end: int) -> tuple[float, int]:
 
 def scaled_returns(returns: pd.Series) -> pd.Series:
     """In units of the volatility up to the day before, so that no wild spell decides anything."""
-    variance = (returns**2).ewm(alpha=_VOLATILITY_DECAY, min_periods=MOST_LEAD).mean().shift()
+    variance = (returns**2).ewm(alpha=_VOLATILITY_DECAY, min_periods=_MOST_LEAD).mean().shift()
     scaled: pd.Series = returns / variance**0.5
     return scaled.clip(-_LARGEST_RETURN, _LARGEST_RETURN)
 
 
 def correlate(mood: pd.Series, returns: pd.Series) -> list[Lead]:
     """Each lead that has enough days. Both series have a row for every trading day."""
-    leads = range(-MOST_LEAD, MOST_LEAD + 1)
-    moods, padded = mood.to_numpy(), np.pad(returns, MOST_LEAD, constant_values=np.nan)
-    shifted = {lead: padded[MOST_LEAD + lead :][: len(moods)] for lead in leads}
+    moods, padded = mood.to_numpy(), np.pad(returns, _MOST_LEAD, constant_values=np.nan)
+    shifted = {lead: padded[_MOST_LEAD + lead :][: len(moods)] for lead in LEADS}
     found = []
-    for lead in leads:
+    for lead in LEADS:
         both = ~np.isnan(moods + shifted[lead])
         pair = np.column_stack([moods[both], shifted[lead][both]])
         if len(pair) < FEWEST_DAYS or pair.std(axis=0).min() < 1e-6:
             continue
         # The mood echoes recent returns, and would be credited with whatever they foretell.
-        known = [shifted[other][both] for other in leads if other <= 0 and other != lead]
+        known = [shifted[other][both] for other in LEADS if other <= 0 and other != lead]
         plain, margin, _ = _correlation(pair, np.empty((len(pair), 0)))
         partial, _, p_value = _correlation(pair, np.nan_to_num(known).T)
         found.append(
             Lead(
                 lead_days=lead,
                 correlation=plain,
-                p_value=min(p_value * (MOST_LEAD if lead else 1), 1),
+                p_value=min(p_value * (_MOST_LEAD if lead else 1), 1),
                 n_days=len(pair),
                 low=max(plain - margin, -1),
                 high=min(plain + margin, 1),

@@ -13,7 +13,12 @@ from pipeline.store import insert_new, writing
 from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.purged import purged_among
 from pipeline.store.tables.messages import users
-from pipeline.store.tables.overviews import FEWEST_MESSAGES, overview_authors, overviews
+from pipeline.store.tables.overviews import (
+    FEWEST_MESSAGES,
+    overview_authors,
+    overview_leads,
+    overviews,
+)
 from pipeline.store.views.authors import VIEWS
 
 # As Python objects, rows take ten times the memory.
@@ -63,7 +68,7 @@ def save_overview(
     # A purge holds the same lock, and one may have come since the messages were read.
     with writing(engine, MESSAGES_LOCK) as connection:
         gone = purged_among(connection, dict.fromkeys(authors.index))
-        for each in (overview_authors, overviews):
+        for each in (overview_authors, overview_leads, overviews):
             connection.execute(delete(each).filter_by(symbol=symbol))
         connection.execute(
             overviews.insert().values(
@@ -76,6 +81,8 @@ def save_overview(
                 figures=figures.model_dump_json(),
             )
         )
+        for lead in figures.price.leads if figures.price else ():
+            connection.execute(overview_leads.insert().values(symbol=symbol, **lead.model_dump()))
         for start in range(0, len(authors), _ROWS_AT_ONCE):
             part = authors.iloc[start : start + _ROWS_AT_ONCE].reset_index()
             table = part[list(_TYPES)].astype(_TYPES).astype(object)

@@ -122,9 +122,9 @@ def _about_price(run: Run) -> str:
             "user, so reacting to it sooner than the others does not count as leading."
         )
     remedy = (
-        "Fit without --no-price-controls to allow for stored prices."
+        "This run was told to leave stored prices out."
         if run.options.no_price_controls
-        else "To allow for that, store prices for these dates (sonic import-prices) and fit again."
+        else "To allow for that, add prices for all of these dates and fit again."
     )
     return (
         f"A user who merely reacts to the price before the others can pass for a leader. {remedy}"

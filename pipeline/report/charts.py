@@ -1,7 +1,7 @@
 """Axes and lines. Positions are percentages, so a chart stretches while its text keeps its size."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime, timedelta
 from itertools import count
 from typing import NamedTuple
@@ -26,10 +26,12 @@ class Scale(NamedTuple):
     step: float
 
     @classmethod
-    def around(cls, values: Sequence[float], finest: float = 0.01) -> "Scale":
-        """The tightest one that holds zero and the values."""
-        known = [0, *(value for value in values if not math.isnan(value))]
-        low, high = min(known), max(*known, finest)
+    def around(
+        cls, values: Iterable[float], finest: float = 0.01, from_zero: bool = True
+    ) -> "Scale":
+        """The tightest one that holds the values, and zero unless told otherwise."""
+        known = [0.0] * from_zero + [value for value in values if not math.isnan(value)]
+        low, high = min(known), max(*known, finest if from_zero else min(known) + finest)
         steps = (finest * digit * 10**power for power in count() for digit in (1, 2, 5))
         step = next(s for s in steps if math.ceil(high / s) - math.floor(low / s) <= _MOST_STEPS)
         return cls(math.floor(low / step) * step, math.ceil(high / step) * step, step)
@@ -48,6 +50,22 @@ class LineChart(NamedTuple):
     dates: list[Tick]
     paths: dict[str, str]
     """SVG paths in a box of 100 x 100, by the CSS class that they are drawn in."""
+
+
+class Bar(NamedTuple):
+    """In percent of the chart."""
+
+    left: float
+    width: float
+    top: float = 0
+    fill: str = ""
+    label: str = ""
+
+
+class BarChart(NamedTuple):
+    scale: Scale
+    ticks: list[Tick]
+    bars: list[Bar]
 
 
 def line_chart(lines: Mapping[str, pd.Series], scale: Scale) -> LineChart:

@@ -1,7 +1,7 @@
 """What the overview's sections show. They list only the top few, so the page stays small."""
 
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,30 +12,16 @@ from pipeline.overview.crowd import MOST_EXAMINED
 from pipeline.overview.figures import Crowd, Group, Timeline
 from pipeline.overview.overview import MOST_HEARD
 from pipeline.report import overview_words as words
-from pipeline.report.charts import LineChart, Scale, Tick, line_path, time_ticks
+from pipeline.report.charts import Bar, BarChart, LineChart, Scale, Tick, line_path, time_ticks
 from pipeline.report.colours import colour
+from pipeline.report.price import price_charts
+from pipeline.symbols import is_crypto
 
 _MOST_LISTED = 8
 _STANCE_BINS = 20
 # Where tags are many, a step with one or two would only add noise.
 _MANY_TAGS, _FEWEST_TAGS_A_STEP = 200, 3
 _UNITS = {"week": 7 * 86_400, "day": 86_400, "hour": 3600, "minute": 60}
-
-
-class Bar(NamedTuple):
-    """In percent of the chart."""
-
-    left: float
-    width: float
-    top: float = 0
-    fill: str = ""
-    label: str = ""
-
-
-class BarChart(NamedTuple):
-    scale: Scale
-    ticks: list[Tick]
-    bars: list[Bar]
 
 
 def overview_sections(
@@ -67,6 +53,8 @@ def overview_sections(
         "groups": _groups(figures.crowd),
         "most_examined": MOST_EXAMINED,
         "stances": _stances(authors["stance"].dropna()),
+        "price": price_charts(figures.price),
+        "is_crypto": is_crypto(overview.symbol),
         **_over_time(figures.timeline),
         **{name: table.to_dict("records") for name, table in lists.items()},
     }

@@ -9,6 +9,7 @@ import pandas as pd
 from pipeline.display.wording import count, listed, p_equals, signed
 from pipeline.overview import Overview
 from pipeline.overview.figures import Crowd, Figures, Group
+from pipeline.report.price import price_finding
 from pipeline.store.tables.lexicons import TAGS
 from pipeline.store.tables.overviews import FEWEST_MESSAGES
 from sonic import SIGNIFICANCE
@@ -55,6 +56,7 @@ def findings(overview: Overview, shown: Callable[[str], str] = str) -> dict[str,
 
     return {
         "The mood": _mood(overview),
+        "Mood and price": price_finding(overview),
         "Who is there": _who_is_there(overview.figures.crowd),
         "Who is heard": _who_is_heard(overview, names),
         "The camps": _camps(overview),

@@ -44,6 +44,7 @@ def test_the_demo_finds_its_leaders_and_shows_in_the_ui(cli, prefect):
     code, out, err = cli("demo")
     assert code == 0, err
     assert "Found 2 of 2 planted leaders" in out
+    assert "Cleared the planted reactor" in out
     assert "Panel: " in err
     run_id = latest_run(prefect)["id"]
     wait_until(lambda: "Panel: " in prefect.log(run_id), "the notes")

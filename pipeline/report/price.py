@@ -1,0 +1,89 @@
+"""The overview's section on mood and price: its words and its charts."""
+
+import math
+from datetime import UTC, datetime, time
+from typing import Any
+
+import numpy as np
+
+from pipeline.display.wording import count, p_equals, signed
+from pipeline.overview import Overview
+from pipeline.overview.figures import Lead, MoodPrice
+from pipeline.overview.price import FEWEST_DAYS, LEADS
+from pipeline.report.charts import Bar, BarChart, LineChart, Scale, Tick, line_path, time_ticks
+from sonic import SIGNIFICANCE
+
+
+def price_finding(overview: Overview) -> str:
+    price = overview.figures.price
+    if price is None:
+        return (
+            "There are no prices to compare with. Add them: sonic import-prices FILE --symbol "
+            f"{overview.symbol} (in Python, prices=)."
+        )
+    if price.n_days < FEWEST_DAYS:
+        return (
+            f"Too few days to compare: it takes {FEWEST_DAYS} covered trading days with both a "
+            f"mood and a return, and {overview.symbol} has {price.n_days}."
+        )
+    if not price.leads:
+        return "The mood or the price never changes, so they cannot be compared."
+    found = [lead for lead in price.leads if lead.p_value <= SIGNIFICANCE]
+    found.sort(key=lambda lead: -abs(lead.partial_correlation))
+    before, same, ahead = (
+        next((lead for lead in found if np.sign(lead.lead_days) == side), None)
+        for side in (-1, 0, 1)
+    )
+    ties = []
+    if same:
+        way = "with" if same.partial_correlation > 0 else "against"
+        ties.append(
+            f"moves {way} the price on the same day (correlation {signed(same.correlation)})"
+        )
+    if before:
+        ties.append(f"follows the price {_by(before)} ({signed(before.correlation)})")
+    link = " and ".join(ties) or "is not linked beyond chance to that day's return or earlier ones"
+    text = f"Over {count(price.n_days, 'trading day')}, the mood {link}."
+    if ahead:
+        return (
+            f"{text} It comes first, {_by(ahead)} (correlation {signed(ahead.partial_correlation)} "
+            f"given the returns so far, {p_equals(ahead.p_value)}). Chance alone shows that for "
+            f"one symbol in {1 / SIGNIFICANCE:.0f}."
+        )
+    tested = [lead.lead_days for lead in price.leads if lead.lead_days > 0]
+    if 1 not in tested:
+        lack = "more days" if not tested else "messages with their times of day"
+        return f"{text} Testing it against the next day's return takes {lack}."
+    return f"{text} There is no evidence that it comes before the price."
+
+
+def _by(lead: Lead) -> str:
+    against = ", in the opposite direction" if lead.partial_correlation < 0 else ""
+    return f"by {count(abs(lead.lead_days), 'trading day')}{against}"
+
+
+def price_charts(price: MoodPrice | None) -> dict[str, Any] | None:
+    if price is None or len(price.days) < 2:
+        return None
+    start, end = (datetime.combine(price.days[at], time(), UTC) for at in (0, -1))
+    elapsed = np.array([(day - price.days[0]).days for day in price.days])
+    xs, ticks, width = 100 * elapsed / elapsed[-1], time_ticks(start, end), 100 / len(elapsed)
+    close, mood = np.array(price.close, float), np.array(price.mood, float)
+    finest = 10 ** math.floor(math.log10(np.nanmax(close)) - 2)
+    prices, moods = Scale.around(close, finest, from_zero=False), Scale.around(mood, finest=0.1)
+    volume = Scale.around([n or 0 for n in price.n_messages], finest=1)
+    bars = [
+        Bar(x - width / 2, width, volume.at(n), label=f"{day}: {n:,.0f}")
+        for x, day, n in zip(xs.tolist(), price.days, price.n_messages, strict=True)
+        if n
+    ]
+    places = {n: 100 * (at + 0.5) / len(LEADS) for at, n in enumerate(LEADS)}
+    return {
+        "days_a_step": price.days_a_step,
+        "close": LineChart(prices, [], {"close": line_path(xs, close, prices)}),
+        "mood": LineChart(moods, [], {"main": line_path(xs, mood, moods)}),
+        "volume": BarChart(volume, ticks, bars),
+        "leads": [(places[lead.lead_days], lead) for lead in price.leads],
+        "scale": Scale.around([end for lead in price.leads for end in (lead.low, lead.high)], 0.1),
+        "ticks": [Tick(f"{n:+}".replace("-", "−") if n else "0", at) for n, at in places.items()],
+    }
