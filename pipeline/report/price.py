@@ -2,6 +2,7 @@
 
 import math
 from datetime import UTC, datetime, time
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from pipeline.overview.price import FEWEST_DAYS, LEADS
 from pipeline.report.charts import Bar, BarChart, LineChart, Scale, Tick, line_path, time_ticks
 from sonic import SIGNIFICANCE
 
+_FEWEST_STEPS = 3
+
 
 def price_finding(overview: Overview) -> str:
     price = overview.figures.price
@@ -23,8 +26,8 @@ def price_finding(overview: Overview) -> str:
         )
     if price.n_days < FEWEST_DAYS:
         return (
-            f"Too few days to compare: it takes {FEWEST_DAYS} covered trading days with both a "
-            f"mood and a return, and {overview.symbol} has {price.n_days}."
+            f"Too few days to compare: {overview.symbol} has {price.n_days}, and it takes "
+            f"{FEWEST_DAYS} covered trading days with both a mood and a return."
         )
     if not price.leads:
         return "The mood or the price never changes, so they cannot be compared."
@@ -63,18 +66,20 @@ def _by(lead: Lead) -> str:
 
 
 def price_charts(price: MoodPrice | None) -> dict[str, Any] | None:
-    if price is None or len(price.days) < 2:
+    if price is None or len(price.days) < _FEWEST_STEPS:
         return None
-    start, end = (datetime.combine(price.days[at], time(), UTC) for at in (0, -1))
-    elapsed = np.array([(day - price.days[0]).days for day in price.days])
-    xs, ticks, width = 100 * elapsed / elapsed[-1], time_ticks(start, end), 100 / len(elapsed)
+    times = [datetime.combine(day, time(), UTC) for day in price.days]
+    step = min(later - earlier for earlier, later in pairwise(times))
+    start, end = times[0] - step / 2, times[-1] + step / 2
+    xs = [100 * (moment - start) / (end - start) for moment in times]
+    ticks, width = time_ticks(start, end), 100 * step / (end - start)
     close, mood = np.array(price.close, float), np.array(price.mood, float)
     finest = 10 ** math.floor(math.log10(np.nanmax(close)) - 2)
     prices, moods = Scale.around(close, finest, from_zero=False), Scale.around(mood, finest=0.1)
     volume = Scale.around([n or 0 for n in price.n_messages], finest=1)
     bars = [
         Bar(x - width / 2, width, volume.at(n), label=f"{day}: {n:,.0f}")
-        for x, day, n in zip(xs.tolist(), price.days, price.n_messages, strict=True)
+        for x, day, n in zip(xs, price.days, price.n_messages, strict=True)
         if n
     ]
     places = {n: 100 * (at + 0.5) / len(LEADS) for at, n in enumerate(LEADS)}
