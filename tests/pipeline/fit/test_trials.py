@@ -98,9 +98,8 @@ def test_a_purged_leader_is_said_to_be_removed_and_nothing_identifies_them(store
     run = load_results("XYZ")["run"]
     assert run["verdict"].item().startswith("A leader of the mood on XYZ was found, and has since")
     assert run["notes"].item().endswith("for users 3, (removed). K = 2.")
-    [index] = (home / "reports").iterdir()
-    assert "since been removed" in index.read_text()
-    assert "Ringleader" not in index.read_text()
+    assert "since been removed" in (home / "reports/index.html").read_text()
+    assert not any("Ringleader" in page.read_text() for page in (home / "reports").iterdir())
     with store.connect() as connection:
         for table in metadata.tables.values():
             content = repr(connection.execute(select(table)).all()).lower()
