@@ -6,10 +6,10 @@ from pathlib import Path
 from vaderSentiment.vaderSentiment import SentimentIntensityAnalyzer
 
 import lexicons
+from benchmarks.general_lexicons import Corpus
 from benchmarks.harness import print_table, reference_data
 from benchmarks.make_lexicons import RECIPES, SOURCES, read_examples, read_sources
 from lexicons import Evaluation, Example, Lexicon
-from lexicons.general import Corpus
 from pipeline.scoring.learning import evaluate_on
 
 UNSEEN = {

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from benchmarks import stripped_labels
+from benchmarks.general_lexicons import Corpus
 from benchmarks.harness import reference_data
 from lexicons import Example
 from lexicons.files import BUILT_IN_FOLDER, as_text
-from lexicons.general import Corpus
-from pipeline.scoring.labelled import labelled_in_files
+from pipeline.scoring.learning import labelled_in_files
 
 SOURCES = {
     "SPY": "StockTwits_SPY*",

@@ -2,10 +2,9 @@
 
 from lexicons.errors import LexiconError
 from lexicons.evaluation import Evaluation, evaluate
-from lexicons.examples import Example
 from lexicons.files import load
 from lexicons.lexicon import Explanation, Lexicon
-from lexicons.training import train
+from lexicons.training import Example, train
 
 __all__ = [
     "Evaluation",

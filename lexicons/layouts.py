@@ -1,210 +1,253 @@
-"""Lexicons that others distribute in layouts of their own, brought to terms and weights."""
+"""From a file's rows to terms and weights: a plain table, or a layout that others distribute."""
 
-import csv
-import io
 import logging
+import math
 import re
-import warnings
-import zipfile
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Iterable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
 from lexicons.errors import LexiconError
-from lexicons.rules import STANDARD
-from lexicons.table import MAX_BYTES, SEPARATORS, decode, read_weight
+from lexicons.rules import STANDARD, Rules, rules_named
+from lexicons.table import HEAD_ROWS, SHAPE, Row, read_weight
 from lexicons.tokenizer import NEGATED, NEGATORS, tokenizer_for
 
 logger = logging.getLogger(__name__)
 
-Rows = list[list[str]]
+Weights = dict[str, float]
 
-_HEAD_ROWS = 30
-_MOST_UNPACKED = 16 * MAX_BYTES
-_VADER_RANGE = 4
+_TERM_COLUMNS = "term keyword word token phrase ngram"
+_WEIGHT_COLUMNS = "weight sw score sentiment polarity value"
+_RULES_LINE = re.compile(r"#\s*rules:\s*(\w+)", re.IGNORECASE)
+# Odd terms by which a published lexicon is known, however it was saved, sorted or edited.
+_FINGERPRINTS = {
+    "renault": {"emojipos", "numbertag ++", "stop bottomed-out"},
+    "crypto": {"a negtag_brainer", "the 200ma", "hodl’ers"},
+}
+_SUMMARY = re.compile(r"(?i)(?:(?:grand )?totals?|sum|summe|gesamt|(?P<mean>average|mean))\W*")
+_ROUNDING = 0.0051  # a spreadsheet may save a sum with two decimals
+_VADER_RANGE, _AFINN_RANGE = 4, 5
 _RATINGS = re.compile(r"\[-?\d(, ?-?\d)+\]")
 _WORDS = re.compile(r"[^\W\d_]{2,}(?:[ '’-][^\W\d_]+)*|[ai](?:[ '’-][^\W\d_]+)+")
 _SIDES = {"positive": 1.0, "negative": -1.0}
 
 
-class _Listing(NamedTuple):
-    layout: str
-    scores: list[tuple[str, float]]
-    scale: float | None = 1
-    """What stands for 1; None for the largest score."""
-    negated_scores: tuple[tuple[str, float], ...] = ()
-    n_neutral: int = 0
+class _Entry(NamedTuple):
+    line: int
+    phrase: str
+    weight: float
 
 
-def read_known_layout(content: bytes, origin: str) -> dict[str, float] | None:
-    """None for a text file in no known layout. Logs what was scaled, merged or left out."""
-    if content.startswith(b"PK\x03\x04"):
-        listing = _from_workbook(_sheets(content, origin), origin)
-    else:
-        listing = _from_text(decode(content, origin, warn=False), origin)
-    return listing and _weights(listing, origin)
+def read_weights(sheets: dict[str, list[Row]], origin: str) -> tuple[Weights, Rules]:
+    """Logs what was scaled, merged or left out."""
+    if _SIDES.keys() <= sheets.keys():
+        words = [
+            _Entry(row.line, row.cells[0], weight)
+            for side, weight in _SIDES.items()
+            for row in _without_summary(sheets[side], 0, 1, origin)
+            if row.cells[0] not in ("", "Word", "word", "Negative", "Positive")
+        ]
+        return _adapted(words, 1, origin, "holds Loughran and McDonald's word lists."), STANDARD
+    for rows in sheets.values():
+        if weights := _known_layout(rows, origin):
+            return weights, STANDARD
+    for rows in sheets.values():
+        if table := _plain_table(rows, origin):
+            return table
+    raise LexiconError(f"{origin} has no terms with weights. {SHAPE}")
 
 
-def _from_text(text: str, origin: str) -> _Listing | None:
-    lines = io.StringIO(text, newline=None).readlines()
-    for separator in SEPARATORS:
-        head = _rows([line[:2000] for line in lines[:_HEAD_ROWS]], separator, origin)
-        if _header(head, "item", "affscore") or _is_vader(head) or _is_master_dictionary(head):
-            return _from_rows(_rows(lines, separator, origin), origin)
+def _known_layout(rows: list[Row], origin: str) -> Weights | None:
+    if rated := [at for at, row in enumerate(rows[:HEAD_ROWS]) if _RATINGS.fullmatch(row.cell(3))]:
+        body = [row for row in rows[rated[0] :] if row.cell(1) and not row.is_note]
+        entries = _entries(_without_summary(body, 0, 1, origin), 0, 1, origin)
+        return _adapted(entries, _VADER_RANGE, origin, "is in VADER's layout.")
+    if found := _header(rows, "item", "affscore"):
+        (item, score), at = found
+        body = _without_summary(_below(rows, at), item, score, origin)
+        entries = _entries([row for row in body if row.cell(score)], item, score, origin)
+        negated, notes = [], "is in Oliveira, Cortez and Areal's layout."
+        if found := _header(rows, "negscore"):
+            [score], _ = found
+            negated = _entries([row for row in body if row.cell(score)], item, score, origin)
+            notes += " Neg_Score is the weight of a term after a negation."
+        return _adapted(entries, 0, origin, notes, negated)
+    # A table that has a column of weights too is a plain one.
+    if (found := _header(rows, "word", *_SIDES)) and not _header(rows, "weight score sentiment"):
+        (word, *sides), at = found
+        body = _without_summary(_below(rows, at), word, sides[0], origin)
+        # A year marks when a word joined a list, and a negative year when it was taken off.
+        entries = [
+            entry._replace(weight=weight)
+            for side, weight in zip(sides, _SIDES.values(), strict=True)
+            for entry in _entries([row for row in body if row.cell(side)], word, side, origin)
+            if entry.weight > 0
+        ]
+        neutral = len(body) - len({entry.line for entry in entries})
+        notes = f"is in Loughran and McDonald's layout. Words on neither list: {neutral:,}."
+        return _adapted(entries, 1, origin, notes)
     return None
 
 
-def _rows(lines: list[str], separator: str, origin: str) -> Rows:
-    # Line by line, since VADER's file has quotation marks that are parts of faces.
-    try:
-        rows = (next(csv.reader([line], delimiter=separator), []) for line in lines)
-        return [[cell.strip() for cell in row] for row in rows if any(map(str.strip, row))]
-    except csv.Error:
-        raise LexiconError(f"{origin} has a line that is too long for a lexicon.") from None
+def _plain_table(rows: list[Row], origin: str) -> tuple[Weights, Rules] | None:
+    """Found by its header's names; failing that, by a row of a term and a weight."""
+    head = rows[:HEAD_ROWS]
+    if found := _header(rows, _TERM_COLUMNS, _WEIGHT_COLUMNS):
+        (term, weight), first = found
+        width, body = len(rows[first].cells), _below(rows, first)
+    elif pairs := [at for at, row in enumerate(head) if _is_term_and_weight(row)]:
+        # Only notes and one header of unknown names may be passed over: other lines are faults.
+        above = [at for at in range(pairs[0]) if not rows[at].cells[0].startswith("#")]
+        term, weight, width, first = 0, 1, 2, [*above, *pairs][0]
+        has_header = above and not re.search(r"\d", "".join(rows[first].cells))
+        body = _below(rows, first) if has_header else [r for r in rows[first:] if not r.is_note]
+    else:
+        return None
+    body = _without_summary(body, term, weight, origin)
+    for row in body:
+        if len(row.cells) > width or not (row.cell(term) and row.cell(weight)):
+            raise LexiconError(
+                f"{origin}, line {row.line}: {','.join(row.cells)[:60]!r} is not a term and its "
+                f"weight. {SHAPE}"
+            )
+    if not (entries := _entries(body, term, weight, origin)):
+        raise LexiconError(f"{origin} holds no terms. {SHAPE}")
+    declared = [m[1].lower() for row in rows[:first] if (m := _RULES_LINE.match(row.cells[0]))]
+    phrases = {entry.phrase for entry in entries}
+    recognised = [name for name, marks in _FINGERPRINTS.items() if marks <= phrases]
+    rules = rules_named([*declared, *recognised, STANDARD.name][0])
+    if rules is STANDARD and (scale := _wider_scale([entry.weight for entry in entries])):
+        return _adapted(entries, scale, origin, "has weights beyond ±1."), rules
+    return _as_written(entries, rules, origin), rules
 
 
-def _sheets(content: bytes, origin: str) -> dict[str, Rows]:
-    import openpyxl
-
-    try:
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if len(content) > MAX_BYTES or unpacked > _MOST_UNPACKED:
-            raise ValueError("it is too large")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        with closing(book):
-            return {
-                sheet.title.strip().lower(): [
-                    ["" if cell is None else str(cell).strip() for cell in row]
-                    for row in sheet.values
-                    if any(cell is not None for cell in row)
-                ]
-                for sheet in book.worksheets
-            }
-    except Exception as error:
-        # On a damaged file, openpyxl raises anything from KeyError to an XML error.
-        raise LexiconError(
-            f"{origin} cannot be read as an Excel file ({str(error)[:80]}). Save it as CSV."
-        ) from None
+def _is_term_and_weight(row: Row) -> bool:
+    return len(row.cells) == 2 and not row.is_note and read_weight(row.cells[1]) is not None
 
 
-def _from_workbook(sheets: dict[str, Rows], origin: str) -> _Listing | None:
-    if _SIDES.keys() <= sheets.keys():
-        words = [
-            (row[0], weight)
-            for side, weight in _SIDES.items()
-            for row in sheets[side]
-            if row[0] and row[0] not in ("Word", "word", "Negative", "Positive")
-        ]
-        return _Listing("Loughran and McDonald's word lists", words)
-    for rows in sheets.values():
-        if listing := _from_rows(rows, origin):
-            return listing
-    raise LexiconError(
-        f"{origin} has no sheets called Negative and Positive, nor the columns of a known "
-        "lexicon. Save your own as a CSV file with the columns term and weight."
+def _header(rows: list[Row], *needed: str) -> tuple[list[int], int] | None:
+    """The needed columns' numbers, each given by its names; and the header's place in `rows`."""
+    for at, row in enumerate(rows[:HEAD_ROWS]):
+        names = [re.sub(r"[\W_]|s$", "", cell.lower()) for cell in row.cells]
+        columns = [[names.index(n) for n in known.split() if n in names] for known in needed]
+        if all(columns) and not row.is_note:
+            return [found[0] for found in columns], at
+    return None
+
+
+def _below(rows: list[Row], header: int) -> list[Row]:
+    return [r for r in rows[header + 1 :] if not r.is_note and r.cells != rows[header].cells]
+
+
+def _without_summary(rows: list[Row], term: int, weight: int, origin: str) -> list[Row]:
+    """Without a spreadsheet's Total or Average above or below the rest. Both are words too."""
+    names = {row.line: _SUMMARY.fullmatch(row.cell(term) or row.cells[0]) for row in rows}
+    plain = [row for row in rows if not names[row.line]]
+    if not plain:
+        return rows
+    inner = [row for row in rows if plain[0].line <= row.line <= plain[-1].line]
+    total = math.fsum(read_weight(row.cell(weight)) or 0 for row in inner)
+
+    def is_term(row: Row) -> bool:
+        if not (name := names[row.line]) or plain[0].line < row.line < plain[-1].line:
+            return True
+        figure, cell = total / len(inner) if name["mean"] else total, row.cell(weight)
+        adds_up = (value := read_weight(cell)) is None or abs(value - figure) < _ROUNDING
+        stands_out = name[0].istitle() and not any(each.cell(term).istitle() for each in inner)
+        if is_summary := stands_out or (adds_up and not cell.isalpha()):
+            logger.info(
+                f"{origin}, line {row.line}: {name[0]!r} was left out as a summary row. "
+                "If it is a term, move it between the others."
+            )
+        return not is_summary
+
+    return list(filter(is_term, rows))
+
+
+def _entries(rows: Iterable[Row], term: int, weight: int, origin: str) -> list[_Entry]:
+    entries = []
+    for row in rows:
+        if (value := read_weight(row.cell(weight))) is None:
+            raise _not_a_weight(origin, row.line, row.cell(weight))
+        entries.append(_Entry(row.line, row.cell(term), value))
+    return entries
+
+
+def _not_a_weight(origin: str, line: int, cell: str) -> LexiconError:
+    return LexiconError(
+        f"{origin}, line {line}: {cell[:60]!r} is not a weight. "
+        "Give a number from -1 to 1, or the word positive or negative."
     )
 
 
-def _from_rows(rows: Rows, origin: str) -> _Listing | None:
-    if _is_vader(rows):
-        entries = (row for row in rows if _RATINGS.fullmatch(row[-1]) or len(row) > 2)
-        scores = [(row[0], _number(row, 1, origin)) for row in entries]
-        return _Listing("VADER's layout", scores, _VADER_RANGE)
-    if found := _header(rows, "item", "affscore"):
-        at, body = found
-        plain = [
-            (row[at["item"]], _number(row, at["affscore"], origin))
-            for row in body
-            if row[at["affscore"] :][:1] != [""]
-        ]
-        negated = tuple(
-            (row[at["item"]], _number(row, at["negscore"], origin))
-            for row in body
-            if "negscore" in at and any(row[at["negscore"] :][:1])
-        )
-        return _Listing("Oliveira, Cortez and Areal's layout", plain, None, negated)
-    if found := _header(rows, "word", *_SIDES):
-        at, body = found
-        # A year marks when a word joined a list, and a negative year when it was taken off.
-        scores = [
-            (row[at["word"]], weight)
-            for row in body
-            for side, weight in _SIDES.items()
-            if _number(row, at[side], origin) > 0
-        ]
-        neutral = len(body) - len(dict(scores))
-        return _Listing("Loughran and McDonald's layout", scores, n_neutral=neutral)
-    return None
+def _wider_scale(weights: list[float]) -> float | None:
+    """What stands for 1, if the weights are on a wider scale around 0.
+
+    A few large weights are typing errors, and without a negative one, 0 need not be neutral.
+    """
+    sizes = [abs(weight) for weight in weights if weight]
+    if sum(size > 1 for size in sizes) < max(2, len(sizes) / 3) or min(weights) >= 0:
+        return None
+    return max(_AFINN_RANGE * all(size.is_integer() for size in sizes), *sizes)
 
 
-def _is_vader(rows: Rows) -> bool:
-    rated = [row for row in rows[:_HEAD_ROWS] if len(row) > 3 and _RATINGS.fullmatch(row[3])]
-    return bool(rated) and read_weight(rated[0][1]) is not None
+def _as_written(entries: list[_Entry], rules: Rules, origin: str) -> Weights:
+    """A user's own terms, where whatever cannot be used is a fault."""
+    first_seen: dict[str, _Entry] = {}
+    for entry in entries:
+        where, term = f"{origin}, line {entry.line}", " ".join(entry.phrase.lower().split())
+        if abs(entry.weight) > 1:
+            raise _not_a_weight(origin, entry.line, f"{entry.weight:g}")
+        # People write "Not selling" for the term negtag_selling.
+        if rules is STANDARD and not (term := tokenizer_for(rules).as_term(entry.phrase)):
+            raise LexiconError(
+                f"{where}: {entry.phrase[:60]!r} could never match, because the text rules drop "
+                "punctuation, articles and negations that stand alone. Remove it."
+            )
+        if term.count(" ") > 1:
+            raise LexiconError(
+                f"{where}: {term[:60]!r} has {term.count(' ') + 1} tokens, "
+                "and a term has one or two. Shorten or remove it."
+            )
+        earlier = first_seen.setdefault(term, entry)
+        if earlier.weight != entry.weight:
+            raise LexiconError(
+                f"{origin}: lines {earlier.line} and {entry.line} give the term {term[:60]!r} "
+                f"two weights, {earlier.weight:g} and {entry.weight:g}. Keep one."
+            )
+    return {term: entry.weight for term, entry in first_seen.items()}
 
 
-def _is_master_dictionary(rows: Rows) -> bool:
-    """A table that has a column of weights too is an ordinary lexicon."""
-    found = _header(rows, "word", *_SIDES)
-    return found is not None and found[0].keys().isdisjoint(("weight", "score", "sentiment"))
-
-
-def _header(rows: Rows, *needed: str) -> tuple[dict[str, int], Rows] | None:
-    """Each column's number by its plain name, and the rows below."""
-    for number, row in enumerate(rows[:_HEAD_ROWS]):
-        columns = {re.sub(r"[\W_]", "", name.lower()): at for at, name in enumerate(row)}
-        if columns.keys() >= set(needed):
-            return columns, [below for below in rows[number + 1 :] if below != row]
-    return None
-
-
-def _number(row: list[str], column: int, origin: str) -> float:
-    number = read_weight(row[column] or "0") if column < len(row) else None
-    if number is None:
-        raise LexiconError(
-            f"{origin}: the row {', '.join(row)[:60]!r} has no number in column {column + 1}. "
-            "Mend or remove it."
-        )
-    return number
-
-
-def _weights(listing: _Listing, origin: str) -> dict[str, float]:
-    scores_of: defaultdict[str, list[float]] = defaultdict(list)
-    left_out = [phrase for phrase, _ in listing.scores if not _term(phrase)]
-    for term, score in _scored_terms(listing):
-        scores_of[term].append(score)
-    means = {term: fmean(scores) for term, scores in scores_of.items()}
+def _adapted(
+    entries: list[_Entry], scale: float, origin: str, notes: str, negated: Sequence[_Entry] = ()
+) -> Weights:
+    """Another's list, brought under our rules. `scale` stands for 1, or the largest weight does."""
+    weights_of: defaultdict[str, list[float]] = defaultdict(list)
+    left_out = []
+    for _, phrase, weight in entries:
+        if term := _term(phrase):
+            weights_of[term].append(weight)
+        else:
+            left_out.append(phrase)
+    for _, phrase, weight in negated:
+        if (term := _term(phrase)) and not term.startswith(NEGATED):
+            weights_of[NEGATED + term].append(weight)
+    means = {term: fmean(weights) for term, weights in weights_of.items()}
     if not means:
-        raise LexiconError(f"{origin} is in {listing.layout}, but holds no usable term.")
-    largest = max(map(abs, means.values()))
-    scale = max(listing.scale or 0, largest) or 1
-    done = [f"{origin} is in {listing.layout}."]
+        raise LexiconError(f"{origin} holds no usable term. {SHAPE}")
+    scale = max(scale, *map(abs, means.values())) or 1
     if scale != 1:
-        done.append(f"Weights were scaled from ±{scale:g} to ±1.")
-    if listing.negated_scores:
-        done.append("Neg_Score is the weight of a term after a negation.")
-    if merged := sum(len(scores) > 1 for scores in scores_of.values()):
-        done.append(f"Terms with several rows, merged by their mean: {merged:,}.")
-    if listing.n_neutral:
-        done.append(f"Words on neither list, left out: {listing.n_neutral:,}.")
+        notes += f" Weights were scaled from ±{scale:g} to ±1."
+    if merged := sum(len(weights) > 1 for weights in weights_of.values()):
+        notes += f" Terms with several rows, merged by their mean: {merged:,}."
     if left_out:
-        done.append(
-            f"Entries that are too long or are not words, left out: {len(left_out):,}, such as "
+        notes += (
+            f" Entries that are too long or are not words, left out: {len(left_out):,}, such as "
             f"{left_out[0][:40]!r}."
         )
-    logger.info(" ".join(done))
+    logger.info(f"{origin} {notes}")
     return {term: mean / scale for term, mean in means.items()}
-
-
-def _scored_terms(listing: _Listing) -> Iterator[tuple[str, float]]:
-    for phrase, score in listing.scores:
-        if term := _term(phrase):
-            yield term, score
-    for phrase, score in listing.negated_scores:
-        if (term := _term(phrase)) and not term.startswith(NEGATED):
-            yield NEGATED + term, score
 
 
 def _term(phrase: str) -> str | None:

@@ -1,12 +1,16 @@
-"""Reading a table of terms and weights, however an editor or a spreadsheet saved it."""
+"""The rows of a lexicon's file, however an editor or a spreadsheet saved it."""
 
 import codecs
 import csv
 import io
 import logging
+import math
 import re
-from collections.abc import Iterator
-from itertools import islice
+import warnings
+import zipfile
+from collections.abc import Iterable
+from contextlib import closing
+from itertools import count
 from typing import NamedTuple
 
 from lexicons.errors import LexiconError
@@ -14,53 +18,100 @@ from lexicons.errors import LexiconError
 logger = logging.getLogger(__name__)
 
 MAX_BYTES = 16 * 2**20
+HEAD_ROWS = 30
+SHAPE = "A lexicon is a CSV file with the columns term and weight, such as: breakout,0.6"
 
-SEPARATORS = ",;\t|"
-_LINES_BEFORE_TABLE = 30
-_TERM_COLUMNS = ("term", "keyword", "word", "token", "phrase", "ngram")
-_WEIGHT_COLUMNS = ("weight", "sw", "score", "sentiment", "polarity", "value")
+_MOST_UNPACKED = 16 * MAX_BYTES
 _WORD_WEIGHTS = {"positive": 1.0, "bullish": 1.0, "negative": -1.0, "bearish": -1.0, "neutral": 0.0}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 # Excel's plain CSV has an accent or a curly quote here and there. Other scripts fill whole words.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{2}|[\0\x81\x8d\x8f\x90\x9d]")
-_SHAPE = "A lexicon is a CSV file with the columns term and weight, such as: breakout,0.6"
 
 
-class Entry(NamedTuple):
+class Row(NamedTuple):
     line: int
-    term: str
-    weight: float
+    cells: list[str]
+    """Stripped, and without empty ones at the end."""
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def is_note(self) -> bool:
+        return self.cells[0].startswith("# ") or self.cells == ["#"]
 
 
-class Table(NamedTuple):
-    notes: list[str]
-    """The lines above the table."""
-    entries: list[Entry]
-
-
-class _Layout(NamedTuple):
-    separator: str
-    n_notes: int
-    has_header: bool
-    term: int
-    weight: int
-    width: int
-
-
-def read_table(content: bytes, origin: str) -> Table:
-    lines = io.StringIO(decode(content, origin), newline=None).readlines()
-    layout = _layout(lines[:_LINES_BEFORE_TABLE], origin)
-    entries = list(_entries(lines, layout, origin))
-    if not entries:
-        raise LexiconError(f"{origin} holds no terms. {_SHAPE}")
-    return Table([line.strip('"\n ') for line in lines[: layout.n_notes]], entries)
-
-
-def decode(content: bytes, origin: str, warn: bool = True) -> str:
+def read_sheets(content: bytes, origin: str) -> dict[str, list[Row]]:
+    """The rows that are not empty, by their sheet's name in lower case. Text is one sheet."""
     if len(content) > MAX_BYTES:
         raise LexiconError(
-            f"{origin} is larger than a lexicon may be ({MAX_BYTES >> 20} MiB). {_SHAPE}"
+            f"{origin} is larger than a lexicon may be ({MAX_BYTES >> 20} MiB). {SHAPE}"
         )
+    if content.startswith(b"PK\x03\x04"):
+        return _workbook(content, origin)
+    lines = io.StringIO(_decode(content, origin), newline=None)
+    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+
+    def merit(separator: str) -> tuple[int, int]:
+        rows = _split(filled[:HEAD_ROWS], separator, origin)
+        later_cells = [row.cells[1:] for row in rows if row.cells[1:] and not row.is_note]
+        weighted = (any(read_weight(cell) is not None for cell in cells) for cells in later_cells)
+        return sum(weighted), len(later_cells)
+
+    # A comma loses a tie, because it may be a decimal mark.
+    return {"": _split(filled, max(";\t|,", key=merit), origin)}
+
+
+def read_weight(cell: str) -> float | None:
+    # No weight reaches a thousand, so a comma can only be a decimal mark.
+    spelled = cell.lower().replace(",", ".").replace("−", "-")
+    if _NUMBER.fullmatch(spelled) and math.isfinite(weight := float(spelled)):
+        return weight
+    return _WORD_WEIGHTS.get(spelled)
+
+
+def _split(lines: list[tuple[int, str]], separator: str, origin: str) -> list[Row]:
+    rows = []
+    # Line by line, since VADER's file has quotation marks that are parts of faces.
+    for number, line in lines:
+        try:
+            rows.append(_row(number, next(csv.reader([line], delimiter=separator))))
+        except csv.Error:
+            raise LexiconError(f"{origin}, line {number} is too long. {SHAPE}") from None
+    return [row for row in rows if row.cells]
+
+
+def _row(number: int, values: Iterable[object]) -> Row:
+    cells = ["" if value is None else str(value).strip() for value in values]
+    while cells and not cells[-1]:
+        cells.pop()
+    return Row(number, cells)
+
+
+def _workbook(content: bytes, origin: str) -> dict[str, list[Row]]:
+    import openpyxl
+
+    try:
+        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        if unpacked > _MOST_UNPACKED:
+            raise ValueError("it is too large")
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        with closing(book):
+            return {
+                sheet.title.strip().lower(): [
+                    row for row in map(_row, count(1), sheet.values) if row.cells
+                ]
+                for sheet in book.worksheets
+            }
+    except Exception as error:
+        # On a damaged file, openpyxl raises anything from KeyError to an XML error.
+        raise LexiconError(
+            f"{origin} cannot be read as an Excel file ({str(error)[:80]}). Save it as CSV."
+        ) from None
+
+
+def _decode(content: bytes, origin: str) -> str:
     encoding = "utf-8-sig"
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
@@ -74,75 +125,7 @@ def decode(content: bytes, origin: str, warn: bool = True) -> str:
             line = content.count(b"\n", 0, error.start) + 1
             raise LexiconError(f"{origin}, line {line}: this is not UTF-8 text. {remedy}") from None
         text = content.decode("cp1252")
-        if warn:
-            logger.warning("%s is not UTF-8, and was read as Windows-1252.", origin)
+        logger.warning("%s is not UTF-8, and was read as Windows-1252.", origin)
     if "\0" in text:
         raise LexiconError(f"{origin} is not a text file. {remedy}")
     return text.rstrip("\x1a")  # DOS ends a file with Ctrl-Z
-
-
-def _layout(lines: list[str], origin: str) -> _Layout:
-    """Find the header by its names; failing that, take the first row of a term and a weight."""
-    rows = [
-        (number, separator, _cells(next(csv.reader([line[:1000]], delimiter=separator), [])))
-        for number, line in enumerate(lines)
-        if not line.startswith("# ")
-        for separator in SEPARATORS
-    ]
-    for number, separator, cells in rows:
-        names = [cell.lower().removesuffix("s") for cell in cells]
-        terms = [names.index(name) for name in _TERM_COLUMNS if name in names]
-        weights = [names.index(name) for name in _WEIGHT_COLUMNS if name in names]
-        if terms and weights:
-            return _Layout(separator, number, True, terms[0], weights[0], len(cells))
-    # Commas come last here, because they may be decimal marks.
-    for number, separator, cells in sorted(rows, key=lambda row: (row[0], row[1] == ",")):
-        if len(cells) == 2 and read_weight(cells[1]) is not None:
-            return _headerless(lines, number, separator)
-    raise LexiconError(f"{origin} has no terms with weights. {_SHAPE}")
-
-
-def _headerless(lines: list[str], first_entry: int, separator: str) -> _Layout:
-    """Only notes and one header of unknown names may be passed over: other lines are faults."""
-    above = [n for n in range(first_entry) if lines[n].strip() and not lines[n].startswith("#")]
-    has_header = bool(above) and not re.search(r"\d", lines[above[0]])
-    return _Layout(separator, above[0] if above else first_entry, has_header, 0, 1, 2)
-
-
-def _entries(lines: list[str], layout: _Layout, origin: str) -> Iterator[Entry]:
-    skipped = layout.n_notes + layout.has_header
-    for number, line in enumerate(islice(lines, skipped, None), skipped + 1):
-        where = f"{origin}, line {number}"
-        try:
-            cells = _cells(next(csv.reader([line], delimiter=layout.separator), []))
-        except csv.Error:
-            raise LexiconError(f"{where} is too long. {_SHAPE}") from None
-        if not cells or line.startswith("# "):
-            continue
-        if (
-            not max(layout.term, layout.weight) < len(cells) <= layout.width
-            or not cells[layout.term]
-        ):
-            raise LexiconError(
-                f"{where}: {line.strip()[:60]!r} is not a term and its weight. {_SHAPE}"
-            )
-        weight = read_weight(cells[layout.weight])
-        if weight is None or not -1 <= weight <= 1:
-            raise LexiconError(
-                f"{where}: {cells[layout.weight][:60]!r} is not a weight. "
-                "Give a number from -1 to 1, or the word positive or negative."
-            )
-        yield Entry(number, cells[layout.term], weight)
-
-
-def _cells(row: list[str]) -> list[str]:
-    cells = [cell.strip() for cell in row]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def read_weight(cell: str) -> float | None:
-    # No weight reaches a thousand, so a comma can only be a decimal mark.
-    spelled = cell.lower().replace(",", ".").replace("−", "-")
-    return float(spelled) if _NUMBER.fullmatch(spelled) else _WORD_WEIGHTS.get(spelled)

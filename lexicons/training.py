@@ -5,22 +5,25 @@ Bayes as its prior.
 docs/lexicons.md gives the steps and their reasons.
 """
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lexicons.errors import LexiconError
-from lexicons.examples import Counts, Example, author_weights, count_terms, without_duplicates
 from lexicons.lexicon import Lexicon
 from lexicons.rules import LOGISTIC, Rules, rules_named
 from lexicons.tokenizer import NEGATED, tokenizer_for
 from lexicons.words import TAGS
 
+Tokenize = Callable[[str], list[str]]
+
 MOST_TERMS = 30_000
 
+_FULL_WEIGHT_UP_TO = 10
 _RIDGE = 9.0
 # How much of its log count ratio a word starts with. A pair repeats its words, so it starts with
 # less and is held more firmly.
@@ -33,6 +36,20 @@ _SMALLEST_WEIGHT = 0.005
 # Until the messages say otherwise, a clear word that is negated has this much of its weight.
 _NEGATED_SHARE = -0.6
 _CLEAR_WEIGHT = 0.1
+
+
+class Example(NamedTuple):
+    text: str
+    bullish: bool
+    author: Hashable | None = None
+
+
+class Counts(NamedTuple):
+    """In how many messages, and by how many authors, each term is used."""
+
+    messages: Counter[str]
+    authors: Counter[str]
+    n_authors: int
 
 
 class TrainingSet(NamedTuple):
@@ -52,11 +69,15 @@ class TrainingSet(NamedTuple):
                 f"{len(kept) - n_bullish:,} bearish once duplicates are removed. Add messages "
                 f"that are labelled {'bearish' if n_bullish else 'bullish'}."
             )
-        return cls(kept, count_terms(kept, tokenize))
+        return cls(kept, _count_terms(kept, tokenize))
 
     def importance(self) -> NDArray[np.float64]:
         """Each message's share of the source, in which both classes weigh the same."""
-        weights = np.array(author_weights(self.examples))
+        written = Counter(e.author for e in self.examples if e.author is not None)
+        # A prolific author weighs by the root of their messages, or a feed would write the lexicon.
+        weights = np.array(
+            [min(1.0, _FULL_WEIGHT_UP_TO / written.get(e.author, 1)) ** 0.5 for e in self.examples]
+        )
         classes = np.array([example.bullish for example in self.examples], int)
         shares: NDArray[np.float64] = weights / np.bincount(classes, weights)[classes] / 2
         return shares
@@ -126,6 +147,29 @@ def learn_weights(
     return learnt | {
         term: round(weights[term], 3) if mass[term] else old for term, old in base.weights.items()
     }
+
+
+def without_duplicates(examples: Iterable[Example], tokenize: Tokenize) -> list[Example]:
+    """The first of the messages with the same tokens: a template with new figures is a copy."""
+    first: dict[str, Example] = {}
+    for example in examples:
+        first.setdefault(" ".join(tokenize(example.text)), example)
+    return list(first.values())
+
+
+def _count_terms(examples: Iterable[Example], tokenize: Tokenize) -> Counts:
+    by_author: defaultdict[Hashable, list[str]] = defaultdict(list)
+    for example in examples:
+        by_author[object() if example.author is None else example.author].append(example.text)
+    counts = Counts(Counter(), Counter(), len(by_author))
+    for texts in by_author.values():
+        used: set[str] = set()
+        for tokens in map(tokenize, texts):
+            terms = {*tokens, *map(" ".join, pairwise(tokens))}
+            counts.messages.update(terms)
+            used |= terms
+        counts.authors.update(used)
+    return counts
 
 
 def _common_terms(sources: Sequence[Counts]) -> set[str]:

@@ -16,7 +16,7 @@ from pipeline.symbols import is_crypto, normalize_symbol
 
 if TYPE_CHECKING:
     from lexicons import Evaluation, Example
-    from pipeline.scoring.labelled import Labelled
+    from pipeline.scoring.learning import Labelled
 
 app = typer.Typer(help="List, install, train and compare lexicons.", no_args_is_help=True)
 
@@ -52,7 +52,7 @@ Columns = Annotated[
 def list_lexicons() -> None:
     """Show the lexicons that can be used or installed."""
     from pipeline.scoring.choice import available_lexicons, default_lexicon
-    from pipeline.scoring.published import PUBLISHED
+    from pipeline.scoring.install import PUBLISHED
 
     engine = _store()
     entries = available_lexicons(engine)
@@ -80,11 +80,10 @@ def install(
 ) -> None:
     """Install one of the paper's two lexicons, or your own file.
 
-    A file may also be VADER's, Oliveira, Cortez and Areal's, or Loughran and McDonald's.
+    A file may also be VADER's, AFINN, Oliveira, Cortez and Areal's, or Loughran and McDonald's.
     Without --file, the pinned public copy is downloaded from GitHub and its SHA-256 is checked.
     """
-    from pipeline.scoring.install import install_lexicon
-    from pipeline.scoring.published import PUBLISHED
+    from pipeline.scoring.install import PUBLISHED, install_lexicon
 
     lexicon, changed = install_lexicon(_store(), name, file)
     state = "Installed" if changed else "Already installed:"
@@ -115,7 +114,8 @@ def train(
 
     The latest fifth of the messages is held out, and the accuracy on it is shown.
     """
-    from pipeline.scoring.choice import check_own_name, default_lexicon, find_lexicon
+    from pipeline.scoring.choice import default_lexicon, find_lexicon
+    from pipeline.scoring.install import check_own_name
     from pipeline.scoring.learning import evaluate_on, keep_training, train_lexicon
 
     check_own_name(name)
@@ -209,7 +209,7 @@ def _labelled(
     columns: list[str] | None,
     encoding: str | None,
 ) -> list["Labelled"]:
-    from pipeline.scoring.labelled import labelled_in_files, labelled_in_store
+    from pipeline.scoring.learning import labelled_in_files, labelled_in_store
 
     if files and symbols:
         raise SonicError("--symbol picks stored messages and --from reads files. Give only one.")

@@ -4,7 +4,9 @@ import logging
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from pipeline.display.progress import Progress
@@ -20,7 +22,8 @@ logger = logging.getLogger(__name__)
 OUT_OF_RANGE = "a value out of range"
 
 _NAMES = {
-    "score": ("score", "sentimentscore", "compound", "polarity", "value"),
+    "score": ("score", "scores", "sentimentscore", "value"),
+    "polarity": ("polarity",),
     "confidence": ("confidence", "probability", "prob"),
     "label": ("prediction", "predictedlabel", "pred", "label", "sentiment", "class", "output"),
 }
@@ -68,6 +71,8 @@ def _kind(name: str) -> str | None:
     plain = plain_name(name)
     if found := _CLASS.fullmatch(plain):
         return read_label(found[1])
+    if plain.removesuffix("score").endswith("compound"):
+        return "compound"
     return next((kind for kind, names in _NAMES.items() if plain in names), None)
 
 
@@ -96,30 +101,48 @@ def _reading(batch: Batch) -> Reading:
             at.setdefault(_kind(name), index)
     name_of = {kind: repr(batch.names[index]) for kind, index in at.items()}
     numbers = {kind: _numbers(batch.columns[index]) for kind, index in at.items() if kind}
+    # A ready score with a sign comes before any that is made here: VADER's is not `pos` less `neg`.
+    has_sign = min(numbers.get("score", ()), default=0) < 0
+    for kind in ("compound", "score" if has_sign else "polarity"):
+        if numbers.get(kind):
+            _check_signs(batch.source, name_of[kind], numbers[kind], is_label=False)
+            return f"the value in {name_of[kind]}", [at[kind]], _value
     if "bullish" in at and "bearish" in at:
         how = f"{name_of['bullish']} less {name_of['bearish']}"
         return how, [at["bullish"], at["bearish"]], lambda p, n: _number(p, 0) - _number(n, 0)
     number = next((kind for kind in ("score", "confidence") if numbers.get(kind)), None)
-    has_words = "label" in at and not numbers["label"]
-    if number and has_words and min(numbers[number]) >= 0:
-        if min(numbers[number]) < _LEAST_CONFIDENCE - 0.01:
-            return f"the label in {name_of['label']}, as +1, 0 or -1", [at["label"]], _value
-        how = f"the confidence in {name_of[number]}, with the sign of {name_of['label']}"
-        return how, [at["label"], at[number]], lambda label, p: _value(label) * _number(p, 0)
+    words = next((kind for kind in ("label", "polarity") if kind in at and not numbers[kind]), None)
+    if number and words and min(numbers[number]) >= 0:
+        if not _is_confidence(batch.columns[at[number]], batch.columns[at[words]]):
+            return f"the label in {name_of[words]}, as +1, 0 or -1", [at[words]], _value
+        how = f"the confidence in {name_of[number]}, with the sign of {name_of[words]}"
+        return how, [at[words], at[number]], lambda label, p: _value(label) * _number(p, 0)
     if "bullish" in at and "score" not in at:
         return (
             f"twice {name_of['bullish']}, less 1",
             [at["bullish"]],
             lambda p: 2 * _number(p, 0) - 1,
         )
-    kind = next((kind for kind in ("score", "label") if kind in at), None)
-    if kind is None:
+    kind = next((kind for kind in ("score", "polarity", "label") if kind in at), "")
+    if not kind:
         raise SonicError(
             f"{batch.source} has no column of scores. Call one `score` (from -1 to 1) or `label` "
             "(positive, neutral or negative), or give the probabilities `positive` and `negative`."
         )
     _check_signs(batch.source, name_of[kind], numbers[kind], is_label=kind == "label")
     return f"the value in {name_of[kind]}", [at[kind]], _value
+
+
+def _is_confidence(numbers: Cells, labels: Cells) -> bool:
+    """Not if the numbers are one side's probability: low with one label and high with the other."""
+    by_side: dict[str | None, list[float]] = {"bullish": [], "bearish": [], None: []}
+    for number, label in zip(map(_as_float, numbers), labels, strict=True):
+        # A 0 is often what a script writes where its model failed.
+        if number > 0:
+            with suppress(MalformedMessage):
+                by_side[read_label(label)].append(number)
+    low, high = sorted((by_side[side] or [1] for side in ("bullish", "bearish")), key=median)
+    return not (median(low) < 0.5 <= median(high) and min(low) < _LEAST_CONFIDENCE - 0.01)
 
 
 def _check_signs(source: str, name: str, numbers: list[float], is_label: bool) -> None:
@@ -156,8 +179,10 @@ def _number(cell: Any, lowest: float) -> float:
 
 
 def _value(cell: Any) -> float:
-    """A number, a label, or what a Hugging Face pipeline gives: labels with their scores."""
-    if isinstance(held := nested(cell), dict | list):
+    """A number, a label, VADER's object, or Hugging Face's: labels with their scores."""
+    if isinstance(held := nested(cell), dict) and "compound" in held:
+        return _number(held["compound"], -1)
+    if isinstance(held, dict | list):
         classes = held if isinstance(held, list) else [held]
         if not all(
             isinstance(each, dict) and {"label", "score"} <= each.keys() for each in classes

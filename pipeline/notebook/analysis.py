@@ -25,7 +25,7 @@ from pipeline.notebook.answer import Answer
 from pipeline.options import FitOptions, spelling
 from pipeline.overview import has_messages
 from pipeline.report.overview_words import findings
-from pipeline.scoring.published import PUBLISHED
+from pipeline.scoring.install import PUBLISHED
 from pipeline.scoring.stored import save_lexicon
 from pipeline.settings import Settings
 from pipeline.sources.importing import import_file

@@ -1,7 +1,6 @@
 """From what the user typed, or left out, to a lexicon."""
 
 import os
-import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,8 +12,7 @@ from pipeline.days.coverage import ALL_DAYS, Span
 from pipeline.errors import SonicError
 from pipeline.options import spell
 from pipeline.scoring.editions import fuller_edition
-from pipeline.scoring.faults import lexicon_faults
-from pipeline.scoring.published import PUBLISHED
+from pipeline.scoring.install import PUBLISHED, lexicon_faults
 from pipeline.scoring.stored import StoredEntry, save_lexicon, stored_entries, stored_lexicon
 from pipeline.scoring.tags import TAGS_ENTRY, count_textless
 from pipeline.store.tables.days import IMPORTED
@@ -22,8 +20,6 @@ from pipeline.store.tables.lexicons import TAGS
 from pipeline.symbols import is_crypto
 
 BUILT_IN_ORIGIN = "ships with this package"
-
-_OWN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 
 
 class ChosenLexicon(NamedTuple):
@@ -126,13 +122,3 @@ def find_lexicon(engine: Engine, name: str) -> tuple[Lexicon, str]:
         read = read_file(path)
     # The prefix keeps a file that is called renault.csv from replacing the installed lexicon.
     return Lexicon(f"file:{path.name}", read.weights, read.rules), f"the file {path.name}"
-
-
-def check_own_name(name: str) -> None:
-    """Refuse a name that a user's own lexicon may not take."""
-    if name.lower() in (*BUILT_IN, *PUBLISHED, IMPORTED):
-        raise SonicError(f"The name {name} is reserved. Choose another, such as my-{name}.")
-    if not _OWN_NAME.fullmatch(name):
-        raise SonicError(
-            f"{name[:80]!r} cannot name a lexicon. Use up to 64 letters, digits, - and _."
-        )

@@ -1,24 +1,54 @@
 """Putting a published lexicon, or a user's own, into the store."""
 
 import hashlib
+import re
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import requests
 from sqlalchemy import Engine
 
-from lexicons import Lexicon
+from lexicons import Lexicon, LexiconError
 from lexicons.files import BUILT_IN, parse, read_file
 from lexicons.table import MAX_BYTES
 from pipeline.errors import SonicError
-from pipeline.scoring.choice import check_own_name
-from pipeline.scoring.faults import lexicon_faults
-from pipeline.scoring.published import PUBLISHED, terms_sha256
 from pipeline.scoring.stored import save_lexicon
+from pipeline.store.tables.days import IMPORTED
 from pipeline.web import plain_session
 
 _SILENCE_SECONDS = 20
 _DOWNLOAD_SECONDS = 120
+_OWN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
+
+
+class Published(NamedTuple):
+    credit: str
+    url: str
+    file_sha256: str
+    terms_sha256: str
+    """Of the terms and weights alone, which recognises a copy however it was saved."""
+
+
+# The paper's two lexicons state no licence, so they are fetched on request, and not shipped.
+PUBLISHED = {
+    "renault": Published(
+        "Renault (2017), L1",
+        "https://raw.githubusercontent.com/dballinari/Sentiment-Renault-Dictionary/"
+        "2cd1414b7360c76208c299f47202a1de28da5ecd/Dictionary/l1_lexicon.csv",
+        "5078dd438a743c73cf1873e0787a70bccb5b6256907fcc037613ad0fa71a4640",
+        "4d84b7fb3be480cc4060479b5ae6b4e0b5f9b54822a0621f530b705f90d8472e",
+    ),
+    "crypto": Published(
+        "Chen, Després, Guo and Renault (2019)",
+        "https://raw.githubusercontent.com/dang-trung/crypto-sentiment-index/"
+        "1a7c50c64e5c9e2d42e3228bed10754c81aee221/data/00_external/crypto_lexicon.csv",
+        "ff50ad63b609f4d8bd50f3d147e0417129454d8dc1b2614d6b89ff5bd6f143ad",
+        "9dadb51c2fff94b4d9dec7223db46606689d5861f676951f0188337b5667092a",
+    ),
+}
 
 
 def install_lexicon(engine: Engine, name: str, file: Path | None = None) -> tuple[Lexicon, bool]:
@@ -40,11 +70,31 @@ def install_lexicon(engine: Engine, name: str, file: Path | None = None) -> tupl
     return lexicon, save_lexicon(engine, lexicon, origin)
 
 
+def check_own_name(name: str) -> None:
+    """Refuse a name that a user's own lexicon may not take."""
+    if name.lower() in (*BUILT_IN, *PUBLISHED, IMPORTED):
+        raise SonicError(f"The name {name} is reserved. Choose another, such as my-{name}.")
+    if not _OWN_NAME.fullmatch(name):
+        raise SonicError(
+            f"{name[:80]!r} cannot name a lexicon. Use up to 64 letters, digits, - and _."
+        )
+
+
+@contextmanager
+def lexicon_faults() -> Iterator[None]:
+    """`lexicons` knows nothing of the pipeline, so its error is passed on as ours."""
+    try:
+        yield
+    except LexiconError as error:
+        raise SonicError(str(error)) from None
+
+
 def _published(name: str, file: Path | None) -> Lexicon:
     if file is None:
         return parse(_download(name), name, PUBLISHED[name].url)
     lexicon = read_file(file)
-    if terms_sha256(lexicon) != PUBLISHED[name].terms_sha256:
+    lines = (f"{term}\t{weight:.9f}" for term, weight in sorted(lexicon.weights.items()))
+    if hashlib.sha256("\n".join(lines).encode()).hexdigest() != PUBLISHED[name].terms_sha256:
         raise SonicError(
             f"{file} is not the published {name} lexicon: the checksum of its {len(lexicon):,} "
             f"terms and weights differs. Use the file at {PUBLISHED[name].url} or install this "

@@ -1,29 +1,49 @@
-"""Training a lexicon on labelled messages, and comparing lexicons on them."""
+"""Messages that their authors labelled: finding them, and training and comparing lexicons."""
 
 import logging
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import Engine
+from sqlalchemy import Engine, Text, cast, select
 
 import lexicons
 from lexicons import Evaluation, Example, Lexicon
-from lexicons.examples import without_duplicates
 from lexicons.files import as_text
 from lexicons.rules import LOGISTIC
+from lexicons.training import without_duplicates
 from pipeline.display.output import write_files
 from pipeline.errors import SonicError
+from pipeline.files import ColumnOverrides, ReadOptions, find_files, read_labelled
 from pipeline.scoring.choice import available_lexicons, find_lexicon, textless_source
-from pipeline.scoring.faults import lexicon_faults
-from pipeline.scoring.labelled import Labelled
+from pipeline.scoring.install import lexicon_faults
 from pipeline.scoring.stored import StoredEntry, save_lexicon, stored_scores
 from pipeline.store.tables.lexicons import OUTSIDE_SCORES, TAGS
+from pipeline.store.tables.messages import message_symbols, messages
 
 logger = logging.getLogger(__name__)
 
+# Training holds every distinct pair of tokens in memory.
+MAX_LABELLED = 250_000
+
 _HELD_OUT_SHARE = 0.2
+# Where a scraper may put the tag, and the share of texts that must have their own there.
+# Authors themselves end about 0.3% of their texts with it, and use it in 2%.
+_GLUED_TAGS = {
+    "ends": (r"{}\W{{0,3}}$", 0.05),
+    "starts": (r"^\W{{0,3}}{}", 0.05),
+    "stands in": ("{}", 0.5),
+}
+_FEWEST_GLUED = 5
+
+
+class Labelled(NamedTuple):
+    example: Example
+    created_at: str
+    """ISO text in UTC, or empty where the time is not known."""
+    message_id: int | None = None
 
 
 class Training(NamedTuple):
@@ -32,6 +52,89 @@ class Training(NamedTuple):
     held_out: list[Example]
     by_time: bool
     """Whether the held-out messages are the latest, or, for want of times, the last rows."""
+
+
+def labelled_in_store(engine: Engine, symbols: Sequence[str] = ()) -> list[Labelled]:
+    created_at = cast(messages.c.created_at, Text)
+    query = (
+        select(messages.c.body, messages.c.label, messages.c.user_id, created_at, messages.c.id)
+        .where(messages.c.label.is_not(None), messages.c.body != "")
+        .order_by(messages.c.created_at.desc(), messages.c.id.desc())
+        .limit(MAX_LABELLED + 1)
+    )
+    if symbols:
+        naming = select(message_symbols.c.message_id).where(message_symbols.c.symbol.in_(symbols))
+        query = query.where(messages.c.id.in_(naming))
+    with engine.connect() as connection:
+        found = [
+            Labelled(Example(body, label == "bullish", author), time, key)
+            for body, label, author, time, key in connection.execute(query)
+        ]
+    if not found:
+        about = f" about {' or '.join(symbols)}" if symbols else ""
+        raise SonicError(
+            f"The store has no message{about} with a text and a Bullish or Bearish label. "
+            "Collect or import some, or give a file with --from."
+        )
+    return _without_glued_tags(_latest(reversed(found)), "the store")
+
+
+def labelled_in_files(
+    paths: Iterable[Path], columns: Mapping[str, str] | None = None, encoding: str | None = None
+) -> list[Labelled]:
+    """Only a text and a label are needed. Authors and times are used where a file has them."""
+    overrides, encoding = ColumnOverrides(columns), ReadOptions(encoding).encoding
+    files = find_files(paths)
+
+    def in_file(path: Path) -> list[Labelled]:
+        rows = read_labelled(path, overrides, encoding)
+        return _without_glued_tags(
+            _latest(Labelled(Example(*r[:3]), *r[3:]) for r in rows), str(path)
+        )
+
+    found = _latest(message for path in files for message in in_file(path))
+    if not found:
+        raise SonicError(
+            f"No message in {files[0] if len(files) == 1 else 'these files'} is labelled Bullish "
+            "or Bearish (or positive or negative, 1 and -1, or 1 and 0). If another column has "
+            "the labels, give it with --column label=COLUMN."
+        )
+    return found
+
+
+def _without_glued_tags(labelled: list[Labelled], source: str) -> list[Labelled]:
+    """Scrapers of the web page read the tag as part of the text, which gives the label away."""
+    for place, (pattern, share) in _GLUED_TAGS.items():
+        tag = [re.compile(pattern.format(word), re.IGNORECASE) for word in ("bearish", "bullish")]
+        bare = [tag[example.bullish].subn("", example.text) for example, _, _ in labelled]
+        n_glued = sum(n_found > 0 for _, n_found in bare)
+        if n_glued >= max(share * len(labelled), min(_FEWEST_GLUED, len(labelled)), 1):
+            logger.warning(
+                f"In {source}, the message's own tag {place} {n_glued:,} of {len(labelled):,} "
+                "texts, as if a scraper had put it there. It was taken off, since it gives the "
+                "label away."
+            )
+            labelled = [
+                message._replace(example=message.example._replace(text=text.strip()))
+                for message, (text, _) in zip(labelled, bare, strict=True)
+            ]
+    return labelled
+
+
+def _latest(labelled: Iterable[Labelled]) -> list[Labelled]:
+    """Oldest first. Those with no time come before the others, in the order given."""
+    kept: list[Labelled] = []
+    for message in labelled:
+        if len(kept) == 2 * MAX_LABELLED:
+            kept = sorted(kept, key=_time_of)[-MAX_LABELLED:]
+        kept.append(message)
+    if len(kept) > MAX_LABELLED:
+        logger.warning(f"Only the latest {MAX_LABELLED:,} labelled messages are used.")
+    return sorted(kept, key=_time_of)[-MAX_LABELLED:]
+
+
+def _time_of(message: Labelled) -> str:
+    return message.created_at
 
 
 def train_lexicon(name: str, labelled: Sequence[Labelled], base: Lexicon | None) -> Training:

@@ -1,4 +1,5 @@
 import gzip
+import logging
 
 import pytest
 
@@ -44,6 +45,36 @@ def load(tmp_path, content):
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, content):
     lexicon = load(tmp_path, content)
     assert (lexicon.name, lexicon.rules, lexicon.weights) == ("mine", "standard", WEIGHTS)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN + "Total,0.25\n",
+        CLEAN + "Total,0.9\n",
+        CLEAN + "total,\n",
+        CLEAN.title() + "\nGrand Total:,0.25\nAverage,0.06\n",
+        CLEAN.replace("weight\n", "weight\nSUM,0.25\n"),
+        "n,term,weight\n1,moon,0.5\n2,false,-0.25\n3,na,1\n4,café,-1\nTotal,,0.25\n",
+    ],
+    ids=["last", "out of date", "empty", "two", "first", "in another column"],
+)
+def test_a_spreadsheets_summary_row_is_no_term(tmp_path, notes, content):
+    notes.set_level(logging.INFO, "lexicons")
+    assert load(tmp_path, content).weights == WEIGHTS
+    assert "left out as a summary row" in notes.text
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN + "total,-0.5\n",
+        CLEAN.title() + "Total,-0.5\n",
+        CLEAN.replace("na,", "Total,-0.5\nna,"),
+    ],
+)
+def test_total_can_still_be_a_term(tmp_path, content):
+    assert load(tmp_path, content).weights == WEIGHTS | {"total": -0.5}
 
 
 def test_excels_western_code_page_is_read_with_a_warning(tmp_path, caplog):

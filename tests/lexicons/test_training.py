@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from sklearn.linear_model import LogisticRegression
 
+from benchmarks.general_lexicons import Corpus
 from lexicons import Example, Lexicon, LexiconError, train
-from lexicons.general import Corpus
 from lexicons.regression import fit_weights, match_matrix
 from lexicons.rules import GAIN, LOGISTIC
 

@@ -13,7 +13,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from pipeline.errors import SonicError
-from pipeline.scoring.published import PUBLISHED
+from pipeline.scoring.install import PUBLISHED
 from pipeline.web import plain_session
 from tests.pipeline.sources.archive.sources import running
 

@@ -17,8 +17,9 @@ HEAD_ROWS = 50
 
 
 def find_header(rows: Sequence[Row], field_of: FieldOf) -> tuple[int, int]:
-    """How many names are known in the row that has most, and that row's index."""
-    known = [sum(field_of(name) is not None for name in _names(row)) for row in rows[:HEAD_ROWS]]
+    """How many fields are named in the row that names most, and that row's index."""
+    # Cells such as `negative` are names too, but a row of data repeats one field with them.
+    known = [len(set(map(field_of, _names(row))) - {None}) for row in rows[:HEAD_ROWS]]
     most = max(known, default=0)
     # Further down, a lone known name is more likely a one-word message than a header.
     if most == 0 or (most == 1 and not known[0]):

@@ -10,7 +10,7 @@ from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import SonicError
 from pipeline.files import ReadOptions
 from pipeline.files.scores import OUT_OF_RANGE, read_scores
-from pipeline.scoring.choice import check_own_name
+from pipeline.scoring.install import check_own_name
 from pipeline.scoring.stored import StoredEntry, stored_entries, stored_scores
 from pipeline.sources.importing.counts import ImportCounts
 from pipeline.store import insert_new, writing

@@ -7,8 +7,7 @@ import pytest
 from lexicons import Lexicon
 from pipeline.errors import SonicError
 from pipeline.scoring import install, stored_lexicon
-from pipeline.scoring.install import install_lexicon
-from pipeline.scoring.published import PUBLISHED
+from pipeline.scoring.install import PUBLISHED, install_lexicon
 from pipeline.scoring.stored import save_lexicon
 
 CONTENT = b"keyword;sw\nup;0.5\ndown;-0.5\n"

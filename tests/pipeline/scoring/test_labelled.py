@@ -5,8 +5,8 @@ import pytest
 
 from lexicons import Example
 from pipeline.errors import SonicError
-from pipeline.scoring import labelled
-from pipeline.scoring.labelled import labelled_in_files, labelled_in_store
+from pipeline.scoring import learning
+from pipeline.scoring.learning import labelled_in_files, labelled_in_store
 from tests.support import message, save
 
 UP, DOWN = Example("it's going up", True), Example("it is going down", False)
@@ -89,7 +89,57 @@ def test_the_store_gives_a_symbols_labelled_texts_oldest_first(store):
 
 
 def test_past_the_limit_the_latest_are_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr(labelled, "MAX_LABELLED", 2)
+    monkeypatch.setattr(learning, "MAX_LABELLED", 2)
     rows = "".join(f"2024-01-0{day},day {day},bullish\n" for day in (9, 1, 2, 3, 8, 4, 5))
     kept = read(tmp_path, "date,text,label\n" + rows)
     assert [example.text for example, _ in kept] == ["day 8", "day 9"]
+
+
+def tagged(template, n=20):
+    return [
+        (template.format(text=f"chart {n}", tag=tag), tag)
+        for n in range(n // 2)
+        for tag in ("Bullish", "Bearish")
+    ]
+
+
+def as_csv(pairs):
+    return "text,label\n" + "".join(f'"{text}",{tag}\n' for text, tag in pairs)
+
+
+@pytest.mark.parametrize(
+    "template",
+    [
+        "{text} {tag}",
+        "{text}{tag}",
+        "{text} [{tag}]",
+        "{tag}\n{text}",
+        "$A {tag} {text}",
+        "{tag} {text} {tag}",
+    ],
+)
+@pytest.mark.parametrize("case", [str, str.lower])
+def test_a_tag_that_a_scraper_put_in_the_text_is_taken_off(tmp_path, caplog, template, case):
+    found = read(tmp_path, case(as_csv(tagged(template))))
+    bullish, bearish = ([e.text for e, _ in found if e.bullish == side] for side in (True, False))
+    assert bullish == bearish
+    assert all(f"chart {n}" in bullish[n] for n in range(10))
+    assert "20 of 20 texts" in caplog.text
+
+
+def test_authors_who_say_the_word_keep_it(tmp_path, caplog):
+    pairs = tagged("{text}", 200) + tagged("{text} looks {tag}", 6) + tagged("so {tag} {text}", 30)
+    assert [example.text for example, _ in read(tmp_path, as_csv(pairs))] == [t for t, _ in pairs]
+    assert not caplog.text
+
+
+def test_one_scraped_file_among_others_is_found_and_so_are_its_stored_texts(tmp_path, sqlite_store):
+    scraped = tagged("looks bullish to {text} {tag}", 6)
+    (tmp_path / "texts").mkdir()
+    (tmp_path / "texts/clean.csv").write_text(as_csv(tagged("{text}", 200)))
+    (tmp_path / "texts/scraped.csv").write_text(as_csv(scraped))
+    save(
+        sqlite_store, [message(n, body=t, label=tag.lower()) for n, (t, tag) in enumerate(scraped)]
+    )
+    for found in (labelled_in_files([tmp_path / "texts"]), labelled_in_store(sqlite_store)):
+        assert found[-1].example.text == "looks bullish to chart 2"

@@ -33,6 +33,23 @@ def load(cli, tmp_path):
         ("id,label,score\n1,positive,0.9\n2,negative,0.8\n3,neutral,0.7\n", [0.9, -0.8, 0]),
         ("id,label,score\n1,positive,0.9\n2,negative,-0.8\n3,neutral,0.02\n", [0.9, -0.8, 0.02]),
         ("id,positive,neutral,negative\n1,.7,.2,.1\n2,0,.5,.5\n3,.1,.8,.1\n", [0.6, -0.5, 0]),
+        ("id,score,a,b,c\n1,-0.5,neg,neg,neg\n2,0.25,pos,pos,pos\n3,0,,,\n", [-0.5, 0.25, 0]),
+        ("Scores\nid,pred,a,b\n1,bear,bear,bear\n2,bull,,\n3,neutral,,\n", [-1, 1, 0]),
+        ("id,neg,pos,compound\n1,.5,0,-.25\n2,0,.5,.75\n3,0,0,0\n", [-0.25, 0.75, 0]),
+        ("id,label,vader_compound\n1,pos,.1\n2,pos,.75\n3,neutral,.04\n", [0.1, 0.75, 0.04]),
+        ("id,pos,neg,score\n1,.5,.1,.3\n2,0,.5,-.75\n3,0,0,0\n", [0.3, -0.75, 0]),
+        ("id,pos,neg,score\n1,.5,0,.5\n2,0,.75,.75\n3,0,0,1\n", [0.5, -0.75, 0]),
+        (
+            "id;scores\n" + "".join(f"{n};{{'pos': 1, 'compound': -0.{n}}}\n" for n in (1, 2, 3)),
+            [-0.1, -0.2, -0.3],
+        ),
+        ("id,label,score\n1,positive,0.9\n2,negative,0.8\n3,neutral,0\n", [0.9, -0.8, 0]),
+        ("id,label,score\n1,positive,0.9\n2,negative,0\n3,positive,0.6\n", [0.9, 0, 0.6]),
+        ("id,label,score\n1,positive,0.9\n2,negative,0.8\n3,negative,0.3\n", [0.9, -0.8, -0.3]),
+        ("id,polarity,score\n1,positive,0.9\n2,negative,0.8\n3,neutral,0.5\n", [0.9, -0.8, 0]),
+        # One side's probability is no confidence.
+        ("id,label,score\n1,positive,0.9\n2,negative,0.1\n3,negative,0.4\n", [1, -1, -1]),
+        ("id,label,score\n1,positive,0.1\n2,negative,0.9\n3,negative,0.6\n", [1, -1, -1]),
         ("id,prob_bullish\n1,1\n2,0.25\n3,0.5\n", [1, -0.5, 0]),
         (pd.DataFrame({"id": [1, 2, 3], "score": [0.5, -1, 0]}).to_json(), [0.5, -1, 0]),
         (

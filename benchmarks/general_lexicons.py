@@ -4,11 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
-from lexicons.examples import Example
 from lexicons.lexicon import Lexicon
 from lexicons.rules import LOGISTIC
 from lexicons.tokenizer import NEGATED
-from lexicons.training import TrainingSet, learn_weights
+from lexicons.training import Example, TrainingSet, learn_weights
 
 _MIN_SOURCES = 2
 _ALWAYS_CAPITALISED = {"i", "id", "ill", "im", "ive"}
