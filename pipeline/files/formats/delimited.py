@@ -57,7 +57,7 @@ def csv_columns(
     cut_off = Unreadable("is cut off, or has a quotation mark that is never closed")
     reader, blocks = _Reader(",", spaced=False), cut_at_lines(chunks)
     header, has_header, rest = next(blocks, b"").partition(b"\n")
-    names = next(csv.reader([header[:2000].decode("utf-8-sig", "replace").strip()]), [])
+    names = next(csv.reader(header[:2000].decode("utf-8-sig", "replace").splitlines()), [])
     if not has_header:
         raise cut_off
     if missing := [name for name in columns if name not in names]:

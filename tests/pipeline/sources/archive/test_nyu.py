@@ -226,6 +226,16 @@ def test_a_carriage_return_is_part_of_its_text(cli, sqlite_store, tmp_path, line
     assert stored == [(text.strip(),) for text in texts]
 
 
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [(b"a\rb\r", "is cut off"), (b"\x1f\x8b\rz\n", "has no column message_id")],
+)
+def test_a_file_of_another_kind_is_named(cli, tmp_path, content, words):
+    write_copy(tmp_path / "copy", {LAST_FEATURES: content, A_TEXT: content})
+    code, _, err = cli("archive", "NEW", "--source", "copy")
+    assert (code, f"{LAST_FEATURES} {words}" in err) == (1, True), err
+
+
 def test_2023_is_covered_until_august_with_a_caution(cli, sqlite_store, tmp_path):
     days = pd.date_range("2022-12-30", "2023-09-05")
     write_copy(tmp_path / "copy", archive_files(invented_table(range(1, len(days) + 1), days)))
