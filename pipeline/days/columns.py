@@ -201,7 +201,8 @@ def _received_query(filed: Query) -> Query:
     )
     totals = [func.sum(cast(n, Double)) for n in (n_replies, each.n_likes, each.n_reshares)]
     key = each.number, each.user_id
-    return select(*key, *totals).group_by(*key).order_by(*key)
+    is_recorded = func.coalesce(*totals).is_not(None)
+    return select(*key, *totals).group_by(*key).having(is_recorded).order_by(*key)
 
 
 def _mentions_query(filed: Query) -> Query:
