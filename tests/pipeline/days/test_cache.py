@@ -238,6 +238,27 @@ def test_a_day_that_is_marked_is_read_from_the_messages(sqlite_store):
     assert np.isnan(last.messages["score"]).all()
 
 
+def test_a_reply_marks_the_day_of_what_it_answers(sqlite_store):
+    save(sqlite_store, [message(1)])
+    score_messages(sqlite_store, "XYZ", "tags")
+    reply = message(2, 2, "2024-01-05 12:00:00", symbols=("ABC",), reactions=Reactions(True, 1))
+    save(sqlite_store, [reply])
+    with sqlite_store.connect() as connection:
+        [day] = read_days(connection, "XYZ", "tags")
+    assert day.received[["user_id", "n_replies"]].tolist() == [(1, 1)]
+
+
+def test_a_late_tag_counts_even_if_the_text_is_purged(sqlite_store):
+    save_history(sqlite_store, [message(1, created_at="2024-01-01 12:00:07")])
+    score_messages(sqlite_store, "XYZ", "tags")
+    purge_text(sqlite_store, START + timedelta(9))
+    Path("tags.csv").write_text(
+        "user_id,created_at,body,label\n1,2024-01-01 12:00:07,$XYZ up,Bearish"
+    )
+    import_file(sqlite_store, Path("tags.csv"), "XYZ")
+    assert days_of(sqlite_store, "XYZ", "tags")[1] == [("2024-01-01", -1, 1, 1, 0, 1)]
+
+
 def test_nothing_is_written_again_until_something_changes(cli, sqlite_store):
     posts = history([1] * 3, weeks=3)
     save_history(sqlite_store, posts)
