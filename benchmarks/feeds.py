@@ -13,7 +13,7 @@ import pandas as pd
 from benchmarks import stripped_labels
 from benchmarks.harness import print_table, reference_data
 from pipeline.messages import clean_text
-from pipeline.panels.feeds import FEWEST_POSTS, feed_mark, sample_rows
+from pipeline.panels.feeds import FEWEST_POSTS, feed_mark, sample_posts
 
 LABELS = ("feed", "mixed", "person")
 REGULAR_WEEKS = 13
@@ -21,8 +21,7 @@ COLUMNS = {
     **dict.fromkeys(["user", "userID"], "user_id"),
     **dict.fromkeys(["datetime", "timestamp", "time"], "created_at"),
     **dict.fromkeys(["body", "message"], "text"),
-    "messageID": "message_id",
-    "id": "message_id",
+    **dict.fromkeys(["messageID", "message_id"], "id"),
 }
 
 
@@ -41,17 +40,16 @@ def read_file(path):
         table["text"] = [example.text for example in stripped_labels.read_stripped(path)[0]]
     table = table.dropna(subset="text")
     table["created_at"] = pd.to_datetime(table["created_at"], utc=True).dt.tz_localize(None)
-    if "message_id" not in table:
+    if "id" not in table:
         identity = table[["user_id", "created_at", "text"]]
-        table["message_id"] = pd.util.hash_pandas_object(identity, index=False).to_numpy() >> 1
-    return table.astype({"user_id": "int64", "message_id": "int64"})
+        table["id"] = pd.util.hash_pandas_object(identity, index=False).to_numpy() >> 1
+    return table.astype({"user_id": "int64", "id": "int64"})
 
 
 def samples(table):
     """By user id, for those with posts enough to be judged."""
-    days = table["created_at"].to_numpy("datetime64[D]").astype("int64")
-    rows = sample_rows(table["user_id"].to_numpy(), days, table["message_id"].to_numpy())
-    texts = table.iloc[rows].groupby("user_id")["text"].agg(list)
+    posts = table.assign(day=table["created_at"].dt.floor("D"))
+    texts = sample_posts(posts).groupby("user_id")["text"].agg(list)
     return {
         user: [*map(clean_text, own)] for user, own in texts.items() if len(own) >= FEWEST_POSTS
     }

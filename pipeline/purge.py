@@ -12,10 +12,11 @@ from sqlalchemy import Connection, Engine, delete, func, or_, select, update
 from pipeline.days.status import followed_symbols
 from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import SonicError
+from pipeline.panels.feed_marks import renew_feed_marks
 from pipeline.scoring import choose_lexicon, keep_current, score_messages
 from pipeline.scoring.choice import default_lexicon, ensure_stored
 from pipeline.store import writing
-from pipeline.store.changes import MESSAGES_LOCK, count_change, mark_messages
+from pipeline.store.changes import MESSAGES_LOCK, mark_messages
 from pipeline.store.purged import bar_people, purged_among
 from pipeline.store.tables import metadata
 from pipeline.store.tables.collection import set_aside_messages
@@ -48,20 +49,21 @@ class RemovedPerson(NamedTuple):
 
 
 def purge_text(engine: Engine, before: datetime, progress: Progress = no_progress) -> int:
-    """Score older messages, then remove their text, and count them."""
+    """Score older messages and judge their authors, then remove their text, and count them."""
     _score_before_purge(engine, before, progress)
+    renew_feed_marks(engine)
     # What a running backfill has brought since the scoring is left for the next purge.
     is_safe = has_row(message_scores) | ~has_row(message_symbols)
+    due = messages.c.created_at < before, messages.c.body != "", is_safe
     with writing(engine, MESSAGES_LOCK) as connection:
-        purged = connection.execute(
-            update(messages)
-            .where(messages.c.created_at < before, messages.c.body != "", is_safe)
-            .values(body=None)
-        ).rowcount
-        count_change(connection)
+        mark_messages(connection, select(messages.c.id).where(*due))
+        purged = connection.execute(update(messages).where(*due).values(body=None)).rowcount
         older = set_aside_messages.c.posted_around < before
         connection.execute(update(set_aside_messages).where(older).values(raw=None))
-    _scrub(engine)
+    try:
+        _scrub(engine)
+    finally:
+        keep_current(engine, progress)
     return purged
 
 

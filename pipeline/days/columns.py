@@ -50,6 +50,7 @@ MESSAGE = np.dtype(
         ("score", "<f8"),  # NaN for none
         ("tag", "i1"),  # +1 for bullish, -1 for bearish, else 0
         ("has_text", "?"),  # or had, until it was purged
+        ("is_purged", "?"),
     ]
 )
 # What an author's messages of the day received. NaN is not recorded.
@@ -170,6 +171,7 @@ def _messages_query(filed: Query, lexicon: str) -> Query:
         func.coalesce(score.scalar_subquery(), unread),
         case({"bullish": 1, "bearish": -1}, value=messages.c.label, else_=0),
         messages.c.body.is_distinct_from(""),
+        messages.c.body.is_(None),
     ).order_by(message_symbols.c.day, message_symbols.c.message_id)
 
 

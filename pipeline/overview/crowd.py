@@ -1,20 +1,12 @@
-"""Who is there: how much each author writes, who is a feed, and the groups that they form."""
+"""Who is there: how much each author writes, and the groups that they form."""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sqlalchemy import Connection
 
-from pipeline.days.columns import read_texts
 from pipeline.days.coverage import DAY_SECONDS
 from pipeline.overview.figures import Crowd, Group
 from pipeline.overview.stream import Ints, Stream, as_time
-from pipeline.panels.feeds import FEWEST_POSTS, SAMPLE_DAYS, feed_mark
-
-# Reading texts is the slow part, so only the most prolific are examined, and most of them briefly.
-MOST_EXAMINED = 1000
-_EXAMINED_IN_FULL = 300
-_BRIEF_SAMPLE = 20
 
 _FEWEST_PERIODS = 3
 _FEWEST_WEEKS = 6
@@ -30,31 +22,6 @@ def periods_active(stream: Stream, days: int) -> tuple[Ints, int]:
     pairs.sort()
     distinct = pairs[np.append(True, pairs[1:] != pairs[:-1])]
     return np.bincount(distinct >> _DAY_BITS, minlength=len(stream.user_ids)), int(n_periods)
-
-
-def feed_marks(connection: Connection, stream: Stream, ids: Ints, also: Ints) -> dict[int, str]:
-    """By the author's position. As for a panel, each day's last post stands for that day."""
-    n_messages = np.bincount(stream.authors)
-    ranking = np.argsort(-n_messages, kind="stable")[:MOST_EXAMINED]
-    sizes = np.zeros(len(n_messages), np.int8)
-    sizes[ranking] = _BRIEF_SAMPLE
-    sizes[ranking[:_EXAMINED_IN_FULL]] = sizes[also] = SAMPLE_DAYS
-    sizes[n_messages < FEWEST_POSTS] = 0
-    rows = np.flatnonzero(sizes[stream.authors])
-    rows = rows[np.argsort(stream.authors[rows], kind="stable")]
-    samples = {}
-    for own in (
-        np.split(rows, np.flatnonzero(np.diff(stream.authors[rows])) + 1) if len(rows) else ()
-    ):
-        daily = own[np.diff(stream.times[own] // DAY_SECONDS, append=-1) != 0]
-        author = int(stream.authors[own[0]])
-        samples[author] = ids[(daily if len(daily) >= FEWEST_POSTS else own)[-int(sizes[author]) :]]
-    texts = read_texts(connection, np.concatenate([np.empty(0, np.int64), *samples.values()]))
-    marks = {
-        author: feed_mark([texts[key] for key in keys.tolist() if key in texts])
-        for author, keys in samples.items()
-    }
-    return {author: mark for author, mark in marks.items() if mark}
 
 
 def describe_crowd(stream: Stream, authors: pd.DataFrame) -> Crowd:

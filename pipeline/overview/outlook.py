@@ -1,6 +1,6 @@
 """How far a symbol is from a SONIC fit, and the quickest way there."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date, timedelta
 
 import numpy as np
@@ -48,12 +48,9 @@ def fit_outlook(
             if span[0] <= day <= span[1]
         }
 
-    def marks(user_ids: Sequence[int], _span: Span) -> dict[int, str]:
-        return {user_id: feed_marks[user_id] for user_id in user_ids if user_id in feed_marks}
-
     unreadable = unreadable_days(connection, source.symbol, source.lexicon)
     days = [day for day in days_with_scores(connection, source) if day not in unreadable]
-    search = PanelSearch(source.symbol, days, posters, marks)
+    search = PanelSearch(source.symbol, days, posters, feed_marks)
     found = search.candidate(options)
     if found and found.has_enough_users:
         size = f"{len(found.chosen.user_ids):,} users over {found.chosen.n_periods:,}"

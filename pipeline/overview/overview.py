@@ -25,6 +25,7 @@ from pipeline.overview.stream import (
     read_stream,
 )
 from pipeline.panels import ScoreSource, choose_message_source
+from pipeline.panels.feed_marks import read_feed_marks, renew_feed_marks
 from pipeline.panels.history import latest_stretch
 from pipeline.scoring import score_messages
 from pipeline.settings import Settings
@@ -64,6 +65,7 @@ def make_overview(
 ) -> Overview:
     """The stored one stands if nothing that it was made from has changed."""
     score_messages(engine, source.symbol, source.lexicon, progress)
+    renew_feed_marks(engine, source.symbol)
     with engine.connect() as connection:
         made_from = _digest_of_inputs(connection, settings, source, options)
         same = select(overviews.c.symbol).filter_by(symbol=source.symbol, made_from=made_from)
@@ -119,9 +121,7 @@ def _describe(
         if not len(ids):
             raise _no_messages(engine, settings, symbol)
         authors = _describe_authors(stream)
-        early = np.flatnonzero(authors["early_p_value"] <= sonic.SIGNIFICANCE)
-        marks = crowd.feed_marks(connection, stream, ids, also=early)
-        marks = {int(stream.user_ids[author]): mark for author, mark in marks.items()}
+        marks = read_feed_marks(connection)
         authors["feed_mark"] = pd.Series(marks, dtype="str")
         unusual = timeline.unusual_periods(connection, stream, ids)
         authors[KINDS_RECEIVED] = received

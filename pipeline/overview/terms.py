@@ -2,11 +2,19 @@
 
 import math
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Collection, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+from sqlalchemy import Connection
+
+from pipeline.days.columns import read_days, read_texts
+from pipeline.days.coverage import Span
+
 _MOST_TERMS = 10
+_MOST_DAYS = 100
 _MOST_POSTS = 6000
 _FEWEST_POSTS_EACH = 10
 # One member's pet word is not typical of a community, and could single that member out.
@@ -35,6 +43,20 @@ class Terms(NamedTuple):
     words: list[str]
     stand_out: bool
     """True if the members use them more than others do; else they are just the most used."""
+
+
+def latest_posts(
+    connection: Connection, symbol: str, lexicon: str, user_ids: Sequence[int], span: Span
+) -> dict[int, list[str]]:
+    """Each user's last post of each of their latest days, so that no burst outweighs the rest."""
+    latest: dict[int, deque[int]] = {key: deque(maxlen=_MOST_DAYS) for key in user_ids}
+    for day in read_days(connection, symbol, lexicon, span):
+        theirs = day.messages[np.isin(day.messages["user_id"], user_ids)]
+        for user_id, key in dict(theirs[["user_id", "id"]].tolist()).items():
+            latest[user_id].append(key)
+    texts = read_texts(connection, chain.from_iterable(latest.values()))
+    posts = {user: [texts[key] for key in keys if key in texts] for user, keys in latest.items()}
+    return {user_id: own for user_id, own in posts.items() if own}
 
 
 def count_words(posts: Mapping[int, Sequence[str]]) -> dict[int, Counter[str]]:

@@ -1,21 +1,14 @@
-"""Marking accounts that look like automated feeds."""
+"""The rule by which an account looks like an automated feed, and the posts that it is shown."""
 
 import re
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Sequence
-from datetime import date
 from itertools import chain, pairwise
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
-from sqlalchemy import Connection
 
-from pipeline.days.columns import read_days, read_texts
-
-Ints = NDArray[np.int64]
-
-SAMPLE_DAYS = 40
+SAMPLE_SIZE = 40
 FEWEST_POSTS = 10
 # Few posts are weak evidence, so it takes 9 of 10, but only 30 of 40.
 _MECHANICAL_SHARE = 0.7
@@ -31,47 +24,32 @@ _LINK = re.compile(r"https?://\S+|www\.\S+|\.(?:com|io|net|org|co)/\S+", re.IGNO
 _ATTACHMENT = re.compile(r"[\w:/.]*?\bstocktwits[\w-]*\.com/")
 _SOCIAL_SITE = re.compile(r"youtu\.?be|twitter\.com|[/.]x\.com|reddit\.com|tiktok\.com")
 _CASHTAG_OR_NUMBER = re.compile(r"\$[\w.]+|\d\S*")
+# Any link, number or second cashtag has one of these. Looking for them first saves much time.
+_MAY_BE_MECHANICAL = re.compile(r"[\d/]|\$[^$]*\$|(?i:www)\.")
 _WORD = re.compile(r"[^\W\d_]+")
 _PERSONAL_WORDS = frozenset({"i", "im", "me", "my", "imo", "lol", "lmao", "guys", "gonna"})
 
 
-def sample_posts(
-    connection: Connection,
-    symbol: str,
-    lexicon: str,
-    user_ids: Sequence[int],
-    first_day: date,
-    last_day: date,
-) -> dict[int, list[str]]:
-    """Each user's last post of each of their latest days, so that no burst outweighs the rest."""
-    latest: dict[int, deque[int]] = {key: deque(maxlen=SAMPLE_DAYS) for key in user_ids}
-    for day in read_days(connection, symbol, lexicon, (first_day, last_day)):
-        theirs = day.messages[np.isin(day.messages["user_id"], user_ids)]
-        for user_id, key in dict(theirs[["user_id", "id"]].tolist()).items():
-            latest[user_id].append(key)
-    texts = read_texts(connection, chain.from_iterable(latest.values()))
-    posts = {user: [texts[key] for key in keys if key in texts] for user, keys in latest.items()}
-    return {user_id: own for user_id, own in posts.items() if own}
+def sample_posts(posts: pd.DataFrame) -> pd.DataFrame:
+    """Of rows with `user_id`, `day` and `id`, those that stand for each account.
 
-
-def sample_rows(user_ids: Ints, days: Ints, message_ids: Ints) -> Ints:
-    """The rows that stand for each account: a post from each of its days, then a second, and so on.
-
-    So no burst outweighs the rest. A hash of the id draws the lots, so the order in which messages
-    arrived plays no part, and a few new ones seldom change a sample.
+    That is a post from each of its days, then a second, and so on, so that no burst outweighs the
+    rest. A hash of the id draws the lots: the order in which messages arrived plays no part, and a
+    few new ones seldom change a sample.
     """
-    lots = pd.util.hash_array(message_ids)
-    posts = pd.DataFrame({"user": user_ids, "day": days, "lot": lots}).sort_values("lot")
-    posts = posts.drop_duplicates("lot")
-    posts["turn"] = posts.groupby(["user", "day"]).cumcount()
-    return (
-        posts.sort_values("turn", kind="stable").groupby("user").head(SAMPLE_DAYS).index.to_numpy()
-    )
+    lots = pd.util.hash_array(posts["id"].to_numpy())
+    order = np.argsort(lots)
+    # A message on two symbols comes twice.
+    drawn = posts.iloc[order[np.diff(lots[order], prepend=~lots[order[:1]]) != 0]]
+    turns = drawn.groupby(["user_id", "day"], sort=False).cumcount().to_numpy()
+    in_turn = drawn.iloc[np.argsort(turns, kind="stable")]
+    return in_turn.groupby("user_id", sort=False).head(SAMPLE_SIZE)
 
 
 def feed_mark(texts: Sequence[str]) -> str | None:
     """`links` or `repetitive` if most of an account's posts need no person to write them."""
-    if len(texts) < FEWEST_POSTS:
+    needed = _MECHANICAL_SHARE * len(texts) + _MARGIN
+    if len(texts) < FEWEST_POSTS or sum(map(bool, map(_MAY_BE_MECHANICAL.search, texts))) < needed:
         return None
     posts = [_Post(text) for text in texts]
     often = max(_FEWEST_RECURRENCES, _STOCK_PAIR_SHARE * len(posts))
@@ -82,7 +60,7 @@ def feed_mark(texts: Sequence[str]) -> str | None:
     if 2 * len({post.figures for post in forms}) < len(forms):
         forms = {post for post in forms if post.links}
     mechanical = [post for post in posts if post in forms or post.relays_news()]
-    if len(mechanical) < _MECHANICAL_SHARE * len(posts) + _MARGIN:
+    if len(mechanical) < needed:
         return None
     return "links" if 2 * sum(bool(post.links) for post in posts) > len(posts) else "repetitive"
 

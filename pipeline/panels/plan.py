@@ -1,7 +1,6 @@
 """Planning a panel (which periods, which users) and reading its scores."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache, partial
@@ -22,7 +21,7 @@ from pipeline.display.wording import count
 from pipeline.errors import NoPanel, SonicError, TooLittleHistory, TooQuiet
 from pipeline.options import FitOptions, spell
 from pipeline.panels import cells, choice, history
-from pipeline.panels.feeds import feed_mark, sample_posts
+from pipeline.panels.feed_marks import read_feed_marks, renew_feed_marks
 from pipeline.panels.filters import regular_users
 from pipeline.panels.search import Candidate, PanelSearch, day_span
 from pipeline.panels.source import ScoreSource
@@ -63,6 +62,7 @@ def plan_panel(
         covered = days_with_scores(connection, source)
     if source.needs_scoring:
         score_messages(engine, source.symbol, source.lexicon)
+        renew_feed_marks(engine)
     with engine.connect() as connection:
         unreadable = unreadable_days(connection, source.symbol, source.lexicon)
         days = [day for day in covered if day not in unreadable]
@@ -70,7 +70,7 @@ def plan_panel(
             source.symbol,
             days,
             cache(partial(cells.posters_by_day, connection, source.symbol, source.lexicon)),
-            partial(_feed_marks, connection, source),
+            read_feed_marks(connection) if source.needs_scoring else {},
         )
         if source.needs_scoring:
             _warn_of_few_scores(connection, source)
@@ -81,11 +81,9 @@ def plan_panel(
             raise _no_panel(connection, settings, source, search, options, found)
         chosen = found.chosen
         notes = [_describe(chosen, source.symbol, found.periods, options)]
-        marks = {}
         if options.exclude_feeds:
             notes.append(_describe_exclusion(source, found, options))
-        else:
-            marks = search.feed_marks(chosen.user_ids, day_span(found.periods, options))
+        marks = search.marks_of(chosen.user_ids)
         age_note = None if options.end else describe_age(connection, source.symbol)
     periods = found.periods[-chosen.n_periods :]
     gap_notes = history.coverage_notes(days, found.stretch, periods, options)
@@ -157,13 +155,6 @@ def _warn_of_few_scores(connection: Connection, source: ScoreSource) -> None:
             f"Only {scored:,} of the {read:,} messages have a score from {source.lexicon}, and the "
             "others count as no post."
         )
-
-
-def _feed_marks(
-    connection: Connection, source: ScoreSource, user_ids: Sequence[int], span: Span
-) -> dict[int, str]:
-    posts = sample_posts(connection, source.symbol, source.lexicon, user_ids, *span)
-    return {user_id: mark for user_id, texts in posts.items() if (mark := feed_mark(texts))}
 
 
 def _describe(

@@ -1,6 +1,6 @@
 """Finding a panel's periods and users, or saying why there is none and what would give one."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import product
@@ -36,7 +36,7 @@ class PanelSearch:
     """Those that are covered."""
     posters: Callable[[Span], Mapping[date, cells.Ids]]
     """Who has a score on each day of a span."""
-    feed_marks: Callable[[Sequence[int], Span], dict[int, str]]
+    feed_marks: Mapping[int, str]
 
     def candidate(self, options: FitOptions) -> Candidate | None:
         """None if the history is too short."""
@@ -48,11 +48,12 @@ class PanelSearch:
         lowest = min(options.min_p or 1, *choice.THRESHOLDS)
         fewest = int(lowest * min(len(periods), choice.SHORT_PERIODS))
         posted = cells.attendance(self.posters(span), periods, options.period, fewest)
-        feeds = (
-            self.feed_marks(list(map(int, posted.columns)), span) if options.exclude_feeds else {}
-        )
+        feeds = self.marks_of(posted.columns) if options.exclude_feeds else {}
         chosen = choice.choose_users(posted.drop(columns=list(feeds)), self.symbol, options)
         return Candidate(stretch, periods, posted, feeds, chosen)
+
+    def marks_of(self, user_ids: Iterable[int]) -> dict[int, str]:
+        return {int(key): self.feed_marks[key] for key in user_ids if key in self.feed_marks}
 
     def obstacle(self, options: FitOptions, found: Candidate | None) -> str:
         """Why the options give no panel, and other options that were tried and do."""

@@ -8,9 +8,9 @@ import pandas as pd
 
 from pipeline.display.wording import count
 from pipeline.overview import Overview
-from pipeline.overview.crowd import MOST_EXAMINED
 from pipeline.overview.figures import Crowd, Group, Timeline
 from pipeline.overview.overview import MOST_HEARD
+from pipeline.panels.feed_marks import MOST_EXAMINED
 from pipeline.report import overview_words as words
 from pipeline.report.charts import Bar, BarChart, LineChart, Scale, Tick, line_path, time_ticks
 from pipeline.report.colours import colour

@@ -13,8 +13,7 @@ from pipeline.fit.finding import latest_run_ids
 from pipeline.fit.runs import Run, load_run
 from pipeline.overview import Overview, load_overview
 from pipeline.overview.stored import overview_symbols
-from pipeline.overview.terms import count_words
-from pipeline.panels.feeds import sample_posts
+from pipeline.overview.terms import count_words, latest_posts
 from pipeline.report import answer
 from pipeline.report.changes import describe_changes, previous_run_id
 from pipeline.report.charts import date_ticks
@@ -90,7 +89,7 @@ def _contents(engine: Engine, run: Run) -> dict[str, Any]:
         days = read_days(connection, run)
         summary = summary_table(connection, run, days)
         user_ids, span = run.users.index.tolist(), (run.first_day, run.last_day)
-        words = count_words(sample_posts(connection, run.symbol, run.scores, user_ids, *span))
+        words = count_words(latest_posts(connection, run.symbol, run.scores, user_ids, span))
         previous = previous_run_id(connection, run)
     before = load_run(engine, previous) if previous else None
     # With no leader the adjusted model is built round the nearest miss, which is no finding.

@@ -7,7 +7,7 @@ that table holds is current, even after a kill, and it never outlives what was p
 from collections.abc import Iterable
 from datetime import date
 
-from sqlalchemy import Connection, Select, bindparam, delete, select
+from sqlalchemy import Connection, Select, bindparam, delete, select, update
 
 from pipeline.batching import in_lists
 from pipeline.store.tables.days import day_columns, store_changes
@@ -22,6 +22,7 @@ no day is packed from messages that are changing."""
 def mark_days(connection: Connection, days: Iterable[tuple[str, date]]) -> None:
     """Each is a symbol and a day on which its messages have changed."""
     count_change(connection)
+    connection.execute(update(store_changes).values(judged_symbols=None))
     if _has_days(connection) and (rows := [{"of": symbol, "on": day} for symbol, day in set(days)]):
         marked = delete(day_columns).filter_by(symbol=bindparam("of"), day=bindparam("on"))
         connection.execute(marked, rows)

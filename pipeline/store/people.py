@@ -12,6 +12,7 @@ from pipeline.store.surrogate_ids import user_id
 from pipeline.store.tables import metadata
 from pipeline.store.tables.days import IMPORTED, user_days
 from pipeline.store.tables.messages import messages, users
+from pipeline.store.tables.overviews import feed_marks
 from pipeline.store.tables.results import run_users
 
 
@@ -45,6 +46,7 @@ def _move(connection: Connection, real_ids: dict[int, int]) -> None:
     mark_messages(connection, select(messages.c.id).where(messages.c.user_id.in_(real_ids)))
     made_again = user_days.c.user_id.in_(real_ids), user_days.c.lexicon != IMPORTED
     connection.execute(delete(user_days).where(*made_again))
+    _keep_one_feed_mark(connection, real_ids)
     # A run that took them for two people stays as it is.
     runs_of_both = connection.scalars(
         select(run_users.c.run_id).where(*_has_row_under_both(run_users, real_ids))
@@ -64,6 +66,16 @@ def _move(connection: Connection, real_ids: dict[int, int]) -> None:
             left_behind.update(connection.scalars(select(table.c.user_id).where(movable[0])))
     _keep_profiles(connection, real_ids)
     connection.execute(delete(users).where(users.c.id.in_(real_ids.keys() - left_behind)))
+
+
+def _keep_one_feed_mark(connection: Connection, real_ids: dict[int, int]) -> None:
+    """Of two, the one that rests on more posts, whose texts may be gone."""
+    judged = select(*feed_marks.c["user_id", "n_posts"])
+    either = feed_marks.c.user_id.in_([*real_ids, *real_ids.values()])
+    n_posts: dict[int, int] = dict(connection.execute(judged.where(either)).all())
+    twins = (pair for pair in real_ids.items() if n_posts.keys() >= set(pair))
+    weaker = [min(pair, key=n_posts.__getitem__) for pair in twins]
+    connection.execute(delete(feed_marks).where(feed_marks.c.user_id.in_(weaker)))
 
 
 def _has_row_under_both(table: Table, real_ids: dict[int, int]) -> tuple[Any, Any]:

@@ -27,6 +27,7 @@ store_changes = table(
     "One row, which shows whether anything has changed since a result was made.",
     key("id", Integer, "Always 1."),
     required("n_changes", BigInteger, "Counts the writes to messages, users and lexicons."),
+    optional("judged_symbols", Text, "What `feed_marks` is from; NULL once a message has changed."),
 )
 
 user_days = table(

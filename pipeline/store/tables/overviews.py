@@ -1,4 +1,4 @@
-"""Each symbol's latest overview."""
+"""Each symbol's latest overview, and the accounts that look like feeds."""
 
 from sqlalchemy import BigInteger, Date, Double, Integer, Text
 
@@ -30,7 +30,7 @@ overview_authors = table(
     optional(
         "stance", Double, "That mean, from -1 to 1, shrunk toward the crowd's by how few they are."
     ),
-    optional("feed_mark", Text, "`links` or `repetitive` if the account looks automated."),
+    optional("feed_mark", Text, "`feed_marks.mark` when the overview was made."),
     optional("n_replies", BigInteger, "Replies received; NULL where the source records none."),
     optional(
         "n_mentions", BigInteger, "Others' messages that name them; NULL without names or texts."
@@ -79,4 +79,13 @@ overview_leads = table(
         Double,
         "The correlation with the other returns of the mood's day and the five before held fixed.",
     ),
+)
+
+feed_marks = table(
+    "feed_marks",
+    "The accounts whose posts were read for signs of a feed. A mark outlives purged text.",
+    key("user_id", Id, "`users.id`."),
+    optional("mark", Text, "`links` or `repetitive` if the account looks automated."),
+    required("n_posts", Integer, "The posts that were read."),
+    optional("sample_digest", Text, "A digest of their ids; NULL for an earlier version's mark."),
 )

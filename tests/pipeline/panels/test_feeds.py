@@ -1,9 +1,9 @@
 from random import Random
 
-import numpy as np
+import pandas as pd
 import pytest
 
-from pipeline.panels.feeds import feed_mark, sample_rows
+from pipeline.panels.feeds import feed_mark, sample_posts
 from tests.pipeline.markets import chatter
 
 random = Random(0)
@@ -36,10 +36,10 @@ def test_feed_marks(posts, mark):
 
 
 def test_a_sample_is_spread_over_days_and_ignores_order_and_repeats():
-    days = np.array([*range(30), *[30] * 500, *[7] * 5])
-    users, ids = np.array([1] * 530 + [2] * 5), np.arange(535)
-    chosen = ids[sample_rows(users, days, ids)]
+    days = [*range(30), *[30] * 500, *[7] * 5]
+    posts = pd.DataFrame({"user_id": [1] * 530 + [2] * 5, "day": days, "id": range(535)})
+    chosen = sample_posts(posts)["id"].tolist()
     assert len(chosen) == 45
     assert {*range(30), *range(530, 535)} < set(chosen)
-    again = np.random.default_rng(0).permutation(np.tile(ids, 2))
-    assert sorted(again[sample_rows(users[again], days[again], again)]) == sorted(chosen)
+    again = pd.concat([posts, posts]).sample(frac=1, random_state=0)
+    assert sample_posts(again)["id"].tolist() == chosen
