@@ -179,7 +179,7 @@ def _clear_prefect(engine: Engine, settings: Settings, names: set[str]) -> None:
 def _say_what_remains(engine: Engine, of_person: bool) -> None:
     places = ["copies of reports", "exports", "backups", "your own files"]
     if of_person:
-        places += ["Prefect's log of events", "mentions in other people's messages"]
+        places += ["Prefect's log of events and states", "mentions in other people's messages"]
     say(f"Not touched: {', '.join(places)}.")
     if engine.dialect.name == "postgresql":
         say("PostgreSQL keeps removed rows on its disk until you run VACUUM FULL.")
