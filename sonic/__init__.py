@@ -4,14 +4,18 @@ The model is from Chen, Härdle and Klochkov, "SONIC: SOcial Network analysis wi
 and Communities". docs/method.md describes it, the test for leaders, and these names.
 """
 
+from importlib import import_module
 from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
 
-from sonic._analysis import analyse, lead_test
-from sonic._authors import EarlyTest, Stances, early_test, stances
-from sonic._estimator import Sonic
-from sonic._leaders.evidence import SIGNIFICANCE
-from sonic._model.clusterings import clustering_distance
-from sonic._results import Analysis, LeadTest, Network
+from sonic._arrays import SIGNIFICANCE
+
+if TYPE_CHECKING:
+    from sonic._analysis import analyse, lead_test
+    from sonic._authors import EarlyTest, Stances, early_test, stances
+    from sonic._estimator import Sonic
+    from sonic._model.clusterings import clustering_distance
+    from sonic._results import Analysis, LeadTest, Network
 
 __version__ = version("stocktwits-sonic")
 
@@ -30,3 +34,24 @@ __all__ = [
     "lead_test",
     "stances",
 ]
+
+_NAMES_IN = {
+    "_analysis": ("analyse", "lead_test"),
+    "_authors": ("EarlyTest", "Stances", "early_test", "stances"),
+    "_estimator": ("Sonic",),
+    "_model.clusterings": ("clustering_distance",),
+    "_results": ("Analysis", "LeadTest", "Network"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        # On first use, since numba and SciPy take longer to load than stored results to show.
+        for module, names in _NAMES_IN.items():
+            if name in names:
+                return getattr(import_module(f"sonic.{module}"), name)
+        raise AttributeError(f"module 'sonic' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,4 +1,4 @@
-"""Array types, and column statistics that tolerate a user with no post."""
+"""Array types, the tests' level, and column statistics that tolerate a user with no post."""
 
 from typing import Any
 
@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+
+SIGNIFICANCE = 0.05
 
 
 def zero_filled(Y: Floats) -> Floats:

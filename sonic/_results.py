@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sonic._arrays import Floats, Ints
-from sonic._leaders.evidence import SIGNIFICANCE
+from sonic._arrays import SIGNIFICANCE, Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd

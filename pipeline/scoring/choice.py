@@ -1,6 +1,8 @@
 """From what the user typed, or left out, to a lexicon."""
 
 import os
+import re
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +22,11 @@ from pipeline.store.tables.lexicons import TAGS
 from pipeline.symbols import is_crypto
 
 BUILT_IN_ORIGIN = "ships with this package"
+
+_OWN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
+
+# Each stage asks for its lexicon, and checking one's terms takes a while.
+_built_in = cache(read_built_in)
 
 
 class ChosenLexicon(NamedTuple):
@@ -92,7 +99,7 @@ def ensure_stored(engine: Engine, name: str) -> Lexicon:
 def find_lexicon(engine: Engine, name: str) -> tuple[Lexicon, str]:
     """The lexicon that a name or path stands for, and where it is from. Stores nothing."""
     if name in BUILT_IN:
-        return read_built_in(name), BUILT_IN_ORIGIN
+        return _built_in(name), BUILT_IN_ORIGIN
     if entry := textless_source(engine, name):
         raise SonicError(
             f"{name} stands for {entry.origin}, and cannot score a text. "

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
-from sonic._arrays import Floats, Ints, ratio
+from sonic._arrays import SIGNIFICANCE, Floats, Ints, ratio
 from sonic._authors.stream import DAY, as_stream, whole_authors
-from sonic._leaders.evidence import SIGNIFICANCE
 
 # Bounds on how many messages' worth the crowd's mean counts, as few authors estimate it badly.
 _PRIOR_MESSAGES = (1.0, 20.0)

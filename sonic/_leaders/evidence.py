@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sonic._arrays import Floats, Ints
+from sonic._arrays import SIGNIFICANCE, Floats, Ints
 from sonic._leaders.lead_scores import LeadScores
 from sonic._leaders.residuals import Baseline
 
-SIGNIFICANCE = 0.05
 MOST_STEPS = 10
 
 FIRST_SHUFFLES = 999

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from sonic._arrays import Floats, ratio, user_means
-from sonic._leaders.evidence import SIGNIFICANCE, Evidence, ShuffleTest, draw_signs
+from sonic._arrays import SIGNIFICANCE, Floats, ratio, user_means
+from sonic._leaders.evidence import Evidence, ShuffleTest, draw_signs
 from sonic._leaders.residuals import Baseline, running_means
 from sonic._runtime import in_parallel
 
