@@ -10,7 +10,7 @@ from sqlalchemy import Engine, select
 import sonic
 from pipeline.errors import SonicError
 from pipeline.fit.finding import latest_run_ids
-from pipeline.fit.save import inputs_digest, save_run
+from pipeline.fit.save import inputs_digest, repeat_run, save_run
 from pipeline.options import spell
 from pipeline.panels import PanelPlan, read_panel
 from pipeline.sources.prices import load_prices, trading_days
@@ -34,10 +34,14 @@ def fit_panel(engine: Engine, plan: PanelPlan, unless_unchanged: bool = False) -
     if price_note:
         logger.warning(price_note)
         plan = replace(plan, notes=[*plan.notes, price_note])
-    digest = inputs_digest(plan, panel, returns)
-    if unless_unchanged and (same := _latest_run_of(engine, symbol, digest)):
-        logger.info(f"The panel of {symbol} has not changed since run {same}, so that run stands.")
-        return same
+    if same := _latest_run_of(engine, symbol, inputs_digest(plan, panel, returns)):
+        unchanged = f"The panel of {symbol} has not changed since run {same}"
+        if unless_unchanged:
+            logger.info(f"{unchanged}, so that run stands.")
+            return same
+        if run_id := repeat_run(engine, plan, same):
+            logger.info(f"{unchanged}, so its results are taken over.")
+            return run_id
     try:
         analysis = sonic.analyse(panel, options.k, options.penalty, options.seed, controls=returns)
     except ValueError as error:

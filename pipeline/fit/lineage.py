@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import pandas as pd
-from scipy.optimize import linear_sum_assignment
 from sqlalchemy import Connection, func, select
 
 from pipeline.store.tables.results import run_communities, run_members, runs
@@ -39,6 +38,8 @@ def match_lineages(
     before: Mapping[int, int], communities: Mapping[int, int], highest: int
 ) -> dict[int, int]:
     """Match so that the most users keep their label. The rest get labels never used before."""
+    from scipy.optimize import linear_sum_assignment
+
     stayed = [user_id for user_id in communities if user_id in before]
     lineages: dict[int, int] = {}
     if stayed:

@@ -1,19 +1,20 @@
 """Writing a run, whole or not at all."""
 
 import hashlib
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, Engine, Table, func, select
+from sqlalchemy import Connection, Engine, Table, bindparam, func, literal, select
 
 import sonic
 from pipeline.fit.lineage import inherit_lineages
 from pipeline.panels import PanelPlan
 from pipeline.store import insert_new, writing
-from pipeline.store.tables import results
+from pipeline.store.tables import metadata, results
 from pipeline.store.tables.messages import users
 from pipeline.store.verdicts import fill_verdicts
 
@@ -24,18 +25,14 @@ def save_run(
     engine: Engine,
     plan: PanelPlan,
     panel: pd.DataFrame,
-    analysis: sonic.Analysis,
+    analysis: "sonic.Analysis",
     returns: pd.Series | None = None,
 ) -> int:
     """`returns` are those that the analysis took as its controls."""
     with writing(engine, lock="runs") as connection:
         run_id = _insert_run(connection, plan, panel, analysis, returns)
-        said = plan.source.note, *plan.notes, *plan.gap_notes, plan.age_note, *analysis.notes
-        notes = pd.DataFrame({"note": [note for note in said if note]})
-        topics = {**dict.fromkeys(plan.gap_notes, results.GAPS), plan.age_note or "": results.AGE}
-        notes["topic"] = notes["note"].map(topics)
         tables = {
-            results.run_notes: notes.assign(position=notes.index + 1),
+            results.run_notes: _notes(plan, analysis.notes),
             results.run_users: _users(connection, plan, panel, analysis),
             results.run_forecast_errors: _forecast_errors(analysis),
         }
@@ -58,21 +55,66 @@ def inputs_digest(plan: PanelPlan, panel: pd.DataFrame, returns: pd.Series | Non
     return hashlib.sha256(repr((facts, labels)).encode() + scores).hexdigest()
 
 
+def repeat_run(engine: Engine, plan: PanelPlan, earlier: int) -> int | None:
+    """Store a run with the results of one that had the same inputs, unless that has been purged.
+
+    Its notes on the data and its users' profiles are today's, as after a fit.
+    """
+    with writing(engine, lock="runs") as connection:
+        row = connection.execute(select(results.runs).filter_by(id=earlier)).first()
+        if row is None:
+            return None
+        run_id = _next_run_id(connection)
+        own = {"id": run_id, "created_at": datetime.now(UTC), "is_trial": plan.options.trial}
+        own |= {"lexicon_checksum": plan.source.checksum, "verdict": None}
+        connection.execute(results.runs.insert().values(row._asdict() | own))
+        for table in metadata.sorted_tables:
+            if "run_id" in table.c and table is not results.run_notes:
+                columns = [literal(run_id) if c.name == "run_id" else c for c in table.c]
+                copied = select(*columns).where(table.c.run_id == earlier)
+                connection.execute(table.insert().from_select(table.c.keys(), copied))
+        of_fit = select(results.run_notes.c.note).filter_by(run_id=earlier, topic=results.FIT)
+        notes = _notes(plan, connection.scalars(of_fit.order_by("position")).all())
+        _insert(connection, results.run_notes, notes, run_id=run_id)
+        renewal = results.run_users.update().filter_by(run_id=run_id, user_id=bindparam("id"))
+        connection.execute(renewal, _records(_profiles(connection, plan).reset_index(names="id")))
+        fill_verdicts(connection)
+    return run_id
+
+
+def _next_run_id(connection: Connection) -> int:
+    used = (select(func.max(table.c.id)) for table in (results.runs, results.purged_runs))
+    return 1 + max(connection.scalar(highest) or 0 for highest in used)
+
+
+def _notes(plan: PanelPlan, of_fit: Sequence[str]) -> pd.DataFrame:
+    by_topic = {
+        None: [plan.source.note, *plan.notes],
+        results.GAPS: plan.gap_notes,
+        results.AGE: [plan.age_note or ""],
+        results.FIT: of_fit,
+    }
+    said = [(note, topic) for topic, notes in by_topic.items() for note in notes if note]
+    return pd.DataFrame(said, columns=["note", "topic"]).assign(position=range(1, len(said) + 1))
+
+
+def _records(rows: pd.DataFrame) -> list[Any]:
+    return rows.astype(object).where(rows.notna(), None).to_dict("records")
+
+
 def _insert(connection: Connection, table: Table, rows: pd.DataFrame, **shared: Any) -> None:
     if len(rows):
-        plain = rows.astype(object).where(rows.notna(), None).to_dict("records")
-        connection.execute(table.insert().values(shared), plain)  # type: ignore[arg-type]
+        connection.execute(table.insert().values(shared), _records(rows))
 
 
 def _insert_run(
     connection: Connection,
     plan: PanelPlan,
     panel: pd.DataFrame,
-    analysis: sonic.Analysis,
+    analysis: "sonic.Analysis",
     returns: pd.Series | None,
 ) -> int:
-    used = (select(func.max(table.c.id)) for table in (results.runs, results.purged_runs))
-    run_id = 1 + max(connection.scalar(highest) or 0 for highest in used)
+    run_id = _next_run_id(connection)
     first_day, last_day = plan.days
     connection.execute(
         results.runs.insert().values(
@@ -110,15 +152,9 @@ def _insert_panel(connection: Connection, run_id: int, panel: pd.DataFrame) -> N
 
 
 def _users(
-    connection: Connection, plan: PanelPlan, panel: pd.DataFrame, analysis: sonic.Analysis
+    connection: Connection, plan: PanelPlan, panel: pd.DataFrame, analysis: "sonic.Analysis"
 ) -> pd.DataFrame:
-    columns = ("id", *_PROFILE_COUNTS, "profile_seen_at")
-    found = connection.execute(select(*users.c[columns]).where(users.c.id.in_(plan.user_ids)))
-    rows = pd.DataFrame(found.all(), columns=columns, dtype=object).set_index("id")
-    rows = rows.reindex(plan.user_ids)
-    for count in _PROFILE_COUNTS:
-        rows[f"{count}_percentile"] = rows[count].astype(float).rank(method="max", pct=True)
-    return rows.assign(
+    return _profiles(connection, plan).assign(
         user_id=plan.user_ids,
         p_hat=panel.notna().mean().to_numpy(),
         p_value=np.asarray(analysis.p_values),
@@ -127,7 +163,17 @@ def _users(
     )
 
 
-def _forecast_errors(analysis: sonic.Analysis) -> pd.DataFrame:
+def _profiles(connection: Connection, plan: PanelPlan) -> pd.DataFrame:
+    columns = ("id", *_PROFILE_COUNTS, "profile_seen_at")
+    found = connection.execute(select(*users.c[columns]).where(users.c.id.in_(plan.user_ids)))
+    rows = pd.DataFrame(found.all(), columns=columns, dtype=object).set_index("id")
+    rows = rows.reindex(plan.user_ids)
+    for count in _PROFILE_COUNTS:
+        rows[f"{count}_percentile"] = rows[count].astype(float).rank(method="max", pct=True)
+    return rows
+
+
+def _forecast_errors(analysis: "sonic.Analysis") -> pd.DataFrame:
     return pd.DataFrame(
         {"model": model, "error": error, "paper_loss": analysis.paper_losses.get(model)}
         for model, error in analysis.forecast_errors.items()
@@ -135,7 +181,7 @@ def _forecast_errors(analysis: sonic.Analysis) -> pd.DataFrame:
 
 
 def _network_tables(
-    connection: Connection, plan: PanelPlan, method: str, network: sonic.Network
+    connection: Connection, plan: PanelPlan, method: str, network: "sonic.Network"
 ) -> dict[Table, pd.DataFrame]:
     members = pd.DataFrame(
         {

@@ -6,8 +6,8 @@ from sqlalchemy import BigInteger, Boolean, Column, Date, Double, ForeignKey, In
 
 from pipeline.store.tables.base import Id, UtcTime, flag, key, optional, required, table
 
-GAPS, AGE = "gaps", "age"
-"""The topics of notes on gaps in the history, and on how old it is."""
+GAPS, AGE, FIT = "gaps", "age", "fit"
+"""The topics of notes on gaps in the history, on how old it is, and from the fit itself."""
 
 
 def _run_id() -> Column[Any]:
@@ -62,7 +62,9 @@ run_notes = table(
     _run_id(),
     key("position", Integer, "Order of the notes, from 1."),
     required("note", Text, "The sentence."),
-    optional("topic", Text, "`gaps` or `age` for a note on those of the history, else NULL."),
+    optional(
+        "topic", Text, "`gaps` or `age` for a note on the history's, `fit` for the fit's, or NULL."
+    ),
 )
 
 run_users = table(

@@ -3,8 +3,11 @@ import sys
 from pathlib import Path
 
 import pytest
+from sqlalchemy import select
 
-from pipeline.store import open_store
+from pipeline.store import open_store, writing
+from pipeline.store.tables import metadata
+from pipeline.store.tables.results import runs
 from tests.pipeline.markets import history, lexicon_file
 from tests.support import rows, save_history
 
@@ -58,13 +61,45 @@ def test_a_missing_file_is_refused_before_anything_is_made(cli, home):
     assert not home.exists()
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["status"], ["fit", "--help"]])
-def test_light_commands_load_no_heavy_library(arguments):
+def libraries_loaded_by(*arguments):
     command = [sys.executable, "-X", "importtime", "-m", "flows", *arguments]
     trace = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     loaded = {line.rpartition("|")[2].strip() for line in trace.splitlines()}
     assert "typer" in loaded
-    assert not loaded & {"prefect", "nltk", "numba", "pandas"}
+    return loaded
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["status"], ["fit", "--help"]])
+def test_light_commands_load_no_heavy_library(arguments):
+    assert not libraries_loaded_by(*arguments) & {"prefect", "nltk", "numba", "pandas"}
+
+
+def test_with_nothing_new_a_fit_computes_nothing_and_stores_what_it_would_have(cli, store):
+    def stored(run_id):
+        """Every row of the run, without its number and time."""
+        tables = [table for table in metadata.sorted_tables if "run_id" in table.c]
+        facts = [column for column in runs.c if column.name not in ("id", "created_at")]
+        queries = [
+            select(*list(t.c)[1:]).filter_by(run_id=run_id).order_by(*t.primary_key) for t in tables
+        ]
+        with store.connect() as connection:
+            return [
+                connection.execute(q).all() for q in (*queries, select(*facts).filter_by(id=run_id))
+            ]
+
+    save_history(store, history([1] * 10))
+    fit = "fit", "XYZ", "--lexicon", lexicon_file()
+    assert cli(*fit).code == 0
+    with writing(store) as connection:
+        connection.exec_driver_sql("UPDATE users SET followers = id")
+    assert not libraries_loaded_by(*fit) & {"prefect", "nltk", "numba", "scipy", "requests"}
+    with writing(store) as connection:
+        connection.execute(runs.update().values(inputs_digest=None).filter_by(id=1))
+    repeated = stored(2)
+    assert cli("purge", "--run", 2).code == 0
+    assert "taken over" not in cli(*fit).err
+    assert stored(1) != repeated == stored(3)
+    assert rows(store, "SELECT count(*) > 0 FROM run_notes WHERE topic = 'fit'") == [(True,)]
 
 
 @pytest.fixture
