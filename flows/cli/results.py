@@ -63,7 +63,7 @@ def export(
     run_id: RunId = None,
 ) -> None:
     """Write a run's results and panel, and the latest overview's authors, as files."""
-    from pipeline.export.files import export_results
+    from pipeline.export.results import export_results
     from pipeline.fit.finding import find_run, latest_run_ids
     from pipeline.overview.stored import load_overview, overview_symbols
 

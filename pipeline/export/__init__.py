@@ -1,5 +1,5 @@
 """A run's results and panel as DataFrames and as files."""
 
-from pipeline.export.frames import load_results
+from pipeline.export.results import load_results
 
 __all__ = ["load_results"]

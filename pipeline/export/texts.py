@@ -12,7 +12,7 @@ from sqlalchemy import Connection, Engine, select
 
 from pipeline.display.output import written_whole
 from pipeline.errors import SonicError
-from pipeline.export.files import as_csv
+from pipeline.export.results import as_csv
 from pipeline.store.tables.lexicons import message_scores
 from pipeline.store.tables.messages import message_symbols, messages
 

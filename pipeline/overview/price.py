@@ -5,7 +5,6 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import stdtr, stdtrit
 
 from pipeline.days.coverage import DAY_SECONDS
 from pipeline.overview.figures import Lead, MoodPrice
@@ -116,6 +115,8 @@ def _correlation(pair: Floats, fixed: Floats) -> tuple[float, float, float]:
     Newey and West's error allows for autocorrelation and changing variance. Over a few months it
     is often far too small by chance, so it is never taken to be below that of independent days.
     """
+    from scipy.special import stdtr, stdtrit
+
     n_days, design = len(pair), np.column_stack([np.ones(len(pair)), fixed])
     rest = pair - design @ np.linalg.lstsq(design, pair)[0]
     x, y = (rest / np.maximum(rest.std(axis=0), 1e-9)).T

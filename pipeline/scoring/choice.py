@@ -1,7 +1,6 @@
 """From what the user typed, or left out, to a lexicon."""
 
 import os
-import re
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -23,7 +22,6 @@ from pipeline.symbols import is_crypto
 
 BUILT_IN_ORIGIN = "ships with this package"
 
-_OWN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 
 # Each stage asks for its lexicon, and checking one's terms takes a while.
 _built_in = cache(read_built_in)

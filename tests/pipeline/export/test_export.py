@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pipeline.export import load_results
-from pipeline.export.files import as_csv
+from pipeline.export.results import as_csv
 from pipeline.purge import purge_user
 from tests.pipeline.stored_runs import (
     network,

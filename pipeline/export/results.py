@@ -1,10 +1,17 @@
-"""A run as DataFrames."""
+"""Runs and overviews as DataFrames and as files."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from pathlib import Path
 
 import pandas as pd
+from sqlalchemy import Engine
 
+from pipeline.display.output import printable, write_files
+from pipeline.export.graphml import as_graphml
 from pipeline.fit.finding import find_run
-from pipeline.fit.runs import Run, load_run
-from pipeline.overview import load_overview
+from pipeline.fit.runs import METHODS, Run, load_run
+from pipeline.overview import Overview, load_overview
 from pipeline.settings import load_settings
 from pipeline.store import open_store
 
@@ -22,6 +29,10 @@ _FACTS = """
     symbol created_at code_version options seed lexicon lexicon_checksum period first_day last_day
     n_users n_periods min_p n_shuffles detectable_effect verdict notes is_trial price_controls
 """
+
+# A spreadsheet runs a cell that starts like this. One that splits on semicolons, as in much of
+# Europe, also starts a cell after each of those, quoted or not.
+_FORMULA = re.compile(r'(?:^|(?<=[;\n]))(?=[\s"]*[=+\-@＝＋－＠])')
 
 
 def load_results(symbol: str, run_id: int | None = None) -> dict[str, pd.DataFrame]:
@@ -69,3 +80,54 @@ def _facts(run: Run) -> pd.DataFrame:
     facts = {name: getattr(run, name) for name in _FACTS.split()}
     facts |= {"options": run.options.as_stored(), "notes": " ".join(run.notes)}
     return pd.DataFrame([{"run_id": run.id, **facts}])
+
+
+def export_results(
+    engine: Engine,
+    run_ids: Sequence[int],
+    overviews: Sequence[Overview],
+    folder: Path,
+    formats: Collection[str],
+) -> list[Path]:
+    """Write all the files or none, and say which they are."""
+    contents = {
+        folder / f"{run.symbol}-run-{run.id}-{name}": content
+        for run in (load_run(engine, run_id) for run_id in run_ids)
+        for name, content in _files(run, formats)
+    }
+    for overview in overviews:
+        files = _tables({"authors": overview.table}, formats)
+        contents |= {folder / f"{overview.symbol}-{name}": content for name, content in files}
+    write_files(contents)
+    return list(contents)
+
+
+def _files(run: Run, formats: Collection[str]) -> Iterator[tuple[str, bytes]]:
+    frames = result_frames(run)
+    yield from _tables(
+        {**frames, "panel": frames["panel"].rename(columns=str).reset_index()}, formats
+    )
+    if "graphml" in formats:
+        for method in METHODS:
+            yield f"{method}.graphml", as_graphml(frames, method)
+
+
+def _tables(
+    tables: Mapping[str, pd.DataFrame], formats: Collection[str]
+) -> Iterator[tuple[str, bytes]]:
+    for name, table in tables.items():
+        if "csv" in formats:
+            yield f"{name}.csv", as_csv(table)
+        if "parquet" in formats:
+            yield f"{name}.parquet", table.to_parquet(index=False)
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    names = [name for name in table.columns if table[name].dtype == "str"]
+    texts = {name: table[name].map(_defused, "ignore") for name in names}
+    # Excel reads UTF-8 only after a byte order mark.
+    return table.assign(**texts).to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig")
+
+
+def _defused(text: str) -> str:
+    return _FORMULA.sub("'", printable(text))

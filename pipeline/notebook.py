@@ -1,4 +1,4 @@
-"""The stages of `sonic run`, on a database that lasts as long as the call."""
+"""From a DataFrame to the answer in one call: the stages, on a database that lasts as long."""
 
 import logging
 import os
@@ -6,6 +6,7 @@ import re
 import tempfile
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +15,18 @@ from sqlalchemy import Engine
 
 from lexicons import Lexicon
 from pipeline import stages
-from pipeline.display.output import printable
+from pipeline.display.output import printable, write_files
 from pipeline.display.progress import Note, kept_notes
+from pipeline.display.wording import listed
 from pipeline.errors import NoPanel, SonicError
-from pipeline.export.frames import with_types
+from pipeline.export.results import with_types
 from pipeline.files import ReadOptions, find_files
 from pipeline.files.times import DateOrder
 from pipeline.fit.runs import load_run
-from pipeline.notebook.answer import Answer
 from pipeline.options import FitOptions, spelling
 from pipeline.overview import has_messages
 from pipeline.report.overview_words import findings
+from pipeline.report.rendering import render
 from pipeline.scoring.install import PUBLISHED
 from pipeline.scoring.stored import save_lexicon
 from pipeline.settings import Settings
@@ -33,7 +35,60 @@ from pipeline.sources.prices import import_prices
 from pipeline.store import open_store
 from pipeline.symbols import normalize_symbol
 
+_MOST_ROWS = 10
+_SHOWN = {
+    "influencers": ["method", "rank", "username", "strength", "p_value", "leads", "feed_mark"],
+    "authors": [
+        *("username", "n_messages", "n_days", "stance", "feed_mark"),
+        *("n_replies", "n_mentions", "n_likes", "early_p_value"),
+    ],
+}
+
 logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Answer:
+    """With no fit, `influencers` and `communities` are empty, and the verdict says why."""
+
+    symbol: str
+    verdict: str
+    influencers: pd.DataFrame
+    """As the view `latest_influencers`. Only a row whose `leads` is true is a finding."""
+    communities: pd.DataFrame
+    """As the view `latest_communities`."""
+    authors: pd.DataFrame
+    """As the view `latest_authors`."""
+    notes: tuple[str, ...]
+    """What was read, assumed and chosen on the way."""
+    _findings: dict[str, str] = field(default_factory=dict)
+    _page: str = ""
+
+    def write_report(self, path: str | os.PathLike[str]) -> Path:
+        """Write the report, or with no fit the overview, as one HTML file that opens offline."""
+        file = Path(path).expanduser()
+        write_files({file: self._page.encode()})
+        return file
+
+    def __repr__(self) -> str:
+        return printable(f"<Answer: {self.verdict}>")
+
+    def _repr_html_(self) -> str:
+        def named(table: pd.DataFrame) -> pd.DataFrame:
+            return table.assign(username=table["username"].fillna(table["user_id"].astype("str")))
+
+        members = named(self.communities).groupby(["method", "community"], as_index=False)
+        tables = {
+            "Influencers": named(self.influencers)[_SHOWN["influencers"]],
+            "Communities": members.agg(
+                size=("user_id", "size"), members=("username", lambda names: listed(list(names)))
+            ),
+            "Authors": named(self.authors)[_SHOWN["authors"]],
+        }
+        filled = {title: table for title, table in tables.items() if len(table)}
+        return render(
+            "answer.html", answer=self, findings=self._findings, tables=filled, most=_MOST_ROWS
+        )
 
 
 def analyse_messages(
