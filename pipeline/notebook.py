@@ -189,19 +189,16 @@ def _tables(frame: Any, keyword: str = "frame", row: str = "message") -> list[Pa
 def _import_prices(engine: Engine, prices: Any, symbol: str, order: DateOrder | None) -> None:
     if isinstance(prices, pd.Series):
         prices = prices.to_frame("close")
-    try:
-        for table in _tables(prices, "prices", "day"):
+    for table in _tables(prices, "prices", "day"):
+        try:
             account = import_prices(engine, table, symbol, read_options=ReadOptions(None, order))
-            logger.info(f"Prices: {account}")
-    except SonicError as error:
-        # The keywords that the remedy would name are those of the messages.
-        if re.search("--(column|timezone|encoding)", str(error)):
-            cause = str(error).rpartition(". ")[0]
-            raise SonicError(
-                f"prices cannot be used. {cause}. Pass a DataFrame with a row per day and the "
-                "columns date and close."
-            ) from None
-        raise
+        except SonicError as error:
+            # A remedy that names a keyword would mislead, since those are for the messages.
+            cause, _, remedy = str(error).rpartition(". ")
+            if re.search("columns=|timezone=|encoding", remedy):
+                remedy = "Pass a DataFrame with a row per day and the columns date and close."
+            raise SonicError(f"prices cannot be used. {cause}. {remedy}") from None
+        logger.info(f"Prices: {account}")
 
 
 def _answer(

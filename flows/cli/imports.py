@@ -59,8 +59,15 @@ def import_messages(
     total = ImportCounts()
 
     def store(path: Path) -> str:
-        with progress_bar(f"Importing {path.name}") as progress:
-            counts = import_file(engine, path, symbol, columns, progress, read_options)
+        try:
+            with progress_bar(f"Importing {path.name}") as progress:
+                counts = import_file(engine, path, symbol, columns, progress, read_options)
+        except SonicError:
+            from pipeline.sources.prices import holds_prices
+
+            if columns or not holds_prices(path):
+                raise
+            raise SonicError(f"{path} holds prices. Store it with sonic import-prices.") from None
         total.add(counts)
         return str(counts)
 

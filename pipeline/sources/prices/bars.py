@@ -9,7 +9,9 @@ import pandas as pd
 
 from pipeline.display.wording import count
 from pipeline.errors import SonicError
+from pipeline.options import spell
 from pipeline.sources.prices.calendar import NEW_YORK, closing_times, trading_days
+from pipeline.sources.prices.layouts import COMMAND, column_option
 from pipeline.symbols import is_crypto
 
 logger = logging.getLogger(__name__)
@@ -34,8 +36,9 @@ def daily_bars(
         # Binance's exports end with the running day, but for those of whole months.
         if site == "Binance" and len(days) > 1 and not days.index[-1].is_month_end:
             days = _without_last(days, symbol, source)
-    _check_is_daily(pd.DatetimeIndex(days.index), symbol, source)
-    while len(days) and closing_times(symbol, days.index[-1:])[0] > pd.Timestamp.now(UTC):
+    index = pd.DatetimeIndex(days.index)
+    _check_is_daily(index, symbol, source)
+    for _ in index[closing_times(symbol, index) > pd.Timestamp.now(UTC)]:
         days = _without_last(days, symbol, source)
     if days.empty:
         return days
@@ -70,7 +73,8 @@ def _from_snapshots(bars: pd.DataFrame) -> pd.DataFrame:
     times = bars["time"] - bars["offset"].fillna(timedelta(0))
     is_early = times < _COINGECKO_CHANGED
     days = _by_day(bars, times.where(is_early, times - _DAY / 2))
-    days = days[(is_early | ((times - times.dt.round("D")).abs() < _HOUR / 2)).to_numpy()]
+    is_at_midnight = (times - times.dt.round("D")).abs() < _HOUR / 2
+    days = days.iloc[np.flatnonzero(is_early | is_at_midnight)]
     return days[~days.index.duplicated(keep="last")]
 
 
@@ -87,7 +91,7 @@ def _dated(bars: pd.DataFrame, symbol: str, source: str) -> pd.DataFrame:
     if is_disputed[:-1].any() or is_disputed.all():
         raise SonicError(
             f"{source} has different closes of {symbol} for {is_disputed.idxmax():%Y-%m-%d}. Keep "
-            "one or, if it holds several symbols, name their column with --column symbol=NAME."
+            f"one or, if it holds several symbols, name their column: {column_option('symbol')}."
         )
     days = days[~days.index.duplicated()]
     return _without_last(days, symbol, source) if is_disputed.iloc[-1] else days
@@ -109,7 +113,8 @@ def _joined(
         if not _fits_new_york(times, 10):
             raise SonicError(
                 f"The times of {symbol} in {source} match New York's trading hours neither as "
-                "they are nor as UTC. Name their zone, as in --timezone Europe/Berlin."
+                "they are nor as UTC. Name their zone, as in "
+                f"{spell(command=COMMAND, timezone='Europe/Berlin')}."
             )
         logger.info(f"{source}: its times were read as UTC, in which they match the trading hours.")
     bars = bars.assign(time=times).dropna(subset="time").drop_duplicates(["time", "close"])
@@ -119,10 +124,10 @@ def _joined(
     close = closing_times(symbol, days).tz_convert(home).tz_localize(None) - days
     # A bar is labelled with its start, unless the latest is at the end of a session.
     is_end = home == NEW_YORK and clock.max() in (16 * _HOUR, 20 * _HOUR)
-    opening = (home == NEW_YORK) * 9.5 * _HOUR - (timedelta(0) if is_end else step)
+    opening = pd.Timedelta(hours=9.5 * (home == NEW_YORK)) - (timedelta(0) if is_end else step)
     is_regular = (clock > opening) & (clock <= close if is_end else clock < close)
     by_day = bars.assign(lacking=close - clock)[is_regular].groupby(days[is_regular])
-    joined = by_day[["close"]].last().assign(volume=by_day["volume"].sum(min_count=1))
+    joined: pd.DataFrame = by_day[["close"]].last().assign(volume=by_day["volume"].sum(min_count=1))
     lacking = by_day["lacking"].min()
     if len(joined) and lacking.iloc[-1] > max(step, lacking.quantile(0.25)) + _HOUR / 4:
         return _without_last(joined, symbol, source)
@@ -130,7 +135,9 @@ def _joined(
 
 
 def _on_clock_of(home: str, bars: pd.DataFrame, zone: tzinfo | str) -> "pd.Series[pd.Timestamp]":
-    stated = (bars["time"] - bars["offset"]).dt.tz_localize(UTC).dt.tz_convert(home)
+    stated: pd.Series[pd.Timestamp] = (
+        (bars["time"] - bars["offset"]).dt.tz_localize(UTC).dt.tz_convert(home)
+    )
     assumed = bars["time"].dt.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
     return stated.fillna(assumed.dt.tz_convert(home)).dt.tz_localize(None)
 
@@ -155,12 +162,13 @@ def _check_is_daily(days: pd.DatetimeIndex, symbol: str, source: str) -> None:
 
 def likely_splits(days: pd.DataFrame) -> "pd.Series[float]":
     """The returns that divide or multiply the price by a round number, with no rush of trading."""
-    ratio = 1 + days["daily_return"]
-    size = np.maximum(ratio, 1 / ratio)
+    returns: pd.Series[float] = days["daily_return"]
+    ratio = 1 + returns
+    size = ratio.clip(lower=1 / ratio)
     is_round = (size > 1.5) & ((size / size.round() - 1).abs() < 0.025 * size)
     # News that moves a price so far raises both the shares and the money traded.
     rush = days["volume"] / days["volume"].shift().rolling(10, min_periods=1).median()
-    is_news = rush * np.minimum(ratio, 1) > 2.5
+    is_news = rush * ratio.clip(upper=1) > 2.5
     # A third is lost more often than shares split three for two, so the volume must be known.
     is_three_for_two = ratio.between(0.65, 0.685) & rush.notna()
-    return days["daily_return"][(is_round | is_three_for_two) & ~is_news]
+    return returns.where((is_round | is_three_for_two) & ~is_news).dropna()

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +13,12 @@ from pipeline.files.cells import is_missing
 from pipeline.files.formats import Batch, read_batches
 from pipeline.files.names import plain_name, usual_field
 from pipeline.files.times import with_date
+from pipeline.options import spell
 from pipeline.symbols import normalize_symbol
 
 Table = Path | pd.DataFrame
+
+COMMAND = "sonic import-prices"
 
 # Each field's names, the best first.
 _NAMES = {
@@ -35,11 +37,17 @@ _KNOWN = {
 # Numbers before a name, as in `5. adjusted close`, and a currency or Yahoo's remark after it.
 _AROUND_A_NAME = re.compile(r"^\d[ab]?\. |[ _(]+usdt?\)?$|(?<=close) *(adjusted )?close .*", re.I)
 _BINANCE = ["open_time", "open", "high", "low", "close", "volume", "", "", "trades", "", "", ""]
+# What pandas calls an index that has no name.
+_INDEX_NAMES = ("", "Unnamed: 0", "index", "Index", "__index_level_0__")
 _BARE_CLOCK = r"^(\d\d)(\d\d)(\d\d)$"
 _TICKER = re.compile(r"\^?[A-Z][A-Z0-9]{0,11}(?:[-.=][A-Z]{1,4})?")
 _COIN = re.compile(r"(\w{2,}?)(?:[-/_](?:USD[TC]?|BUSD)|USD[TC]|(?<=\w{3})USD)")
 _CURRENCIES = ("AUD", "CAD", "CHF", "EUR", "GBP", "JPY", "NZD", "XAG", "XAU")
 _NOT_SYMBOLS = {"CSV", "EOD", "NASDAQ", "NYSE", "OHLC", "OHLCV", "US", "USD", "UTC"}
+
+
+def column_option(field: str, name: str = "NAME") -> str:
+    return spell(command=COMMAND, columns={field: name})
 
 
 def price_symbol(written: str) -> str:
@@ -140,17 +148,18 @@ def _names(batch: Batch) -> list[str]:
 
 def _symbols(table: Table, batch: Batch, encoding: str | None) -> list[str]:
     """Each column's symbol, which yfinance writes in a row below the names or above them."""
-    rows = [[column[0] for column in batch.columns]]
+    rows = [_first_row(batch)]
     if isinstance(table, Path) and batch.names[0] == "Price" and rows[0][0] != "Ticker":
-        rows.append(
-            [column[0] for column in next(read_batches(table, _no_field, encoding)).columns]
-        )
+        rows.append(_first_row(next(read_batches(table, _no_field, encoding))))
     for label, *cells in rows:
-        written = ["" if is_missing(cell) else str(cell) for cell in cells]
-        is_label = is_missing(label) or label in ("Ticker", "Symbols")
-        if is_label and any(written) and not any(each[:1].isdigit() for each in written):
-            return _filled(["", *written])
+        is_of_symbols = any(cells) and not any(cell[:1].isdigit() for cell in cells)
+        if is_of_symbols and label in ("", "Ticker", "Symbols"):
+            return _filled(["", *cells])
     return []
+
+
+def _first_row(batch: Batch) -> list[str]:
+    return ["" if is_missing(column[0]) else str(column[0]).strip() for column in batch.columns]
 
 
 def _no_field(_name: str) -> None:
@@ -159,43 +168,53 @@ def _no_field(_name: str) -> None:
 
 def _filled(cells: list[str]) -> list[str]:
     """In a sheet, one merged cell stands for those after it."""
-    return list(accumulate(cells, lambda before, cell: cell or before))
+    return pd.Series([cell or None for cell in cells], dtype="str").ffill().fillna("").tolist()
+
+
+def _columns(batch: Batch, symbols: list[str]) -> list[tuple[str | None, str, int]]:
+    """Each column's field, symbol and index, with the best column for a field first."""
+    names = ["Date", *_filled(batch.names[1:])] if symbols else _names(batch)
+    fields = list(map(_field, names))
+    if symbols:
+        fields = [(*field[:2], symbol) for field, symbol in zip(fields, symbols, strict=True)]
+    elif _is_of_closes_alone(names):
+        fields = [("close", 0, name) if _is_ticker(name) else _field(name) for name in names]
+    ranked = []
+    for index, (name, (field, rank, symbol)) in enumerate(zip(names, fields, strict=True)):
+        cells = batch.columns[index]
+        if name == "Name" and all(_TICKER.fullmatch(str(cell)) for cell in cells):
+            field, rank = "symbol", len(_KNOWN)
+        elif name in _INDEX_NAMES and any(names):
+            field = "index"
+        ranked.append(((all(map(is_missing, cells)), rank), (field, symbol, index)))
+    return [column for _, column in sorted(ranked, key=lambda pair: pair[0])]
+
+
+def _is_of_closes_alone(names: list[str]) -> bool:
+    """Such a table has a symbol above each column but that of the dates."""
+    others = {_field(name)[0] for name in names if not (_is_ticker(name) or name in _INDEX_NAMES)}
+    return others <= {"date", "time"}
+
+
+def _is_ticker(name: str) -> bool:
+    """`C` and `V` are symbols too, but `DATE` and `HIGH` are not."""
+    is_field = len(name) > 1 and plain_name(name) in {*_KNOWN, "high"}
+    return bool(_TICKER.fullmatch(name)) and not is_field
 
 
 def _layout(
     batch: Batch, symbols: list[str], chosen: Mapping[str, str]
 ) -> dict[str, dict[str, int]]:
     """For each symbol that the header names, or else for none, the column of each field."""
-    names = _names(batch)
-    if symbols:
-        names = ["Date", *_filled(names[1:])]
-    elif not any(_field(name)[0] == "close" and len(name) > 1 for name in names):
-        # A table of closes alone has a symbol above each column.
-        tickers = [name for name in names if _TICKER.fullmatch(name) and len(name) < 10]
-        if len(names) - 2 <= len(tickers) > 0 and "close" not in chosen:
-            symbols = [name if name in tickers else "" for name in names]
-            names = ["Close" if name in tickers else name for name in names]
-    shared: dict[str, int] = {}
+    shared = {field: _chosen_column(batch, field, name) for field, name in chosen.items() if name}
     own: dict[str, dict[str, int]] = {}
-    for index, name in sorted(enumerate(names), key=lambda column: _field(column[1])[1]):
-        field, _, symbol = _field(name)
-        symbol = symbols[index] if symbols else symbol
-        if field and field not in chosen and not all(map(is_missing, batch.columns[index])):
+    for field, symbol, index in _columns(batch, symbols):
+        if field and field not in chosen:
             (own.setdefault(symbol, {}) if symbol else shared).setdefault(field, index)
-    for field, name in chosen.items():
-        if name:
-            shared[field] = _chosen_column(batch, field, name)
-    if "symbol" not in {*shared, *chosen} and "Name" in names:
-        at = names.index("Name")
-        shared |= (
-            {"symbol": at} if all(_TICKER.fullmatch(str(c)) for c in batch.columns[at]) else {}
-        )
-    if "date" not in shared and "time" in shared:
-        shared["date"] = shared.pop("time")
-    # pandas saves its index first, under no name or one of its own.
-    for unnamed in ("", "Unnamed: 0", "index", "Index", "__index_level_0__"):
-        if unnamed in names and any(names):
-            shared.setdefault("date", names.index(unnamed))
+    for stand_in in ("time", "index"):
+        if stand_in in shared and "date" not in shared:
+            shared["date"] = shared.pop(stand_in)
+    shared.pop("index", None)
     layout = {symbol: shared | at for symbol, at in own.items() if "close" in at}
     if "symbol" in chosen and len(layout) == 1:
         layout = {"": layout.popitem()[1]}
@@ -206,7 +225,7 @@ def _layout(
             header = ", ".join(filter(None, batch.names))[:120]
             raise SonicError(
                 f"{batch.source} has no column of {what}{f' among {header!r}' if header else ''}. "
-                f"Name it, or give its number, as in --column {field}=NAME."
+                f"Name it, or give its number, as in {column_option(field)}."
             )
     return layout
 

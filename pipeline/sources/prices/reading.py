@@ -17,14 +17,22 @@ from pipeline.files.formats import FRAME
 from pipeline.files.options import DEFAULT_READ_OPTIONS, ReadOptions
 from pipeline.files.times import DateOrder, orders_shown, read_moment
 from pipeline.messages import MalformedMessage
+from pipeline.options import spell
 from pipeline.sources.prices.bars import daily_bars, likely_splits
-from pipeline.sources.prices.layouts import Table, price_rows, price_symbol, symbol_in_name
+from pipeline.sources.prices.layouts import (
+    COMMAND,
+    Table,
+    column_option,
+    price_rows,
+    price_symbol,
+    symbol_in_name,
+)
 from pipeline.sources.prices.stored import save_prices, with_returns
 from pipeline.symbols import is_crypto
 
 logger = logging.getLogger(__name__)
 
-_AROUND_A_NUMBER = "US\\$|USDT?|[$€£¥'’\"=\\s\xa0\u202f]"
+_AROUND_A_NUMBER = r"""US\$|USDT?|[$€£¥'’"=\s]"""
 _UNITS = {"K": "e3", "M": "e6", "B": "e9", "T": "e12"}
 # Neither mark can be a separator of thousands in these.
 _DECIMAL_COMMA = r",(?:\d\d?|\d{4,})(?:\D|$)|\.\d{3},|^0,|\d{4},|\..*\."
@@ -97,8 +105,8 @@ def _with_symbols(
             wanted += ".X"
     if not names and not wanted:
         raise SonicError(
-            f"{source} does not say whose prices it holds. Give --symbol, or name the file after "
-            "the symbol in capitals, as in AAPL.csv or BTC-USD.csv."
+            f"{source} does not say whose prices it holds. Give {spell('symbol')}, or name the "
+            "file after the symbol in capitals, as in AAPL.csv or BTC-USD.csv."
         )
     if not names and written[rows["close"].notna()].nunique() == 1:
         return rows.assign(symbol=wanted)
@@ -107,7 +115,8 @@ def _with_symbols(
     if wanted and not (symbols == wanted).any():
         raise SonicError(
             f"{source} holds prices of {listed(sorted(set(names.values())))!r}, and none of "
-            f"{wanted}. If that is another name for it, add --column symbol= to ignore the name."
+            f"{wanted}. If that is another name for it, ignore it with "
+            f"{column_option('symbol', '')}."
         )
     if not wanted and (lost := rows["close"].notna() & symbols.isna() & (written != "")).any():
         logger.warning(f"{source}: left out {written[lost].iloc[0][:40]!r}, which is no symbol.")
@@ -120,6 +129,8 @@ def _read_cells(rows: pd.DataFrame, source: str, order: DateOrder | None) -> pd.
     closes = _numbers(rows["close"], rows["volume"])
     has_day = rows["time"].str.contains(r"\d", na=False) & ~rows["time"].str.fullmatch(r"\d+:\d+")
     is_event = rows["close"].str.contains("dividend|split", case=False)
+    if n_undated := int((closes.notna() & ~has_day).sum()):
+        logger.info(f"{source}: left out {count(n_undated, 'row')} with a price but no date.")
     rows = rows[has_day & ~is_event & (closes != 0)]
     texts = rows["time"].unique()
     order = _date_order(list(texts), source, order)
@@ -129,22 +140,22 @@ def _read_cells(rows: pd.DataFrame, source: str, order: DateOrder | None) -> pd.
     volumes = _numbers(rows["volume"], rows["close"])
     bars = bars.assign(symbol=rows["symbol"], close=closes, volume=volumes.where(volumes >= 0))
     is_dated, is_priced = bars["time"].notna(), bars["close"].between(1e-20, 1e20)
-    if (is_dated != is_priced).any():
-        at = (is_dated != is_priced).idxmax()
-        when, close = rows["time"][at][:40], rows["close"][at][:40]
-        fault = f"the close of {when!r} is {close!r}, which is no price above 0"
-        if not is_dated[at]:
-            fault = f"{when!r} is no date between 1900 and today"
-        raise SonicError(
-            f"In {source}, {fault}. Correct or remove that row, or name the right column with "
-            f"--column {'close' if is_dated[at] else 'date'}=NAME."
-        )
+    for field, is_faulty, fault in (
+        ("date", is_priced & ~is_dated, "{0!r} is no date between 1900 and today"),
+        ("close", is_dated & ~is_priced, "the close of {0!r} is {1!r}, which is no price above 0"),
+    ):
+        if is_faulty.any():
+            cells = rows[is_faulty].iloc[0][["time", "close"]].str[:40]
+            raise SonicError(
+                f"In {source}, {fault.format(*cells)}. Correct or remove that row, or name the "
+                f"right column with {column_option(field)}."
+            )
     return bars[is_dated]
 
 
 def _numbers(cells: "pd.Series[str]", others: "pd.Series[str]") -> "pd.Series[float]":
     """Whether 1,234 is a thousand or about one shows in the other cells, or else in `others`."""
-    texts = cells.str.replace(_AROUND_A_NUMBER, "", regex=True).str.upper()
+    texts = cells.str.normalize("NFKC").str.replace(_AROUND_A_NUMBER, "", regex=True).str.upper()
     for sample in (texts, others):
         comma, point = (sample.str.contains(p).sum() for p in (_DECIMAL_COMMA, _DECIMAL_POINT))
         if comma or point:
@@ -189,7 +200,8 @@ def _date_order(texts: list[str], source: str, given: DateOrder | None) -> DateO
         return fitting[0]
     raise SonicError(
         f"In {source}, {unclear!r} could have the day or the month first, and the other dates do "
-        "not settle it. Say which with --date-order day-first or --date-order month-first."
+        f"not settle it. Say which with {spell(command=COMMAND, date_order='day-first')} or "
+        "month-first."
     )
 
 

@@ -25,7 +25,7 @@ def load_prices(connection: Connection, symbol: str) -> pd.DataFrame:
 
     A day with no price is a row of NaN, so a shift by a row is a shift by a trading day.
     """
-    query = select(prices.c["day", *_VALUES]).filter_by(symbol=symbol).order_by(prices.c.day)
+    query = select(*prices.c["day", *_VALUES]).filter_by(symbol=symbol).order_by(prices.c.day)
     rows = connection.execute(query).all()
     days = pd.DatetimeIndex([row[0] for row in rows], name="day").as_unit("s")
     return _on_trading_days(symbol, pd.DataFrame([row[1:] for row in rows], days, _VALUES, float))
@@ -54,7 +54,8 @@ def _on_trading_days(symbol: str, table: pd.DataFrame) -> pd.DataFrame:
     if table.empty:
         return table
     # Another country's exchange is open on some of New York's holidays.
-    return table.reindex(trading_days(symbol, table.index[0], table.index[-1]).union(table.index))
+    days = pd.DatetimeIndex(table.index)
+    return table.reindex(trading_days(symbol, days[0], days[-1]).union(days))
 
 
 def _save(connection: Connection, symbol: str, new: pd.DataFrame) -> int:

@@ -25,6 +25,7 @@ def test_each_file_goes_in_whole_or_not_at_all(cli, store, tmp_path):
     assert "2 daily prices of BTC.X, from 2023-03-01 to 2023-03-02; 2 new or changed" in out
     assert "Give --symbol" in err
     assert "0 new or changed" in cli("import-prices", "unnamed.csv", "--symbol", "btcusdt").out
+    assert "Store it with sonic import-prices" in cli("import", "unnamed.csv").err
 
 
 def test_with_no_file_and_no_address_the_command_names_both(cli):

@@ -60,6 +60,8 @@ LAYOUTS = {
     "date,close,volume,adjClose,adjVolume": lambda d, c, v: f"{d:%F}T00:00:00.000Z,1,1,{c},{v}",
     "<TICKER>,<DATE>,<TIME>,<CLOSE>,<VOL>": lambda d, c, v: f"AAL.US,{d:%Y%m%d},000000,{c},{v}",
     ",t,o,c,v": lambda d, c, v: f"{d.day},{d.tz_localize('EST').timestamp():.0f}000,1,{c},{v}",
+    "date,close,volume,Name": lambda d, c, v: f"{d:%F},{c},{v},AAL",
+    "Price,Close,Volume\n Ticker , AAL , AAL\nDate,,": lambda d, c, v: f"{d:%F},{c},{v}",
     "time,close,Volume": lambda d, c, v: f"{d.tz_localize('CET').tz_convert(UTC)},{c},{v}",
     ",AAL.Close,AAL.Volume,AAL.Adjusted": lambda d, c, v: f"{d:%F},1,{v},{c}",
 }
@@ -85,8 +87,22 @@ def test_tables_of_several_symbols_are_read_in_every_format(read, tmp_path, tabl
     assert list(read(table, "ual")) == ["UAL"]
 
 
+def test_a_symbol_that_is_listed_late_is_found_far_down_a_wide_table(read):
+    days = pd.date_range("2015-01-01", periods=3000)
+    table = pd.DataFrame({f"Close_A{n}-USD": np.nan for n in range(20)} | {"Close_B1-USD": 1}, days)
+    table.iloc[-2:, 0] = 5
+    assert {name: len(days) for name, days in read(table, None).items()} == {
+        "A0.X": 2,
+        "B1.X": 3000,
+    }
+
+
 def test_a_table_of_closes_alone_and_chosen_columns_are_read(read):
-    np.testing.assert_allclose(read(BY_PRICE["Close"].to_csv(), None)["AAL"]["close"], CLOSES)
+    closes = BY_PRICE["Close"].rename(columns={"UAL": "V"})
+    for table in (closes.to_csv(index_label="DATE"), closes.reset_index()):
+        prices = read(table, None)
+        assert list(prices) == ["AAL", "V"]
+        np.testing.assert_allclose(prices["AAL"]["close"], CLOSES)
     chosen = {"date": "when", "close": "Kurs", "volume": "3"}
     assert_is_plain(
         read(PLAIN.to_csv(header=["Kurs", "n"], index_label="When"), "AAL", chosen)["AAL"]
