@@ -81,7 +81,7 @@ def read_prices(
         if len(days):
             prices[str(name)] = with_returns(str(name), days)
     if not prices:
-        raise SonicError(f"{source} holds no price of a finished day. Download a longer span.")
+        raise SonicError(f"{source} holds no price with the date of a finished day. Get more days.")
     for name, days in prices.items():
         _remark_on(days, name, source)
     return prices
@@ -131,14 +131,16 @@ def _read_cells(rows: pd.DataFrame, source: str, order: DateOrder | None) -> pd.
     is_event = rows["close"].str.contains("dividend|split", case=False)
     if n_undated := int((closes.notna() & ~has_day).sum()):
         logger.info(f"{source}: left out {count(n_undated, 'row')} with a price but no date.")
-    rows = rows[has_day & ~is_event & (closes != 0)]
+    rows = rows.assign(number=closes)[has_day & ~is_event & (closes != 0)]
     texts = rows["time"].unique()
     order = _date_order(list(texts), source, order)
     moments = pd.DataFrame([_moment(text, order) for text in texts], texts, ["time", "offset"])
     moments = moments.astype({"time": "datetime64[us]", "offset": "timedelta64[us]"})
     bars = moments.loc[rows["time"]].set_axis(rows.index)
     volumes = _numbers(rows["volume"], rows["close"])
-    bars = bars.assign(symbol=rows["symbol"], close=closes, volume=volumes.where(volumes >= 0))
+    bars = bars.assign(
+        symbol=rows["symbol"], close=rows["number"], volume=volumes.where(volumes >= 0)
+    )
     is_dated, is_priced = bars["time"].notna(), bars["close"].between(1e-20, 1e20)
     for field, is_faulty, fault in (
         ("date", is_priced & ~is_dated, "{0!r} is no date between 1900 and today"),

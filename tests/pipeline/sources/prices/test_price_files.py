@@ -211,6 +211,7 @@ REFUSED = {
     "no column of closing prices among 'Date, Open'": "Date,Open\n2023-03-01,5\n",
     "'MSFT', and none of AAL": "Date,Ticker,Close\n2023-03-01,MSFT,5\n",
     "--date-order": "Date,Close\n01/02/2023,5\n",
+    "no price with the date": "Date,Close\nnever,5\n",
     "holds no prices": "Date,Close\n",
 }
 
