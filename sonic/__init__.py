@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from sonic._analysis import analyse, lead_test
     from sonic._authors import EarlyTest, Stances, early_test, stances
     from sonic._estimator import Sonic
-    from sonic._model.clusterings import clustering_distance
+    from sonic._model.stability import clustering_distance
     from sonic._results import Analysis, LeadTest, Network
 
 __version__ = version("stocktwits-sonic")
@@ -39,7 +39,7 @@ _NAMES_IN = {
     "_analysis": ("analyse", "lead_test"),
     "_authors": ("EarlyTest", "Stances", "early_test", "stances"),
     "_estimator": ("Sonic",),
-    "_model.clusterings": ("clustering_distance",),
+    "_model.stability": ("clustering_distance",),
     "_results": ("Analysis", "LeadTest", "Network"),
 }
 

@@ -1,5 +1,6 @@
-"""Array types, the tests' level, and column statistics that tolerate a user with no post."""
+"""Array types and helpers, and the tests' level. Column statistics tolerate a user with no post."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 SIGNIFICANCE = 0.05
+HOUR_SECONDS, DAY_SECONDS = 3600, 86_400
+_MESSAGES_AT_ONCE = 250_000
 
 
 def zero_filled(Y: Floats) -> Floats:
@@ -52,3 +55,16 @@ def principal_components(x: Floats) -> tuple[Floats, Floats]:
     kept = np.flatnonzero(values > 1e-9 * max(values[-1], 1))[::-1]
     values, vectors = values[kept], vectors[:, kept]
     return values, x.T @ vectors / np.sqrt(values) if wide else vectors
+
+
+def whole_authors(starts: Ints) -> Iterator[tuple[int, int]]:
+    """Ranges of authors with few enough messages to work on at once.
+
+    Author i has the messages from starts[i] to starts[i + 1], so `starts` has one entry more.
+    """
+    first = 0
+    while first < len(starts) - 1:
+        fitting = np.searchsorted(starts, starts[first] + _MESSAGES_AT_ONCE, side="right") - 1
+        end = max(int(fitting), first + 1)
+        yield first, end
+        first = end

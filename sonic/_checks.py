@@ -5,14 +5,16 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sonic._arrays import Floats, Mask, n_posts, ratio, varies
+from sonic._arrays import Floats, Ints, Mask, n_posts, ratio, varies
 from sonic._dates import check_dates, check_rising
 
 LARGEST_SCORE = 1e50  # the solver takes fourth powers
 MOST_USERS = 20_000  # each users x users matrix then takes 3 GiB
 MOST_REPEATS = 100_000  # starts or shuffles, which are all held in memory at once
+_LATEST_TIME = 2**32  # the year 2106; a larger number is in milliseconds or less
 PERIODS_PER_CONTROL = 12  # each takes up to six coefficients from every user
 
 
@@ -173,3 +175,24 @@ def as_seed(random_state: Any) -> int:
         return int.from_bytes((random_state or np.random.default_rng()).bytes(8))
     check_count("The seed", random_state, 0)
     return int(random_state)
+
+
+def as_stream(times: ArrayLike, authors: ArrayLike) -> tuple[Ints, Ints]:
+    seconds, ids = np.asarray(times), np.asarray(authors)
+    if seconds.ndim != 1 or seconds.shape != ids.shape:
+        raise ValueError(
+            f"The times and authors have the shapes {seconds.shape} and {ids.shape}. "
+            "Pass one of each for every message."
+        )
+    if len(ids) and ids.dtype.kind not in "iu":
+        raise ValueError("The authors are not whole numbers. Number them, as pd.factorize does.")
+    return as_seconds(seconds, "times"), ids.astype(np.int64, copy=False)
+
+
+def as_seconds(times: ArrayLike, name: str) -> Ints:
+    seconds = np.asarray(times)
+    if seconds.dtype.kind == "M":
+        seconds = seconds.astype("datetime64[s]").astype(np.int64)
+    if seconds.dtype.kind not in "iuf" or not ((seconds >= 0) & (seconds < _LATEST_TIME)).all():
+        raise ValueError(f"`{name}` must hold Unix seconds or NumPy datetimes, with none missing.")
+    return seconds.astype(np.int64, copy=False)

@@ -36,7 +36,7 @@ def report(
     run_id: RunId = None,
 ) -> None:
     """Write a run's report again, as one offline HTML file."""
-    from pipeline.fit.finding import find_run
+    from pipeline.fit.runs import find_run
     from pipeline.report import write_report
 
     settings = load_settings()
@@ -64,7 +64,7 @@ def export(
 ) -> None:
     """Write a run's results and panel, and the latest overview's authors, as files."""
     from pipeline.export.results import export_results
-    from pipeline.fit.finding import find_run, latest_run_ids
+    from pipeline.fit.runs import find_run, latest_run_ids
     from pipeline.overview.stored import load_overview, overview_symbols
 
     if symbol is None and run_id is not None:

@@ -17,8 +17,7 @@ from flows.deployments.links import reports_address
 from flows.deployments.tasks import every_page
 from pipeline.days.status import followed_symbols
 from pipeline.display.output import naming_any, overview_name, report_name
-from pipeline.fit.finding import latest_run_ids, runs_changed_by_purges
-from pipeline.fit.runs import load_run
+from pipeline.fit.runs import latest_run_ids, load_run, runs_changed_by_purges
 from pipeline.overview.stored import load_overview, overview_symbols
 from pipeline.settings import Settings
 

@@ -42,9 +42,10 @@ def word_verdict(
     if detectable_effect is None:
         return f"{finding}; this panel is so small that it could miss even a strong leader."
     # The estimate is simulated, and its second digit changes with the seed.
+    size = f"{detectable_effect:.1g}"
     return (
         f"{finding}; this panel would usually detect a leader who moves half of its users by "
-        f"about {detectable_effect:.1g} standard deviations or more."
+        f"about {size} standard deviation{'s' * (size != '1')} or more."
     )
 
 

@@ -9,8 +9,7 @@ from sqlalchemy import Engine
 
 from pipeline.display.output import printable, write_files
 from pipeline.export.graphml import as_graphml
-from pipeline.fit.finding import find_run
-from pipeline.fit.runs import METHODS, Run, load_run
+from pipeline.fit.runs import METHODS, Run, find_run, load_run
 from pipeline.overview import Overview, load_overview
 from pipeline.settings import load_settings
 from pipeline.store import open_store

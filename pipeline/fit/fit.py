@@ -9,7 +9,7 @@ from sqlalchemy import Engine, select
 
 import sonic
 from pipeline.errors import SonicError
-from pipeline.fit.finding import latest_run_ids
+from pipeline.fit.runs import latest_run_ids
 from pipeline.fit.save import inputs_digest, repeat_run, save_run
 from pipeline.options import spell
 from pipeline.panels import PanelPlan, read_panel

@@ -1,17 +1,21 @@
-"""Reading a stored run."""
+"""Finding and reading stored runs. A trial is found only by its number."""
 
 from dataclasses import dataclass
 from datetime import date, datetime
 
 import pandas as pd
-from sqlalchemy import Connection, Engine, Table, select
+from sqlalchemy import Connection, Engine, Table, func, select
 
 from pipeline.days.coverage import PERIOD_LENGTH, period_start
+from pipeline.display.wording import listed
+from pipeline.errors import SonicError
 from pipeline.options import FitOptions, Period
 from pipeline.scoring.editions import edition_name
 from pipeline.store.tables import results
 from pipeline.store.tables.lexicons import lexicons
 from pipeline.store.tables.messages import users
+from pipeline.store.tables.results import purged_runs, run_users, runs
+from pipeline.symbols import DEMO_SYMBOL, normalize_symbol
 
 METHODS = ("paper", "adjusted")
 
@@ -75,8 +79,8 @@ class Run:
 
 def load_run(engine: Engine, run_id: int) -> Run:
     with engine.connect() as connection:
-        row = connection.execute(select(results.runs).filter_by(id=run_id)).one()
-        panel_users = _read(connection, results.run_users, run_id).set_index("user_id")
+        row = connection.execute(select(runs).filter_by(id=run_id)).one()
+        panel_users = _read(connection, run_users, run_id).set_index("user_id")
         panel_users = _with_names(connection, panel_users)
         first, length = period_start(row.first_day, row.period), PERIOD_LENGTH[row.period]
         panel = (
@@ -119,3 +123,40 @@ def _with_names(connection: Connection, panel_users: pd.DataFrame) -> pd.DataFra
     query = select(users.c.id, users.c.username).where(users.c.id.in_(ids.tolist()))
     usernames = pd.Series(dict(connection.execute(query).all()), dtype="str").reindex(ids)
     return panel_users.assign(username=usernames, name=usernames.fillna(ids.to_series().map(str)))
+
+
+def latest_run_ids(engine: Engine) -> dict[str, int]:
+    latest = select(runs.c.symbol, func.max(runs.c.id)).where(~runs.c.is_trial)
+    with engine.connect() as connection:
+        return dict(connection.execute(latest.group_by("symbol").order_by("symbol")).all())
+
+
+def runs_changed_by_purges(connection: Connection) -> set[int]:
+    """Those that were purged, or have lost a user."""
+    n_left = select(func.count()).where(run_users.c.run_id == runs.c.id).scalar_subquery()
+    thinned = select(runs.c.id).where(n_left < runs.c.n_users)
+    return set(connection.scalars(thinned.union(select(purged_runs.c.id))))
+
+
+def find_run(engine: Engine, symbol: str, run_id: int | None = None) -> int:
+    """The symbol's run of that number, or its latest."""
+    symbol = normalize_symbol(symbol)
+    latest = latest_run_ids(engine)
+    if run_id is None and symbol in latest:
+        return latest[symbol]
+    with engine.connect() as connection:
+        own = select(runs.c.id).filter_by(symbol=symbol).order_by(runs.c.id.desc())
+        run_ids: list[int] = list(connection.scalars(own))
+    if run_id is not None and run_id in run_ids:
+        return run_id
+    if run_ids:
+        lack = "only trial runs" if run_id is None else f"no run {run_id}"
+        known = listed(list(map(str, run_ids)))
+        raise SonicError(f"{symbol} has {lack}. Choose one that it has: {known}.")
+    if symbol == DEMO_SYMBOL:
+        raise SonicError(
+            f"{symbol} is the demo's symbol, and `sonic demo` keeps a database of its own. "
+            "Set SONIC_HOME to the folder `demo` in the home to use that."
+        )
+    others = f" There are runs of {', '.join(latest)}." if latest else ""
+    raise SonicError(f"There is no run of {symbol} yet. Make one: `sonic run {symbol}`.{others}")

@@ -6,7 +6,7 @@ from sqlalchemy import Engine, select
 
 from pipeline.days.freshness import Freshness, read_freshness
 from pipeline.display.output import INDEX, overview_name, report_name, write_files
-from pipeline.fit.finding import latest_run_ids
+from pipeline.fit.runs import latest_run_ids
 from pipeline.report.rendering import render
 from pipeline.settings import Settings
 from pipeline.store.tables.collection import collections

@@ -9,8 +9,7 @@ from sqlalchemy import Engine
 
 from pipeline.display.output import overview_name, report_name, write_files
 from pipeline.errors import SonicError
-from pipeline.fit.finding import latest_run_ids
-from pipeline.fit.runs import Run, load_run
+from pipeline.fit.runs import Run, latest_run_ids, load_run
 from pipeline.overview import Overview, load_overview
 from pipeline.overview.stored import overview_symbols
 from pipeline.overview.terms import count_words, latest_posts

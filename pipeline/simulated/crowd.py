@@ -24,7 +24,7 @@ _N_PASSERS_BY = 150
 _N_RUSHES = 30
 # In standard deviations of mood. Sixty weeks and word-counting noise would hide a weak effect.
 _EFFECT = 0.8
-_REACTION = 0.85
+_QUICK_REACTION, _SLOW_REACTION = 0.95, 0.8
 _WEEKLY_VOLATILITY = 0.04
 _MARKET_SHARE_OF_MOOD = 0.25
 _NEUTRAL_SHARE = 0.1
@@ -144,8 +144,10 @@ def _next_moods(
     moods = {}
     for trader in traders:
         mood = _moved(random.gauss(), news, _MARKET_SHARE_OF_MOOD)
-        if returns and (trader.follows or trader.is_reactor):
-            mood = _moved(mood, returns[trader.is_reactor], _REACTION)
+        if trader.is_reactor:
+            mood = _moved(mood, returns[1], _QUICK_REACTION)
+        if trader.follows and returns:
+            mood = _moved(mood, returns[0], _SLOW_REACTION)
         if trader.follows:
             mood = _moved(mood, last[trader.follows], _EFFECT)
         moods[trader.id] = mood

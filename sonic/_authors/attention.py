@@ -5,18 +5,17 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from sonic._arrays import Floats, Ints, Mask, ratio
-from sonic._authors.stream import DAY, HOUR
+from sonic._arrays import DAY_SECONDS, HOUR_SECONDS, Floats, Ints, Mask, ratio
 
-LOOK_AHEAD = HOUR
-LOOK_BACKS = (HOUR // 4, HOUR, 4 * HOUR, DAY, 7 * DAY)
+LOOK_AHEAD = HOUR_SECONDS
+LOOK_BACKS = (HOUR_SECONDS // 4, HOUR_SECONDS, 4 * HOUR_SECONDS, DAY_SECONDS, 7 * DAY_SECONDS)
 # The shorter looks back must be covered whole. The longer ones are scaled up from what is covered.
-COVERED_BEFORE = 4 * HOUR
+COVERED_BEFORE = 4 * HOUR_SECONDS
 TIME_BITS = 34
 """A message's key is its author's number, then this many bits of time: room for any look back."""
 
 _N_SLOTS = 2 * 48
-_CLOCKS_CHANGE_AT = 7 * HOUR
+_CLOCKS_CHANGE_AT = 7 * HOUR_SECONDS
 
 
 class Coverage:
@@ -43,21 +42,24 @@ class NewYorkTime:
     """Posting follows the market's clock, which daylight saving moves against UTC."""
 
     def __init__(self, first: int, last: int) -> None:
-        self._first_day = first // DAY - 1
-        days = range(self._first_day, last // DAY + 1)
+        self._first_day = first // DAY_SECONDS - 1
+        days = range(self._first_day, last // DAY_SECONDS + 1)
         zone = ZoneInfo("America/New_York")
-        noons = (datetime.fromtimestamp(max(day, 0) * DAY + 12 * HOUR, zone) for day in days)
+        noons = (
+            datetime.fromtimestamp(max(day, 0) * DAY_SECONDS + 12 * HOUR_SECONDS, zone)
+            for day in days
+        )
         self._offsets = np.array([noon.utcoffset() for noon in noons], "m8[s]").astype(np.int64)
 
     def offset(self, times: Ints) -> Ints:
-        days = (times - _CLOCKS_CHANGE_AT) // DAY - self._first_day
+        days = (times - _CLOCKS_CHANGE_AT) // DAY_SECONDS - self._first_day
         return self._offsets.take(days, mode="clip")
 
     def slot(self, times: Ints) -> Ints:
         """The half hour of the day, with weekends apart."""
-        days, seconds = np.divmod(times + self.offset(times), DAY)
+        days, seconds = np.divmod(times + self.offset(times), DAY_SECONDS)
         is_weekend = (days + 3) % 7 >= 5  # Unix time starts on a Thursday
-        slots: Ints = seconds // (HOUR // 2) + is_weekend * (_N_SLOTS // 2)
+        slots: Ints = seconds // (HOUR_SECONDS // 2) + is_weekend * (_N_SLOTS // 2)
         return slots
 
 

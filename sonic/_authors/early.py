@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from sonic._arrays import Floats, Ints, ratio
+from sonic._arrays import DAY_SECONDS, Floats, Ints, ratio, whole_authors
 from sonic._authors.attention import TIME_BITS, AttentionModel, Coverage, can_be_measured, time_of
-from sonic._authors.stream import DAY, as_seconds, as_stream, whole_authors
+from sonic._checks import as_seconds, as_stream
 
 MIN_DAYS = 8
 _MOST_FITTED = 300_000
@@ -79,7 +79,7 @@ def _test(
         # A day counts once, since one burst of posts is one piece of evidence.
         days = (keys >> TIME_BITS << TIME_BITS) + (
             time_of(keys) + model.clock.offset(time_of(keys))
-        ) // DAY
+        ) // DAY_SECONDS
         distinct, day_of = np.unique(days, return_inverse=True)
         daily = np.bincount(day_of, values) / np.bincount(day_of)
         author = (distinct >> TIME_BITS) - first
@@ -107,7 +107,7 @@ def _usual_residuals(model: AttentionModel, coverage: Coverage, keys: Ints) -> F
     times = time_of(keys)
     sums, counts = np.zeros((2, len(keys)))
     for weeks in _CONTROL_WEEKS:
-        shifts = np.full_like(keys, weeks * 7 * DAY)
+        shifts = np.full_like(keys, weeks * 7 * DAY_SECONDS)
         shifts += model.clock.offset(times) - model.clock.offset(times + shifts)
         usable = can_be_measured(coverage, times + shifts)
         sums[usable] += model.residuals((keys + shifts)[usable])

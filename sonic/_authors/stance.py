@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
-from sonic._arrays import SIGNIFICANCE, Floats, Ints, ratio
-from sonic._authors.stream import DAY, as_stream, whole_authors
+from sonic._arrays import DAY_SECONDS, SIGNIFICANCE, Floats, Ints, ratio, whole_authors
+from sonic._checks import as_stream
 
 # Bounds on how many messages' worth the crowd's mean counts, as few authors estimate it badly.
 _PRIOR_MESSAGES = (1.0, 20.0)
@@ -70,7 +70,7 @@ def _sum_up(
         rows = order[starts[first] : starts[end]]
         rows = rows[~np.isnan(scores[rows])]
         own, values = np.searchsorted(ids[first:end], authors[rows]), scores[rows].astype(float)
-        days, day_of = np.unique(own << _DAY_BITS | times[rows] // DAY, return_inverse=True)
+        days, day_of = np.unique(own << _DAY_BITS | times[rows] // DAY_SECONDS, return_inverse=True)
         n_scored[first:end] = np.bincount(own, minlength=end - first)
         sums[first:end] = np.bincount(own, values, end - first)
         n_days[first:end] = np.bincount(days >> _DAY_BITS, minlength=end - first)

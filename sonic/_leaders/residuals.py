@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import fdtrc
 
 from sonic._arrays import (
     Floats,
+    Ints,
     Mask,
     delayed,
     n_posts,
@@ -15,7 +17,6 @@ from sonic._arrays import (
     varies,
     zero_filled,
 )
-from sonic._leaders.controls import without
 from sonic._leaders.moods import common_moods
 
 DECAY = 0.1
@@ -23,6 +24,9 @@ CLIP = 3.0  # standard deviations, so that no single period decides anything
 MIN_POSTS = 10
 PRIOR_USERS = 10  # a period's swing is estimated as if this many more users had a typical one
 DAMPING = 5.0  # periods of no effect, added to each coefficient's evidence
+# Lenient: a bend that falls short of this level is too slight to get anybody named.
+BEND_LEVEL = 0.1
+_ROUNDING = 1e-9
 
 
 def running_means(Y: Floats, *, from_zero: bool = False) -> Floats:
@@ -62,7 +66,7 @@ class Baseline:
     the crowd's mood."""
 
     def __init__(self, Y: Floats, controls: Floats | None = None) -> None:
-        Y = self.controlled = Y if controls is None else without(Y, controls)
+        Y = self.controlled = Y if controls is None else without_controls(Y, controls)
         # The intercept, the last mood and each control are fitted on the real panel only,
         # and not on its shuffles, at a period's worth each.
         self.fitted_periods = 2 + (0 if controls is None else controls.shape[1])
@@ -121,3 +125,35 @@ def _ridge(designs: Floats, targets: Floats, damping: float) -> Floats:
 def _own_part(x: Floats, seen: Mask) -> Floats:
     moods, loadings = common_moods(x, seen)
     return (x - moods @ loadings.T) * seen
+
+
+def without_controls(Y: Floats, controls: Floats) -> Floats:
+    """What is left of each user after regressing them on the controls, now and a period before.
+
+    A straight line would leave in a reactor what they make of falls alone, or of a move too
+    large for a bounded score. So a user whose response bends, by an F-test, also gets slopes on
+    each control's size, and on the control capped at its quartiles. Given to everyone, these
+    would cost a short panel much of its power.
+    """
+    size = np.abs(controls - np.median(controls, axis=0))
+    capped = np.clip(controls, *np.quantile(controls, [0.25, 0.75], axis=0))
+    straight, n_few = _least_squares(Y, controls)
+    bent, n_many = _least_squares(Y, np.hstack([controls, size, capped]))
+    errors, spare = (bent**2).sum(axis=0), n_posts(Y) - n_many
+    gain = np.maximum((straight**2).sum(axis=0) - errors, 0)
+    f = ratio(gain * spare, (errors + _ROUNDING * gain) * (n_many - n_few))
+    rest = np.where(fdtrc(n_many - n_few, spare, f) < BEND_LEVEL, bent, straight)
+    return np.where(np.isnan(Y), np.nan, rest)
+
+
+def _least_squares(Y: Floats, series: Floats) -> tuple[Floats, Ints]:
+    """The residuals, 0 where a user did not post, and how many coefficients each user took."""
+    seen, centred = ~np.isnan(Y), zero_filled(Y - user_means(Y))
+    series = ratio(series - series.mean(axis=0), np.ptp(series, axis=0))
+    design = np.column_stack([np.ones(len(Y)), series, delayed(series)])
+    grams = np.stack([design[rows].T @ design[rows] for rows in seen.T])
+    inverses = np.linalg.pinv(grams, _ROUNDING, hermitian=True)
+    rest = (centred - design @ np.einsum("npq,qn->pn", inverses, design.T @ centred)) * seen
+    # Of a user who does nothing but repeat the controls, only rounding errors are left.
+    rest *= rest.std(axis=0) > _ROUNDING * centred.std(axis=0)
+    return rest, np.linalg.matrix_rank(grams, rtol=_ROUNDING, hermitian=True)

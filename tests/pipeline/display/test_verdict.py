@@ -26,6 +26,7 @@ def test_one_narrow_pass_does_not_make_a_clear_leader_borderline():
 
 
 def test_the_detectable_effect_states_its_assumption_and_one_digit():
+    assert "about 1 standard deviation or" in word_verdict("XYZ", [], 0.5, 0.97, False, False)
     assert "half of its users by about 0.3 standard" in word_verdict(
         "XYZ", [], 0.5, 0.334, False, False
     )

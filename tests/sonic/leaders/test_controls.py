@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.crowds import REACTOR_CROWDS, ReactorCrowd
 from sonic import analyse, lead_test
-from sonic._leaders.controls import without
+from sonic._leaders.residuals import without_controls
 
 Y, RETURNS = ReactorCrowd(quick=1.5, slow=0.5).draw(0.4, 0)
 
@@ -35,7 +35,7 @@ def test_the_analysis_keeps_the_true_leader_and_leaves_the_papers_model_alone():
 
 
 def test_most_users_are_left_with_their_least_squares_residuals():
-    rest, centred = without(Y, RETURNS[:, None]), RETURNS - RETURNS.mean()
+    rest, centred = without_controls(Y, RETURNS[:, None]), RETURNS - RETURNS.mean()
     design = np.column_stack([np.ones(100), centred, np.append(0, centred[:-1])])
     agree = []
     for user, left in zip(Y.T, rest.T, strict=True):
