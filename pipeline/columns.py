@@ -33,7 +33,7 @@ def values(column: Array) -> list[Any]:
 
 def flags(truths: Array) -> Flags:
     """A null counts as false."""
-    return np.asarray(whole(truths).fill_null(False))
+    return np.array(whole(truths).fill_null(False))
 
 
 def map_distinct(read: Callable[[Any], Any], column: Array, kind: Any) -> Array:
@@ -45,3 +45,29 @@ def map_distinct(read: Callable[[Any], Any], column: Array, kind: Any) -> Array:
 def first_of_each(keys: Any) -> NDArray[np.intp]:
     """For each distinct number, from the lowest, the first row that has it."""
     return np.unique(np.asarray(keys), return_index=True)[1]
+
+
+def owners(lists: Array) -> NDArray[np.intp]:
+    """For each entry of the flattened lists, the row that it is from."""
+    lengths = np.asarray(pc.list_value_length(whole(lists)).fill_null(0))
+    return np.repeat(np.arange(len(lengths)), lengths)
+
+
+def as_lists(rows: NDArray[np.intp], entries: Array, n_rows: int) -> Array:
+    """Each row's distinct entries, in their order."""
+    codes = np.asarray(pc.dictionary_encode(entries).indices)
+    kept = np.sort(first_of_each(rows * len(entries) + codes))
+    kept = kept[np.argsort(rows[kept], kind="stable")]
+    starts = np.searchsorted(rows[kept], np.arange(n_rows + 1)).astype(np.int32)
+    return pa.ListArray.from_arrays(starts, entries.take(kept))
+
+
+def any_entry(lists: Array, truths: Array) -> Flags:
+    """For each list, whether one of its entries is true; `truths` are in flattened order."""
+    return np.bincount(owners(lists)[flags(truths)], minlength=len(lists)) > 0
+
+
+def distinct_pairs(first: Array, second: Array) -> list[tuple[Any, Any]]:
+    one, other = (np.asarray(pc.dictionary_encode(whole(c)).indices) for c in (first, second))
+    rows = first_of_each(one.astype(np.int64) * len(other) + other)
+    return list(zip(values(first.take(rows)), values(second.take(rows)), strict=True))

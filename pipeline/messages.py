@@ -6,7 +6,6 @@ import unicodedata
 from collections.abc import Sequence
 from datetime import UTC, date, datetime
 from functools import lru_cache
-from itertools import compress
 from typing import Any, NamedTuple, Self
 
 from pipeline.symbols import cashtags
@@ -17,7 +16,7 @@ PAGE_SIZE = 30
 """Messages in one answer of the API."""
 
 # html.unescape alone would also turn the `&reg` of a link's `&region=` into ®.
-_ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,31});")
+ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,31});")
 # PostgreSQL refuses NUL, and half a surrogate pair cannot be written as UTF-8.
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 _MENTION = re.compile(r"@(?<![\w@/.]@)([A-Za-z0-9_]{1,40})")
@@ -79,48 +78,12 @@ class Message(NamedTuple):
     reactions: Reactions | None = None
 
 
-class MessageColumns(NamedTuple):
-    """Many messages, as a list for each field of `Message`."""
-
-    ids: list[int]
-    user_ids: list[int]
-    times: list[str]
-    bodies: list[str]
-    labels: list[str | None]
-    symbols: list[tuple[str, ...]]
-    usernames: list[str | None]
-    profiles: list[Profile | None]
-    reactions: list[Reactions | None]
-
-    @classmethod
-    def of(cls, messages: Sequence[Message] = ()) -> Self:
-        columns: list[Any] = list(zip(*messages, strict=True)) or [()] * len(cls._fields)
-        return cls(*map(list, columns))
-
-    def extend(self, more: Self) -> None:
-        for column, cells in zip(self._lists(), more._lists(), strict=True):
-            column += cells
-
-    def where(self, keep: Sequence[bool]) -> Self:
-        return type(self)(*(list(compress(column, keep)) for column in self._lists()))
-
-    def _lists(self) -> tuple[list[Any], ...]:
-        return self
-
-    def authors(self) -> dict[int, str | None]:
-        """Each user id, with its name if any message gives one."""
-        names = dict(zip(self.user_ids, self.usernames, strict=True))
-        if None in names.values():
-            names.update(compress(zip(self.user_ids, self.usernames, strict=True), self.usernames))
-        return names
-
-
 def clean_text(text: str) -> str:
     """Undo StockTwits' HTML escaping, which it at times applies twice."""
     if "&" in text:
-        text = _ENTITY.sub(_unescaped, text)
+        text = ENTITY.sub(_unescaped, text)
         if "&" in text:
-            text = _ENTITY.sub(_unescaped, text)
+            text = ENTITY.sub(_unescaped, text)
     if text.isascii():
         return text.replace("\0", "")
     if not text.isprintable():

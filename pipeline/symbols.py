@@ -5,6 +5,7 @@ import re
 from pipeline.errors import SonicError
 
 DEMO_SYMBOL = "SIMULATED"
+CRYPTO_SUFFIX = ".X"
 
 _SYMBOL = re.compile(r"[A-Z0-9][A-Z0-9._\-]{0,31}")
 # With the $ before the look back, the search can skip from one $ to the next.
@@ -28,4 +29,4 @@ def cashtags(text: str) -> tuple[str, ...]:
 
 
 def is_crypto(symbol: str) -> bool:
-    return symbol.endswith(".X")
+    return symbol.endswith(CRYPTO_SUFFIX)

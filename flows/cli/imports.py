@@ -32,8 +32,9 @@ def import_messages(
         list[str] | None,
         typer.Option(
             metavar="FIELD=NAME",
-            help="Take a field (id, user_id, username, time, date, text, label or symbol) from "
-            "the column of this name or number; with no name, from none. May be repeated.",
+            help="Take a field (id, user_id, username, time, date, text, label, symbol, likes, "
+            "replies, reshares, followers or ideas) from the column of this name or number; with "
+            "no name, from none. May be repeated.",
         ),
     ] = None,
     encoding: Encoding = None,

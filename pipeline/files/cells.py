@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any
@@ -19,11 +18,15 @@ SIGNED_LABELS = {
     "-1": "bearish",
     "-1.0": "bearish",
 }
-_MAX_NAME = 100
+MAX_NAME = 100
+LABEL_KEYS = ("sentiment", "basic", "name")
+"""The keys under which objects hold a label, from the outside in."""
 
-_MISSING = {"", "-", "na", "n/a", "#n/a", "<na>", "nan", "nat", "nil", "none", "null", "\\n"}
+MISSING = {"", "-", "na", "n/a", "#n/a", "<na>", "nan", "nat", "nil", "none", "null", "\\n"}
 _GROUPED = re.compile(r"\d{1,3}([, '\xa0\u202f])\d{3}(?:\1\d{3})*|\d{1,3}(\.)\d{3}(?:\.\d{3})+")
 _NUMBER = re.compile(r"-?\d{1,19}(?:[.,]0{1,2}|\.0{4,})?|\d(?:[.,](\d{1,20}))?[eE]\+?(\d\d?)")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+_SHORTENED = re.compile(r"(\d{1,3}(?:[.,]\d{1,2})?) ?([km])", re.IGNORECASE | re.ASCII)
 _LABELS = {
     **dict.fromkeys(("bullish", "bull", "positive", "pos"), "bullish"),
     **dict.fromkeys(("bearish", "bear", "negative", "neg"), "bearish"),
@@ -40,7 +43,7 @@ _TRUTHS = {
 
 def is_missing(cell: Any) -> bool:
     if isinstance(cell, str):
-        return cell.strip().lower() in _MISSING
+        return cell.strip().lower() in MISSING
     return cell is None or cell != cell
 
 
@@ -81,15 +84,8 @@ def is_id(cell: Any) -> bool:
 def read_name(cell: Any) -> str | None:
     # Nan and Nil are names that people have.
     if cell in ("Nan", "Nil") or not (is_missing(cell) or isinstance(cell, dict | list)):
-        return clean_text(str(cell)).strip().removeprefix("@")[:_MAX_NAME] or None
+        return clean_text(str(cell)).strip().removeprefix("@")[:MAX_NAME] or None
     return None
-
-
-def are_plain_names(cells: Sequence[str]) -> bool:
-    """Whether `read_name` would leave all of them as they are."""
-    joined = "".join(cells).replace("_", "")
-    plain = joined.isascii() and joined.encode().isalnum() and max(map(len, cells)) <= _MAX_NAME
-    return plain and _MISSING.isdisjoint(map(str.lower, cells))
 
 
 def read_text(cell: Any) -> str:
@@ -125,16 +121,33 @@ def read_count(cell: Any) -> int | None:
     return count if count is not None and count >= 0 else None
 
 
+def read_shown_count(cell: Any, has_decimals: bool = False) -> int | None:
+    """Likes or followers as pages show them. Being whole, `1.200` can only be 1,200."""
+    if isinstance(cell, str):
+        cell = cell.strip()
+        if short := _SHORTENED.fullmatch(cell):
+            return int(Decimal(short[1].replace(",", ".")) * 1000 ** (1 + (short[2] in "mM")))
+        if has_decimals:
+            cell = cell.removesuffix(".000")
+        elif _THOUSANDS.fullmatch(cell):
+            cell = cell.replace(".", "")
+    if (count := read_id(cell, "count")) and count < 0:
+        raise MalformedMessage("unreadable count")
+    return count
+
+
 def read_label(cell: Any) -> str | None:
     """`bullish`, `bearish` or None. Raises MalformedMessage for a spelling that is not known."""
     cell = nested(cell)
-    for key in ("sentiment", "basic", "name"):
-        if isinstance(cell, dict) and key in cell:
+    for key in LABEL_KEYS:
+        if isinstance(cell, dict) and cell.get(key) is not None:
             cell = cell[key]
+    if isinstance(cell, dict) and any(str(v).lower() in _LABELS for v in cell.values()):
+        raise MalformedMessage("unknown label")
     if isinstance(cell, dict) or is_missing(cell):
         return None
     word = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(cell)).lower())
-    if word not in _LABELS and word not in _NO_LABEL and word not in _MISSING:
+    if word not in _LABELS and word not in _NO_LABEL and word not in MISSING:
         raise MalformedMessage("unknown label")
     return _LABELS.get(word)
 

@@ -4,10 +4,10 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pipeline.columns import values
 from pipeline.display.wording import listed
 from pipeline.errors import SonicError
 from pipeline.files.cells import read_count, read_label, read_name, read_text
@@ -107,15 +107,9 @@ def _in_rows(
 
 def _times(cells: Sequence[Any]) -> list[str]:
     """Times only order the messages, so one that cannot be read for certain is left empty."""
-    times = [""] * len(cells)
     shown = orders_shown(cells)
     proven = [order for order in shown if order]
     if shown and len(proven) != 1:
-        return times
+        return [""] * len(cells)
     parser = TimeParser(order=proven[0] if proven else None)
-    if plain := parser.read_plain(cells):
-        return plain
-    for row, cell in enumerate(cells):
-        with suppress(MalformedMessage):
-            times[row] = parser.read(cell)
-    return times
+    return values(parser.read_all(cells, {}).fill_null(""))

@@ -3,11 +3,20 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
+from dataclasses import replace
 from typing import Any
 
 from pipeline.errors import SonicError
-from pipeline.files.cells import is_id, is_missing, nested, read_count, read_label, read_truth
+from pipeline.files.cell_columns import SAMPLE, holds_objects, inside, is_struct, sample
+from pipeline.files.cells import (
+    SIGNED_LABELS,
+    is_id,
+    is_missing,
+    nested,
+    read_count,
+    read_label,
+    read_truth,
+)
 from pipeline.files.formats import Batch
 from pipeline.files.names import (
     REACTION_FIELDS,
@@ -23,7 +32,6 @@ from pipeline.options import spell
 Layout = dict[str, int]
 """The index of each field's column."""
 
-_SAMPLE = 200
 _SIDES_BY_TRUTH: dict[str, dict[bool | None, str]] = {
     **{name: {True: "Bullish", False: "Bearish"} for name in ("isbull", "isbullish")},
     **{name: {True: "Bearish", False: "Bullish"} for name in ("isbear", "isbearish")},
@@ -32,6 +40,22 @@ _INDEX_NAMES = ("", "index", "unnamed0", "indexlevel0")
 # StockTwits passed its millionth message in 2010, and few saved tables have so many rows.
 _LIKELY_IDS = range(10**6, 10**10)
 _LONGEST_RUN_OF_IDS = 20
+_MOST_SPELLINGS = 8
+_KEYS_OF_A_USER = (
+    *("id", "user_id", "username", "followers", "ideas", "like_count"),
+    *("followers_count", "followersCount", "ideas_count", "ideasCount"),
+)
+_ADDRESS = re.compile(r"stocktwits\.com/(?:[\w.-]+/)?message/(\d{1,18})\b")
+_ADDRESS_NAMES = {"url", "link", "permalink", "messageurl", "messagelink", "posturl", "postlink"}
+# They often hold something else, such as an author's description of themselves.
+_LAST_RESORT_TEXTS = ("description", "caption")
+_WORDS_OF_COUNTS = {
+    "likes": re.compile("like(?!l)|favou?rite|upvote"),
+    "replies": re.compile("repl[yi]|comment"),
+    "reshares": re.compile("reshare|repost|retweet|^shares$"),
+    "followers": re.compile("follower"),
+    "ideas": re.compile("ideas"),
+}
 _NEEDED = {
     "text": ("text", "label"),
     "time": ("time", "date"),
@@ -41,7 +65,7 @@ _NEEDED = {
 
 def with_plain_columns(batch: Batch, overrides: ColumnOverrides) -> Batch:
     """The table with its objects opened, and with labels in place of the truths of an `isBull`."""
-    batch = _with_nested_columns(batch, overrides)
+    batch = _with_ids_from_addresses(_with_nested_columns(batch, overrides), overrides)
     for index, name in enumerate(batch.names):
         if sides := _SIDES_BY_TRUTH.get(plain_name(name)):
             cells = batch.columns[index]
@@ -59,26 +83,36 @@ def _with_nested_columns(batch: Batch, overrides: ColumnOverrides) -> Batch:
         is_user |= overrides.columns.get("user") == str(index + 1)
         if not (wanted or is_user):
             continue
-        if not any(isinstance(nested(cell), dict) for cell in _sample(columns[index])):
+        if not holds_objects(columns[index]):
             continue
-        objects = [nested(cell) for cell in columns[index]]
+        objects = columns[index] if is_struct(columns[index]) else list(map(nested, columns[index]))
         opened = {".".join([name, *keys]): keys for keys in wanted}
         if is_user:
-            for key in ("id", "user_id", "username", "followers", "ideas", "like_count"):
+            for key in _KEYS_OF_A_USER:
                 opened.setdefault(f"user.{key}", [key])
         names[index] = ""
         for path, keys in opened.items():
-            cells = [_inside(each, keys) for each in objects]
+            cells = inside(objects, keys)
             if any(cell is not None for cell in cells):
                 names.append(path)
                 columns.append(cells)
     return Batch(names, columns, batch.unread, batch.streams, batch.source)
 
 
-def _inside(value: Any, keys: list[str]) -> Any:
-    for key in keys:
-        value = value.get(key) if isinstance(value, dict) else None
-    return value
+def _with_ids_from_addresses(batch: Batch, overrides: ColumnOverrides) -> Batch:
+    """Scrapers of the web pages see a message's id only in its address."""
+    if "id" in overrides.columns or any(usual_field(n) == "id" for n in batch.names if n != "_id"):
+        return batch
+    for name, cells in zip(batch.names, batch.columns, strict=True):
+        if plain_name(name) in _ADDRESS_NAMES:
+            some = [_ADDRESS.search(str(cell)) for cell in sample(cells)]
+            # A link that only some messages have is one that they quote.
+            if some and all(some) and len(some) > 0.9 * min(len(cells), SAMPLE):
+                ids = [found and found[1] for found in map(_ADDRESS.search, map(str, cells))]
+                return replace(
+                    batch, names=[*batch.names, "message_id"], columns=[*batch.columns, ids]
+                )
+    return batch
 
 
 def find_layout(batch: Batch, overrides: ColumnOverrides) -> Layout:
@@ -90,6 +124,9 @@ def find_layout(batch: Batch, overrides: ColumnOverrides) -> Layout:
     candidates: dict[str, list[tuple[int, int]]] = {}
     for index, name in enumerate(batch.names):
         known = known_name(name)
+        # Among the other keys of the API's user, this counts the likes that the author gave.
+        if name == "like_count" and "ideas" in batch.names:
+            known = known_name("user.like_count")
         if name == "_id" and not _mostly_ids(batch.columns[index]):
             continue
         if known and known[0] not in overrides.columns and index not in chosen.values():
@@ -107,9 +144,13 @@ def find_layout(batch: Batch, overrides: ColumnOverrides) -> Layout:
             layout[field] = index
     # Scrapers of the web pages see no ids, and often call the name one.
     if "user_id" in layout and "username" not in layout:
-        sample = _sample(batch.columns[layout["user_id"]])
-        if len(sample) > 1 and 2 * sum(map(is_id, sample)) < len(sample):
+        some = sample(batch.columns[layout["user_id"]])
+        if len(some) > 1 and 2 * sum(map(is_id, some)) < len(some):
             layout["username"] = layout.pop("user_id")
+    if "text" not in {*layout, *overrides.columns}:
+        for index, name in enumerate(batch.names):
+            if plain_name(name) in _LAST_RESORT_TEXTS:
+                layout.setdefault("text", index)
     if "id" not in {*layout, *overrides.columns} and any(batch.names):
         for index in set(_index_columns(batch)) - set(layout.values()):
             layout["id"] = index
@@ -120,30 +161,81 @@ def _index_columns(batch: Batch) -> Iterator[int]:
     """Those that hold a DataFrame's index, if it is of message ids and not of row numbers."""
     for index, name in enumerate(batch.names):
         if plain_name(name) in _INDEX_NAMES and (name or not index):
-            sample = batch.columns[index][:_SAMPLE]
-            ids = {read_count(cell) or 0 for cell in sample}
-            if ids and len(ids) > 0.9 * len(sample) and all(n in _LIKELY_IDS for n in ids):
+            some = batch.columns[index][:SAMPLE]
+            ids = {read_count(cell) or 0 for cell in some}
+            if ids and len(ids) > 0.9 * len(some) and all(n in _LIKELY_IDS for n in ids):
                 counts_rows = max(ids) - min(ids) + 1 == len(ids) > _LONGEST_RUN_OF_IDS
                 yield from () if counts_rows else (index,)
 
 
-def label_note(batch: Batch, layout: Layout, overrides: ColumnOverrides) -> str | None:
-    """A sentence on the column of labels, where that could be a model's and not the authors'."""
-    if "label" not in layout or "label" in overrides.columns:
-        return None
-    taken = layout["label"]
-    rivals = [
-        repr(name)
-        for index, name in enumerate(batch.names)
-        if index != taken and usual_field(name) == "label" and _label_share(batch.columns[index])
-    ]
-    note = f"the authors' tags were taken from the column {batch.names[taken]!r}"
+def layout_notes(batch: Batch, layout: Layout, overrides: ColumnOverrides) -> list[str]:
+    """Sentences on the choices that could be wrong, such as a model's labels for the authors'."""
+    notes = []
+    taken = {
+        field: batch.names[at] for field, at in layout.items() if field not in overrides.columns
+    }
+    if plain_name(taken.get("text", "")) in _LAST_RESORT_TEXTS:
+        notes.append(f"the texts were taken from the column {taken['text']!r}.")
+    if "label" not in taken:
+        return notes
+    labels = batch.columns[layout["label"]]
+    rivals = [repr(name) for name, cells in _unused(batch, layout) if _looks_like_tags(name, cells)]
+    note = f"the authors' tags were taken from the column {taken['label']!r}"
     if rivals:
         another = spell(columns={"label": "COLUMN"})
-        return f"{note}, and not from {' or '.join(rivals)}. {another} picks another."
-    if _label_share(batch.columns[taken]) and not _has_tags(batch.columns[taken]):
-        return f"{note}. If a model made those, leave them out with {spell(columns={'label': ''})}"
-    return None
+        notes.append(f"{note}, and not from {' or '.join(rivals)}. {another} picks another.")
+    elif _label_share(labels) and not _has_tags(labels):
+        none = spell(columns={"label": ""})
+        notes.append(f"{note}. If a model made those, leave them out with {none}")
+    return notes
+
+
+def unused_notes(batch: Batch, layout: Layout, overrides: ColumnOverrides) -> dict[str, str]:
+    """By its name, a warning for each column that seems to hold what no other was found for."""
+    notes, settled = {}, {*layout, *overrides.columns}
+    settled |= {"n_replies"} if "conversation" in layout else set()
+    for name, cells in _unused(batch, layout):
+        if "label" not in settled and _looks_like_tags(name, cells):
+            notes[name] = (
+                f"the column {name!r} looks like tags, and was not stored. If they are the "
+                f"authors' own, import the file again with {spell(columns={'label': name})}"
+            )
+        for field, words in _WORDS_OF_COUNTS.items():
+            is_wanted = usual_field(field) not in settled and words.search(plain_name(name))
+            if is_wanted and _are_counts(name, cells):
+                notes[name] = (
+                    f"the column {name!r} looks like a count of {field}, and was not stored. If it "
+                    f"is, import the file again with {spell(columns={field: name})}"
+                )
+    return notes
+
+
+def _unused(batch: Batch, layout: Layout) -> Iterator[tuple[str, Sequence[Any]]]:
+    """Columns by their name or number, with the keys of small objects as columns too."""
+    for index in sorted(set(range(len(batch.names))) - set(layout.values())):
+        name, some = _column(batch, index), sample(batch.columns[index])
+        objects = [each for each in map(nested, some[:20]) if isinstance(each, dict)]
+        if not objects:
+            yield name, some
+        # A message that is reshared has counts of its own.
+        elif batch.names[index] and "message" not in objects[0]:
+            for key in dict.fromkeys(key for each in objects for key in each):
+                yield f"{name}.{key}", [each.get(key) for each in objects]
+
+
+def _looks_like_tags(name: str, cells: Sequence[Any]) -> bool:
+    words = {str(cell) for cell in sample(cells)}
+    if re.search("sentiment|bull|bear", plain_name(name)) and words & {"-1", "-1.0"}:
+        return words <= {*SIGNED_LABELS, "0", "0.0"}
+    return len(words) <= _MOST_SPELLINGS and _label_share(list(words)) > 0.2
+
+
+def _are_counts(name: str, cells: Sequence[Any]) -> bool:
+    """A name that ends in `id` is of a link, and one that starts with `is` of a yes or no."""
+    if re.search("^(is|has)|id$|byself$", plain_name(name)):
+        return False
+    some = sample(cells)
+    return 2 * sum(bool(re.match(r"\d[\d.,]* ?[kKmM]?$", str(cell))) for cell in some) > len(some)
 
 
 def _column_called(batch: Batch, field: str, name: str) -> int:
@@ -162,7 +254,7 @@ def _column_called(batch: Batch, field: str, name: str) -> int:
 
 
 def _surest(batch: Batch, field: str, found: list[tuple[int, int]]) -> int:
-    filled = [each for each in found if _sample(batch.columns[each[1]])] or found
+    filled = [each for each in found if sample(batch.columns[each[1]])] or found
     if field == "label":
         for holds in (_label_share, _has_tags):
             filled = [each for each in filled if holds(batch.columns[each[1]])] or filled
@@ -227,8 +319,8 @@ def _is_tags_alone(batch: Batch, layout: Layout, overrides: ColumnOverrides) -> 
     if "text" in overrides.columns:
         return True
     unused = (cells for index, cells in enumerate(batch.columns) if index not in layout.values())
-    wordy = (sum(str(cell).count(" ") > 1 for cell in _sample(cells)) for cells in unused)
-    has_texts = any(4 * n_wordy > min(len(batch), _SAMPLE) for n_wordy in wordy)
+    wordy = (sum(str(cell).count(" ") > 1 for cell in sample(cells)) for cells in unused)
+    has_texts = any(4 * n_wordy > min(len(batch), SAMPLE) for n_wordy in wordy)
     return bool(_label_share(batch.columns[layout["label"]])) and not has_texts
 
 
@@ -261,13 +353,9 @@ def _listing(batch: Batch) -> str:
     return f"It has no header with known names; its first row is {', '.join(cells)}."
 
 
-def _sample(cells: Sequence[Any]) -> list[Any]:
-    return list(islice((cell for cell in cells if not is_missing(cell)), _SAMPLE))
-
-
 def _mostly_ids(cells: Sequence[Any]) -> bool:
-    sample = _sample(cells)
-    return sum(map(is_id, sample)) >= 0.9 * len(sample)
+    some = sample(cells)
+    return sum(map(is_id, some)) >= 0.9 * len(some)
 
 
 def _is_day(name: str) -> bool:
@@ -275,19 +363,19 @@ def _is_day(name: str) -> bool:
 
 
 def _are_dates(cells: Sequence[Any]) -> bool:
-    sample = _sample(cells)
-    return bool(sample) and all(map(is_date_alone, sample))
+    some = sample(cells)
+    return bool(some) and all(map(is_date_alone, some))
 
 
 def _has_tags(cells: Sequence[Any]) -> bool:
     """Authors say Bullish and Bearish, where models mostly say positive and negative."""
-    return any(re.search("bull|bear", str(cell), re.IGNORECASE) for cell in _sample(cells))
+    return any(re.search("bull|bear", str(cell), re.IGNORECASE) for cell in sample(cells))
 
 
 def _label_share(cells: Sequence[Any]) -> float:
-    sample = _sample(cells)
+    some = sample(cells)
     labels = 0
-    for cell in sample:
+    for cell in some:
         with suppress(MalformedMessage):
             labels += read_label(cell) is not None
-    return labels / (len(sample) or 1)
+    return labels / (len(some) or 1)

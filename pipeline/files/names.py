@@ -20,13 +20,17 @@ _NAMES = {
     ),
     "user": ("user author poster", "users account postedby", "name"),
     "time": (
-        "createdat messagecreatedat createdatutc",
+        "createdat messagecreatedat createdatutc createdatiso",
         "timestamp datetime created createdutc createdtime createtime creationtime postedat "
         "createdon postedtime messagetimestamp "
         "publishedat timestamputc datetimeutc",
         "time timeutc posttime messagetime timeposted posted published ts epoch unixtime",
     ),
-    "date": ("date dateutc createddate datecreated creationdate postdate messagedate", "day"),
+    "date": (
+        "date dateutc createddate datecreated creationdate postdate messagedate",
+        "dateposted posteddate datepublished publisheddate",
+        "day",
+    ),
     "text": (
         "body messagebody",
         "text message messagetext fulltext rawtext originaltext original",
@@ -35,7 +39,8 @@ _NAMES = {
     "label": (
         "entitiessentimentbasic sentimentbasic entitiessentiment bearbulltag",
         "entities",
-        "usersentiment authorsentiment sentimenttag isbull isbullish isbear isbearish",
+        "usersentiment authorsentiment sourcesentiment declaredsentiment sentimenttag "
+        "isbull isbullish isbear isbearish",
         # Beside a `tag`, a `sentiment` is often a model's.
         "tag",
         "sentiment sentimentlabel sentilabel",
@@ -43,16 +48,30 @@ _NAMES = {
         "basic bullbear bullishbearish",
     ),
     "symbol": ("symbol ticker tickercode tickersymbol stocksymbol symbolsymbol", "stock cashtag"),
-    "symbols": ("symbols tickers cashtags", "symbollist symbolslist tickerlist", "stocks"),
-    "followers": ("userfollowers", "followers followerscount followercount"),
-    "ideas": ("userideas", "ideas"),
-    "likes": ("userlikecount",),
+    "symbols": (
+        "symbols tickers cashtags",
+        "symbollist symbolslist tickerlist mentionedtickers mentionedsymbols",
+        "stocks",
+    ),
+    "followers": (
+        "userfollowers",
+        "authorfollowers userfollowerscount authorfollowerscount",
+        "followers followerscount followercount",
+    ),
+    "ideas": ("userideas", "authorideas userideascount authorideascount", "ideas ideascount"),
+    "user_likes": ("userlikecount", "authorlikecount"),
     "conversation": ("conversation",),
     "reply_to": ("conversationinreplytomessageid", "inreplytomessageid", "inreplytoid replytoid"),
     "thread": ("conversationparentmessageid", "parentmessageid"),
-    "n_replies": ("conversationreplies", "nreplies", "replies", "replycount", "numreplies"),
-    "n_likes": ("likestotal", "nlikes", "likes", "totallikes", "numlikes", "likescount"),
-    "n_reshares": ("resharesresharedcount", "nreshares", "reshares", "resharedcount resharecount"),
+    "n_replies": (
+        *("conversationreplies", "nreplies", "replies", "replycount repliescount", "numreplies"),
+        *("commentcount commentscount numcomments", "comments"),
+    ),
+    "n_likes": ("likestotal", "nlikes", "likes", "totallikes", "numlikes", "likescount likecount"),
+    "n_reshares": (
+        *("resharesresharedcount", "nreshares", "reshares"),
+        *("resharedcount resharecount resharescount", "repostcount reposts sharecount"),
+    ),
 }
 _KNOWN = {
     name: (field, rank)
@@ -60,7 +79,10 @@ _KNOWN = {
     for rank, group in enumerate(groups)
     for name in group.split()
 }
-CHOOSABLE = ("id", "user_id", "username", "time", "date", "text", "label", "symbol")
+CHOOSABLE = (
+    *("id", "user_id", "username", "time", "date", "text", "label", "symbol"),
+    *("likes", "replies", "reshares", "followers", "ideas"),
+)
 REACTION_FIELDS = ("conversation", "reply_to", "thread", "n_replies", "n_likes", "n_reshares")
 
 

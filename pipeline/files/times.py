@@ -1,20 +1,26 @@
 """Times as people write them, to UTC."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import Any, Literal
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from dateutil import parser, tz
 
+from pipeline.columns import Array, flags
+from pipeline.files.cell_columns import Cells, Faults, read_column
 from pipeline.files.cells import is_missing
 from pipeline.messages import FIRST_DAY, MalformedMessage, utc_text
 
 DateOrder = Literal["day-first", "month-first"]
 
-_PLAIN = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:Z|\+00:00)?\n)*+", re.ASCII)
+_PLAIN = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?(Z|\+00:00)?$"
+_SECONDS = pa.timestamp("s")
 _YEAR_LAST = re.compile(r"(?:[A-Za-z]+,? )?(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
 _YEAR_FIRST = re.compile(r"(\d{4})[/.年-] ?(\d\d?)[/.月-] ?(\d\d?)(?!\d)日?")
 _CLOCK = re.compile(r"\d\d?:\d\d")
@@ -175,17 +181,31 @@ class TimeParser:
             raise MalformedMessage(f"a time before {FIRST_DAY.year} or in the future")
         return text
 
-    def read_plain(self, cells: Sequence[Any]) -> list[str] | None:
-        """All at once, if all are spelled the usual way; else None."""
-        try:
-            joined = "\n".join(cells) + "\n"
-            if not _PLAIN.fullmatch(joined) or not all(map(datetime.fromisoformat, cells)):
+    def read_plain(self, column: Array) -> Array:
+        """Those that are spelled the usual way, with null for the others."""
+        if column.type == pa.string():
+            texts = pc.if_else(pc.match_substring_regex(column, _PLAIN), column, None)
+            zoneless = ~flags(pc.or_(pc.ends_with(texts, "Z"), pc.ends_with(texts, "+00:00")))
+            try:
+                moments = pc.utf8_slice_codeunits(texts, 0, 19).cast(_SECONDS)
+            except pa.ArrowInvalid:
                 return None
-        except (TypeError, ValueError):
+        elif pa.types.is_timestamp(column.type):
+            zoneless = np.full(len(column), column.type.tz is None)
+            moments = column.cast(_SECONDS, safe=False)
+        elif column.type == pa.int64():
+            zoneless = np.zeros(len(column), bool)
+            # Unix time, in seconds or their thousandths.
+            seconds = pc.if_else(pc.greater(column, 10**11), pc.divide(column, 1000), column)
+            moments = seconds.cast(_SECONDS)
+        else:
             return None
-        zoneless = joined.count("Z") + joined.count("+") < len(cells)
-        texts = joined.replace("T", " ").replace("Z", "").replace("+00:00", "").splitlines()
-        if (zoneless and self.zone) or min(texts) < str(FIRST_DAY) or max(texts) > self._latest:
-            return None
-        self.assumed_utc |= zoneless
-        return texts
+        first, last = (pa.scalar(t).cast(_SECONDS) for t in (str(FIRST_DAY), self._latest))
+        is_plain = flags(pc.and_(pc.greater_equal(moments, first), pc.less_equal(moments, last)))
+        if self.zone:
+            is_plain &= ~zoneless
+        self.assumed_utc |= bool((is_plain & zoneless).any())
+        return pc.if_else(is_plain, moments, None).cast(pa.string())
+
+    def read_all(self, cells: Cells, faults: Faults) -> Array:
+        return read_column(cells, self.read, pa.string(), faults, self.read_plain)

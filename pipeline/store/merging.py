@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any, NamedTuple
 
+import pyarrow.compute as pc
 from sqlalchemy import Connection, Select, Text, bindparam, cast, delete, func, select, update
 
 from pipeline.batching import in_lists
-from pipeline.messages import MessageColumns
+from pipeline.columns import Table, flags, values
 from pipeline.store.changes import mark_messages
 from pipeline.store.surrogate_ids import ids_of_day, message_id
 from pipeline.store.tables import metadata
@@ -29,37 +30,36 @@ class _Stored(NamedTuple):
     label: str | None
 
 
-def with_known_ids(connection: Connection, batch: MessageColumns) -> MessageColumns:
-    """Give stored messages the real ids that the batch brings, and the batch those it lacks."""
-    if not batch.ids:
-        return batch
-    if max(batch.ids) >= 0 and _has_any(connection, messages.c.id < 0):
-        real = batch.where([key >= 0 for key in batch.ids])
-        days = {time[:10] for time in real.times}
+def with_known_ids(connection: Connection, batch: Table) -> Table:
+    """Give stored messages the real ids that the batch brings, and the batch those it lacks.
+
+    None if no message is stored under another id.
+    """
+    is_real = flags(pc.greater_equal(batch["id"], 0))
+    twins: dict[int, list[int]] = {}
+    if is_real.any() and _has_any(connection, messages.c.id < 0):
+        real = batch.filter(is_real)
+        days = {time[:10] for time in values(real["created_at"])}
         queries = (_STORED.where(messages.c.id.between(*ids_of_day(day))) for day in days)
         twins = _twins(connection, real, queries)
         _replace_ids(
             connection, {old: new for new, olds in reversed(twins.items()) for old in olds}
         )
-        complete_messages(connection, real.where([key in twins for key in real.ids]))
-    if min(batch.ids) < 0 and _has_any(connection, messages.c.id >= 0):
-        idless = batch.where([key < 0 for key in batch.ids])
-        twins = _twins(connection, idless, _with_real_ids(idless))
-        found = [key in twins for key in batch.ids]
-        batch = batch._replace(ids=[min(twins.get(key, [key])) for key in batch.ids])
-        complete_messages(connection, batch.where(found))
-    return batch
+    if not is_real.all() and _has_any(connection, messages.c.id >= 0):
+        idless = batch.filter(~is_real)
+        if found := _twins(connection, idless, _with_real_ids(idless)):
+            ids = [min(found.get(key, [key])) for key in values(batch["id"])]
+            return batch.set_column(0, "id", [ids])
+    return batch if twins else None
 
 
-def complete_messages(connection: Connection, batch: MessageColumns) -> None:
+def complete_messages(connection: Connection, batch: Table) -> set[int]:
     """Give stored messages the tag or the text that they lack, and have them scored again."""
     own = update(messages).where(messages.c.id == bindparam("key"))
     changed = set()
-    for column, lack, values in (
-        ("label", messages.c.label.is_(None), batch.labels),
-        ("body", messages.c.body == "", batch.bodies),
-    ):
-        offered = {key: value for key, value in zip(batch.ids, values, strict=True) if value}
+    for column, lack in (("label", messages.c.label.is_(None)), ("body", messages.c.body == "")):
+        pairs = zip(values(batch["id"]), values(batch[column]), strict=True)
+        offered = {key: value for key, value in pairs if value}
         for keys in in_lists(offered):
             lacking = connection.scalars(select(messages.c.id).where(messages.c.id.in_(keys), lack))
             if rows := [{"key": key, column: offered[key]} for key in lacking]:
@@ -73,6 +73,7 @@ def complete_messages(connection: Connection, batch: MessageColumns) -> None:
         blank = message_scores.c.message_id.in_(keys), again, message_scores.c.score.is_(None)
         connection.execute(delete(message_scores).where(*blank))
         mark_messages(connection, keys)
+    return changed
 
 
 def _has_any(connection: Connection, where: Any) -> bool:
@@ -80,10 +81,10 @@ def _has_any(connection: Connection, where: Any) -> bool:
     return connection.scalar(first) is not None
 
 
-def _with_real_ids(batch: MessageColumns) -> Iterator[Select[*tuple[Any, ...]]]:
+def _with_real_ids(batch: Table) -> Iterator[Select[*tuple[Any, ...]]]:
     """Queries for the messages that may be these, since only symbols and days have an index."""
     symbols: defaultdict[str, set[str]] = defaultdict(set)
-    for time, named in zip(batch.times, batch.symbols, strict=True):
+    for time, named in zip(values(batch["created_at"]), values(batch["symbols"]), strict=True):
         symbols[time[:10]].update(named)
     for day, named_that_day in symbols.items():
         for some in in_lists(named_that_day):
@@ -96,17 +97,18 @@ def _with_real_ids(batch: MessageColumns) -> Iterator[Select[*tuple[Any, ...]]]:
 
 
 def _twins(
-    connection: Connection, batch: MessageColumns, queries: Iterator[Select[*tuple[Any, ...]]]
+    connection: Connection, batch: Table, queries: Iterator[Select[*tuple[Any, ...]]]
 ) -> dict[int, list[int]]:
     """The stored twins of each message in the batch that certainly has any."""
-    wanted = set(zip(batch.user_ids, batch.times, strict=True))
+    rows = list(zip(*map(values, batch.columns[:5]), strict=True))
+    wanted = {row[1:3] for row in rows}
     stored: defaultdict[tuple[int, str], set[_Stored]] = defaultdict(set)
     for query in queries:
         for user_id, time, *row in connection.execute(query):
             if (user_id, time) in wanted:
                 stored[user_id, time].add(_Stored(*row))
     twins = {}
-    for key, user_id, time, body, label in zip(*batch[:5], strict=True):
+    for key, user_id, time, body, label in rows:
         same = [
             other.id
             for other in stored.get((user_id, time), ())

@@ -1,52 +1,80 @@
 """Writing the replies, likes, reshares and mentions that come with messages."""
 
-from sqlalchemy import Connection, case, func, or_
+import pyarrow as pa
+import pyarrow.compute as pc
+from sqlalchemy import Connection, delete, select
 
-from pipeline.messages import MessageColumns, Reactions, mentioned_names
+from pipeline.batching import in_lists
+from pipeline.columns import Table, values, whole
+from pipeline.messages import Reactions, mentioned_names
 from pipeline.store.changes import mark_messages
 from pipeline.store.tables.messages import message_mentions, message_reactions
-from pipeline.store.writes import insert_new, upsert
+from pipeline.store.writes import insert_columns, insert_new
+
+_COLUMNS = ("message_id", *Reactions._fields)
 
 
-def save_reactions(connection: Connection, batch: MessageColumns, just_fetched: bool) -> None:
+def add_reactions(connection: Connection, new: Table) -> None:
+    """For new messages, whose own days are marked already."""
+    rows = _reactions(new)
+    if insert_columns(connection, message_reactions, rows, expect_new=True):
+        mark_messages(connection, values(rows["message_id"].filter(rows["reply_to_id"].is_valid())))
+
+
+def merge_reactions(connection: Connection, batch: Table, just_fetched: bool) -> set[int]:
+    """For stored messages. Returns those for which something was not recorded before."""
+    offered = list(zip(*map(values, _reactions(batch)), strict=True))
+    query, own = select(*message_reactions.c[_COLUMNS]), message_reactions.c.message_id
+    stored = {
+        key: Reactions(*rest)
+        for some in in_lists({row[0] for row in offered})
+        for key, *rest in connection.execute(query.where(own.in_(some))).all()
+    }
+    changed: dict[int, Reactions] = {}
+    completed = set()
+    for key, *rest in offered:
+        old = changed.get(key) or stored.get(key) or Reactions()
+        if (new := _merged(old, Reactions(*rest), just_fetched)) != old:
+            changed[key] = new
+            completed |= {key} if new.count(None) < old.count(None) else set()
+    if changed:
+        for some in in_lists(changed):
+            connection.execute(delete(message_reactions).where(own.in_(some)))
+        insert_new(connection, message_reactions, _COLUMNS, [(k, *r) for k, r in changed.items()])
+        mark_messages(connection, changed)
+    return completed
+
+
+def _merged(old: Reactions, new: Reactions, just_fetched: bool) -> Reactions:
     """Fresh counts replace those stored. A file's may be older, so they can only raise them."""
-    if not any(batch.reactions):
-        return
-    seen = {key: each for key, each in zip(batch.ids, batch.reactions, strict=True) if each}
-    rows = [(key, *seen[key]) for key in sorted(seen)]
-    n_changed = insert_new(connection, message_reactions, message_reactions.c.keys(), rows)
-    if n_changed < len(rows):
-        n_changed += _update_reactions(connection, seen, just_fetched)
-    if n_changed:
-        mark_messages(connection, seen)
 
+    def count(stored: int | None, offered: int | None) -> int | None:
+        if offered is None:
+            return stored
+        return offered if just_fetched else max(stored or 0, offered)
 
-def _update_reactions(
-    connection: Connection, seen: dict[int, Reactions], just_fetched: bool
-) -> int:
-    statement = upsert(connection, message_reactions)
-    old, new = message_reactions.c, statement.excluded
-    changes = {"has_links": old.has_links | new.has_links}
-    for name in ("reply_to_id", "thread_id"):
-        changes[name] = func.coalesce(old[name], new[name])
-    for name in ("n_replies", "n_likes", "n_reshares"):
-        latest = func.coalesce(new[name], old[name])
-        changes[name] = (
-            latest if just_fetched else case((old[name] > new[name], old[name]), else_=latest)
-        )
-    differs = or_(*(old[name].is_distinct_from(value) for name, value in changes.items()))
-    statement = statement.on_conflict_do_update(
-        index_elements=[old.message_id], set_=changes, where=differs
+    return Reactions(
+        old.has_links or new.has_links,
+        old.reply_to_id or new.reply_to_id,
+        count(old.n_replies, new.n_replies),
+        count(old.n_likes, new.n_likes),
+        count(old.n_reshares, new.n_reshares),
+        old.thread_id or new.thread_id,
     )
-    rows = [{"message_id": key, **seen[key]._asdict()} for key in sorted(seen)]
-    return connection.execute(statement.execution_options(preserve_rowcount=True), rows).rowcount
 
 
-def save_mentions(connection: Connection, batch: MessageColumns) -> int:
+def _reactions(batch: Table) -> Table:
+    seen = batch.select(["id", "reactions"]).filter(batch["reactions"].is_valid())
+    return pa.table([seen["id"], *whole(seen["reactions"]).flatten()], list(_COLUMNS))
+
+
+def save_mentions(connection: Connection, batch: Table) -> set[int]:
+    """Returns the messages that mention somebody, if any of that is new."""
+    some = batch.select(["id", "body"]).filter(pc.match_substring_regex(batch["body"], "@"))
     rows = [
         (key, name)
-        for key, body in zip(batch.ids, batch.bodies, strict=True)
-        if body and "@" in body
-        for name in mentioned_names(body)
+        for key, body in zip(*map(values, some), strict=True)
+        for name in sorted(mentioned_names(body))
     ]
-    return insert_new(connection, message_mentions, ("message_id", "username"), sorted(rows))
+    is_new = insert_new(connection, message_mentions, ("message_id", "username"), rows)
+    return {key for key, _ in rows} if is_new else set()

@@ -1,12 +1,12 @@
 """Ids for messages and users that a file gives none. They are negative, unlike StockTwits' own."""
 
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 from hashlib import blake2b
 
 from sqlalchemy import Connection, select
 
-from pipeline.messages import FIRST_DAY, MessageColumns
+from pipeline.messages import FIRST_DAY
 from pipeline.store.tables.messages import users
 
 _DIGEST_BITS = 46
@@ -18,6 +18,7 @@ def message_id(author: int | str, created_at: str, body: str, label: str | None 
     return ids_of_day(created_at[:10])[0] + _digest(f"{author} {created_at} ".lower() + content)
 
 
+@lru_cache(2**10)
 def ids_of_day(day: str) -> tuple[int, int]:
     """The lowest and highest. They rise with the day, which keeps bulk loads local."""
     lowest = -(2**62) + ((date.fromisoformat(day) - FIRST_DAY).days << _DIGEST_BITS)
@@ -43,12 +44,6 @@ class UserIds:
         if name not in self._known:
             self._known[name] = user_id(name)
         return self._known[name]
-
-    def fill_in(self, batch: MessageColumns) -> MessageColumns:
-        if None not in batch.user_ids:
-            return batch
-        authors = zip(batch.user_ids, batch.usernames, strict=True)
-        return batch._replace(user_ids=[self(str(n)) if u is None else u for u, n in authors])
 
     @cached_property
     def _known(self) -> dict[str, int]:

@@ -1,14 +1,15 @@
 """Transactions and bulk loading: the few places where the two databases differ."""
 
+import io
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain
 from typing import Any
 
 from sqlalchemy import Connection, Engine, Table, func, select
 from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import DBAPIError, IntegrityError
 
 from pipeline.store.faults import explain_fault
 
@@ -19,6 +20,7 @@ LOCK_WAIT_SECONDS = 120
 # Below this, PostgreSQL's staging table costs more than COPY saves.
 _COPY_FROM_ROWS = 200
 _ROWS_IN_A_STATEMENT = 100
+_PASS_OVER = "ON CONFLICT DO NOTHING"
 
 
 @contextmanager
@@ -58,41 +60,73 @@ def insert_new(
     """
     if not rows:
         return 0
-    names = ", ".join(f'"{table.c[column].name}"' for column in columns)
-    conflict = "ON CONFLICT DO NOTHING"
+    names = _quoted(table, columns)
+    conflict = _PASS_OVER
     if fill:
         conflict = (
             f"ON CONFLICT ({', '.join(table.primary_key.columns.keys())}) "
             f"DO UPDATE SET {fill} = excluded.{fill} WHERE {table.name}.{fill} IS NULL"
         )
     if connection.dialect.name == "sqlite":
-        return _insert_in_groups(connection, table.name, names, rows, conflict)
+        cells = list(chain.from_iterable(rows))
+        return _insert_in_groups(connection, table.name, names, cells, len(columns), conflict)
     if len(rows) >= _COPY_FROM_ROWS:
-        return _copy_new(connection, table.name, names, rows, conflict)
+        return _copy_staged(connection, table.name, names, rows, conflict)
     marks = ", ".join(["%s"] * len(columns))
     statement = f"INSERT INTO {table.name} ({names}) VALUES ({marks}) {conflict}"
     return connection.exec_driver_sql(statement, list(rows)).rowcount
 
 
-def _insert_in_groups(
-    connection: Connection, table: str, names: str, rows: Rows, conflict: str
+def insert_columns(
+    connection: Connection, table: Table, rows: Any, expect_new: bool = False
 ) -> int:
-    marks = f"({', '.join('?' * len(rows[0]))})"
-    grouped = len(rows) - len(rows) % _ROWS_IN_A_STATEMENT
+    """`insert_new` for an Arrow table. With `expect_new` it is faster, unless a key is there."""
+    # Not at the top: commands that only read should start without Arrow.
+    from pyarrow import csv
+
+    from pipeline.columns import values
+
+    names, width = _quoted(table, rows.column_names), rows.num_columns
+    if connection.dialect.name == "sqlite":
+        cells: list[Any] = [None] * (len(rows) * width)
+        for at, column in enumerate(rows):
+            cells[at::width] = values(column)
+        return _insert_in_groups(connection, table.name, names, cells, width, _PASS_OVER)
+    if len(rows) < _COPY_FROM_ROWS:
+        listed = list(zip(*map(values, rows), strict=True))
+        return insert_new(connection, table, rows.column_names, listed)
+    text = io.BytesIO()
+    csv.write_csv(rows, text, csv.WriteOptions(include_header=False))
+    if expect_new:
+        with suppress(IntegrityError), connection.begin_nested():
+            _copy(connection, f"{table.name} ({names})", text.getvalue())
+            return len(rows)
+    return _copy_staged(connection, table.name, names, text.getvalue(), _PASS_OVER)
+
+
+def _quoted(table: Table, columns: Sequence[str]) -> str:
+    return ", ".join(f'"{table.c[column].name}"' for column in columns)
+
+
+def _insert_in_groups(
+    connection: Connection, table: str, names: str, cells: list[Any], width: int, conflict: str
+) -> int:
+    marks = f"({', '.join('?' * width)})"
+    grouped = len(cells) - len(cells) % (_ROWS_IN_A_STATEMENT * width)
     inserted = 0
-    for some, size in ((rows[:grouped], _ROWS_IN_A_STATEMENT), (rows[grouped:], 1)):
-        if some:
+    for start, end, size in ((0, grouped, _ROWS_IN_A_STATEMENT), (grouped, len(cells), 1)):
+        step = size * width
+        if groups := [tuple(cells[at : at + step]) for at in range(start, end, step)]:
             # OR FAIL spares SQLite a journal for each statement: an error undoes the transaction.
             values = ", ".join([marks] * size)
             statement = f"INSERT OR FAIL INTO {table} ({names}) VALUES {values} {conflict}"
-            groups = zip(*[chain.from_iterable(some)] * (size * len(rows[0])), strict=True)
-            inserted += connection.exec_driver_sql(statement, list(groups)).rowcount
+            inserted += connection.exec_driver_sql(statement, groups).rowcount
     return inserted
 
 
-def _copy_new(connection: Connection, table: str, names: str, rows: Rows, conflict: str) -> int:
-    import psycopg
-
+def _copy_staged(
+    connection: Connection, table: str, names: str, rows: Rows | bytes, conflict: str
+) -> int:
     # COPY cannot pass over a repeated key, so the rows go through a staging table.
     # It is reused: each new table would hold locks until the commit, and those run out.
     staged = f"staged_{table}_{zlib.crc32(names.encode())}"
@@ -100,17 +134,28 @@ def _copy_new(connection: Connection, table: str, names: str, rows: Rows, confli
         f"CREATE TEMP TABLE IF NOT EXISTS {staged} ON COMMIT DROP "
         f"AS SELECT {names} FROM {table} LIMIT 0"
     )
-    try:
-        with connection.connection.cursor().copy(f"COPY {staged} FROM STDIN") as copy:
-            for row in rows:
-                copy.write_row(row)
-    except psycopg.OperationalError as error:
-        connection.invalidate()
-        raise explain_fault(error, connection.engine.url) or error from None
-    except psycopg.Error as error:
-        raise DBAPIError(None, None, error) from error
+    _copy(connection, staged, rows)
     inserted = connection.exec_driver_sql(
         f"INSERT INTO {table} ({names}) SELECT * FROM {staged} {conflict}"
     ).rowcount
     connection.exec_driver_sql(f"TRUNCATE {staged}")
     return inserted
+
+
+def _copy(connection: Connection, target: str, rows: Rows | bytes) -> None:
+    """Bytes are CSV."""
+    import psycopg
+
+    form = "CSV" if isinstance(rows, bytes) else ""
+    try:
+        with connection.connection.cursor().copy(f"COPY {target} FROM STDIN {form}") as copy:
+            if isinstance(rows, bytes):
+                copy.write(rows)
+            else:
+                for row in rows:
+                    copy.write_row(row)
+    except psycopg.OperationalError as error:
+        connection.invalidate()
+        raise explain_fault(error, connection.engine.url) or error from None
+    except psycopg.Error as error:
+        raise DBAPIError.instance(None, None, error, psycopg.Error) from error

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from pipeline.columns import Array, values, whole
@@ -53,8 +54,8 @@ class ArrowCells(Sequence[Any]):
 
     def __iter__(self) -> Iterator[Any]:
         # Most callers want only a sample from the top.
-        yield from self[:256]
-        yield from self[256:]
+        for start, end in pairwise((0, 256, 2048, len(self))):
+            yield from self[start:end]
 
 
 @dataclass

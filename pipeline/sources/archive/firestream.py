@@ -17,10 +17,13 @@ from itertools import count as counting
 from typing import NamedTuple
 from urllib.parse import urljoin
 
+import pyarrow as pa
+import pyarrow.compute as pc
 import requests
 from pydantic import SecretStr
 from sqlalchemy import Engine
 
+from pipeline.columns import Table, any_entry, flags
 from pipeline.days.coverage import DAY
 from pipeline.display.output import without_login
 from pipeline.display.progress import Progress
@@ -30,17 +33,17 @@ from pipeline.files import ColumnOverrides, ReadOptions
 from pipeline.files.formats.batch import MAX_VALUE, Unreadable
 from pipeline.files.formats.json_records import json_batches
 from pipeline.files.formats.json_values import line_values
-from pipeline.messages import MessageColumns
+from pipeline.scoring.arrivals import default_lexicons
 from pipeline.settings import Settings
 from pipeline.sources.archive.job import Archived, Order, cover, days_covered_by, days_left
 from pipeline.sources.archive.scanning import FileFault, Meter, Scanner, download
 from pipeline.sources.importing import ImportCounts
-from pipeline.sources.importing.history import save_batch
+from pipeline.sources.importing.history import SCORED_FROM, save_batch
 from pipeline.sources.importing.symbol_filing import SymbolFiler
 from pipeline.sources.importing.table import TableReader
 from pipeline.store import writing
 from pipeline.store.changes import MESSAGES_LOCK
-from pipeline.store.surrogate_ids import UserIds
+from pipeline.store.messages import MESSAGES
 
 FIRESTREAM = "firestream"
 
@@ -89,10 +92,10 @@ class FirestreamJob:
                 if backup is None:
                     result.gaps.append(day)
                     continue
+                is_scored = len(backup.messages) >= SCORED_FROM
+                lexicons = default_lexicons(self._engine, self.order.symbols) if is_scored else {}
                 with writing(self._engine, MESSAGES_LOCK) as connection:
-                    if backup.messages.ids:
-                        batch = UserIds(connection).fill_in(backup.messages)
-                        save_batch(connection, batch, result.counts, set())
+                    save_batch(connection, backup.messages, result.counts, lexicons)
                     cover(connection, FIRESTREAM, self.order.symbols, [day])
                 result.counts.add(backup.counts)
                 result.sizes.append(backup.size)
@@ -102,7 +105,7 @@ class FirestreamJob:
 
 
 class _Backup(NamedTuple):
-    messages: MessageColumns
+    messages: Table
     counts: ImportCounts
     size: int
 
@@ -171,20 +174,20 @@ def _naming(symbols: Sequence[str]) -> re.Pattern[bytes]:
     return re.compile("|".join(each.format(re.escape(symbol)) for symbol in symbols).encode())
 
 
-def _messages(lines: Iterable[str], order: Order) -> tuple[MessageColumns, ImportCounts]:
+def _messages(lines: Iterable[str], order: Order) -> tuple[Table, ImportCounts]:
     """Only a batch of lines is in memory at a time, beside the wanted messages."""
-    overrides, counts, wanted = ColumnOverrides(None), ImportCounts(), MessageColumns.of()
+    overrides, counts, wanted = ColumnOverrides(None), ImportCounts(), [MESSAGES.empty_table()]
     reader = TableReader(overrides, ReadOptions(), SymbolFiler(None), lambda: iter(()))
-    first, last, symbols = str(order.start), str(order.end), set(order.symbols)
+    first, last, symbols = str(order.start), str(order.end), pa.array(order.symbols)
     try:
         for batch in json_batches(line_values(lines), overrides.field_of):
             batch.source = "it"
             found = reader.messages(batch, counts)
-            is_wanted = [
-                first <= time[:10] <= last and not symbols.isdisjoint(named)
-                for time, named in zip(found.times, found.symbols, strict=True)
-            ]
-            wanted.extend(found.where(is_wanted))
+            days = pc.utf8_slice_codeunits(found["created_at"], 0, 10)
+            is_wanted = flags(pc.and_(pc.greater_equal(days, first), pc.less_equal(days, last)))
+            named = found["symbols"]
+            is_wanted &= any_entry(named, pc.is_in(pc.list_flatten(named), symbols))
+            wanted.append(found.filter(is_wanted))
     except (SonicError, Unreadable) as error:
         raise FileFault(f"is in a layout that is not known ({str(error)[:200]})") from None
-    return wanted, counts
+    return pa.concat_tables(wanted), counts

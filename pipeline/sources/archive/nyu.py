@@ -23,7 +23,8 @@ from pipeline.display.wording import count, in_bytes, listed
 from pipeline.errors import SonicError
 from pipeline.files.cells import NO_TEXT, read_text
 from pipeline.intervals import hold_any, merged
-from pipeline.messages import MalformedMessage, Message, MessageColumns
+from pipeline.messages import MalformedMessage, Message
+from pipeline.scoring.arrivals import Lexicons, default_lexicons
 from pipeline.sources.archive.bucket import (
     FEATURES,
     PUBLISHED_FILES,
@@ -36,10 +37,11 @@ from pipeline.sources.archive.job import Archived, Order, cover, days_covered_by
 from pipeline.sources.archive.ledger import Ledger, digest
 from pipeline.sources.archive.nyu_files import Ids, likely_holders, scan_features, scan_texts
 from pipeline.sources.archive.scanning import Scanner
-from pipeline.sources.importing.history import save_batch
+from pipeline.sources.importing.history import SCORED_FROM, save_batch
 from pipeline.store import writing
 from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.locks import trying_lock
+from pipeline.store.messages import message_table
 from pipeline.store.tables.messages import message_symbols, messages
 
 logger = logging.getLogger(__name__)
@@ -61,6 +63,7 @@ class NyuJob:
         self._files = {folder: _listing(place, folder) for folder in PUBLISHED_FILES}
         self._version = digest(self._files)
         self._ledger, self._result = Ledger(str(place), order), Archived()
+        self._lexicons: Lexicons = {}
         # Ending with the day after, the days of two orders that follow each other merge.
         self._ordinals = order.start.toordinal(), order.end.toordinal() + 1
         with engine.connect() as connection:
@@ -158,6 +161,8 @@ class NyuJob:
     def _read_texts(self, scanner: Scanner[ArchiveFile]) -> None:
         """In rounds: the files known to hold a wanted text, the likely ones, and all the others."""
         wanted, files = self._texts_left()
+        if len(wanted) >= SCORED_FROM:
+            self._lexicons = default_lexicons(self._engine, self.order.symbols)
         self._scan_texts(scanner, wanted, [file for file, is_known in files.items() if is_known])
         wanted, files = self._texts_left()
         guesses = likely_holders(self._place, self._files[TEXTS], wanted) if files else []
@@ -204,7 +209,7 @@ class NyuJob:
 
     def _save(self, connection: Connection, batch: Sequence[Message]) -> None:
         if batch:
-            save_batch(connection, MessageColumns.of(batch), self._result.counts, set())
+            save_batch(connection, message_table(batch), self._result.counts, self._lexicons)
 
     def _close(self) -> None:
         with writing(self._engine, MESSAGES_LOCK) as connection:

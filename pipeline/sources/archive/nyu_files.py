@@ -75,7 +75,7 @@ def _may_name(lists: Any, symbols: Sequence[str]) -> Any:
 
 def _message(cells: list[str], order: Order, times: TimeParser) -> Message | None:
     key, user, time, tag, reply_to, thread, symbol_list = cells
-    created_at = (times.read_plain([time]) or [times.read(time)])[0]
+    created_at = times.read(time)
     if not str(order.start) <= created_at[:10] <= str(order.end):
         return None
     message_id, user_id = read_id(key, "message id"), read_id(user, "user id")

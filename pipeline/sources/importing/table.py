@@ -2,46 +2,49 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from datetime import UTC, datetime
-from functools import partial
-from operator import methodcaller
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipeline.columns import Array, Table, flags, values
+from pipeline.display.wording import count
 from pipeline.errors import SonicError
-from pipeline.files.cells import (
-    MAX_TEXT,
-    NO_TEXT,
-    SIGNED_LABELS,
-    are_plain_names,
-    read_count,
-    read_id,
-    read_label,
-    read_name,
-    read_symbols,
-    read_text,
+from pipeline.files.cell_columns import (
+    Cells,
+    Faults,
+    as_array,
+    read_column,
+    read_ids,
+    read_labels,
+    read_names,
+    read_symbol_lists,
+    read_texts,
 )
+from pipeline.files.cells import NO_TEXT, SIGNED_LABELS
 from pipeline.files.formats import Batch
-from pipeline.files.layout import Layout, check_layout, find_layout, label_note, with_plain_columns
+from pipeline.files.formats.batch import ArrowCells
+from pipeline.files.layout import (
+    Layout,
+    check_layout,
+    find_layout,
+    layout_notes,
+    unused_notes,
+    with_plain_columns,
+)
 from pipeline.files.names import ColumnOverrides
 from pipeline.files.options import ReadOptions
 from pipeline.files.times import DateOrder, TimeParser, orders_shown, with_date
-from pipeline.messages import MalformedMessage, MessageColumns, Profile, clean_text
+from pipeline.messages import MalformedMessage, clean_text
 from pipeline.options import spell
 from pipeline.sources.importing.counts import ImportCounts
-from pipeline.sources.importing.reactions import ReactionReader
-from pipeline.sources.importing.symbol_filing import SymbolFiler, Symbols
+from pipeline.sources.importing.reactions import CountReader
+from pipeline.sources.importing.symbol_filing import SymbolFiler
 from pipeline.store import surrogate_ids
+from pipeline.store.messages import MESSAGES
 
 logger = logging.getLogger(__name__)
-
-Cells = Sequence[Any]
-Faults = dict[int, tuple[str, Any]]
-"""By row, the first reason why it cannot be a message, and the cell at fault."""
-Read = TypeVar("Read")
-
-_looks_like_bytes = methodcaller("startswith", ("b'", 'b"'))
 
 
 class TableReader:
@@ -61,39 +64,36 @@ class TableReader:
         self._odd_labels: Counter[str] = Counter()
         self._signed_labels = False
         self._shared_user_ids = False
-        self._label_note: str | None = None
+        self._notes: list[str] = []
+        self._unused: dict[str, str] = {}
         self._column_names: dict[str, str] = {}
-        self._reactions = ReactionReader()
+        self._counts = CountReader()
 
-    def messages(self, batch: Batch, counts: ImportCounts) -> MessageColumns:
+    def messages(self, batch: Batch, counts: ImportCounts) -> Table:
         for reason, example in batch.unread:
             counts.skip(reason, example)
-        if not batch.columns:
-            return MessageColumns.of()
-        cells = self._fields(batch)
-        blank = [None] * len(batch)
+        cells = self._fields(batch) if batch.columns else {}
+        if not len(batch):
+            return MESSAGES.empty_table()
+        blank = ArrowCells(pa.nulls(len(batch)))
         faults: Faults = {}
-        labels = self._labels(cells["label"]) if "label" in cells else blank
-        columns: list[Cells] = [
-            self._times(cells, batch.source, faults),
-            _texts(cells.get("text", blank), labels, faults),
-            _ids(cells["id"], "message id", faults) if "id" in cells else blank,
-            _ids(cells["user_id"], "user id", faults) if "user_id" in cells else blank,
-            _names(cells["username"]) if "username" in cells else blank,
-            labels,
-            *_symbols(cells, batch),
-        ]
-        if None in columns[3]:
-            for row, author in enumerate(zip(columns[3], columns[4], strict=True)):
-                if author == (None, None):
-                    faults.setdefault(row, ("no author", ""))
-        columns.append(_profiles(cells, columns[0]) or blank)
-        columns.append(self._reactions.read(cells, self._column_names, columns[2]))
+        labels = self._labels(cells.get("label", blank))
+        times = self._times(cells, blank, batch.source, faults)
+        bodies = _texts(cells.get("text", blank), labels, faults)
+        ids = read_ids(cells.get("id", blank), "message id", faults)
+        user_ids = read_ids(cells.get("user_id", blank), "user id", faults)
+        names = read_names(cells.get("username", blank))
+        for row in np.flatnonzero(flags(pc.and_(user_ids.is_null(), names.is_null()))).tolist():
+            faults.setdefault(row, ("no author", ""))
+        listed, stated = _symbols(cells, batch)
+        profiles = self._counts.profiles(cells, self._column_names, times)
+        reactions = self._counts.reactions(cells, self._column_names, ids)
+        columns = [ids, user_ids, times, bodies, labels, listed, names, profiles, reactions, stated]
         if faults:
             for _, fault in sorted(faults.items()):
                 counts.skip(*fault)
-            kept = [row for row in range(len(batch)) if row not in faults]
-            columns = [[column[row] for row in kept] for column in columns]
+            kept = np.delete(np.arange(len(batch)), list(faults))
+            columns = [column.take(kept) for column in columns]
         return self._assemble(*columns)
 
     def log_assumptions(self, source: str) -> None:
@@ -102,8 +102,16 @@ class TableReader:
             logger.info(
                 "%s: times with no zone were taken as UTC (see %s).", source, spell("timezone")
             )
-        if self._label_note:
-            logger.info("%s: %s", source, self._label_note)
+        for note in self._notes:
+            logger.info("%s: %s", source, note)
+        for note in self._unused.values():
+            logger.warning("%s: %s", source, note)
+        for name, n_cells in self._counts.unreadable.items():
+            logger.warning(
+                "%s: in the column %r, %s could not be read as a whole number, such as %r. "
+                "Those messages were stored without it.",
+                *(source, name, count(n_cells, "cell"), self._counts.examples[name]),
+            )
         if self._shared_user_ids:
             logger.warning(
                 "%s: many user ids come with several names. Authors were told apart by id. "
@@ -118,19 +126,18 @@ class TableReader:
                 *(source, f"{self._odd_labels.total():,}", self._odd_labels.most_common(1)[0][0]),
             )
 
-    def _assemble(self, *columns: Cells) -> MessageColumns:
-        times, bodies, ids, user_ids, names, labels, listed, stated, profiles, reactions = columns
-        authors = user_ids
-        if None in user_ids:
-            authors = [n if u is None else u for u, n in zip(user_ids, names, strict=True)]
-        elif not self._shared_user_ids and None not in names:
+    def _assemble(self, *columns: Array) -> Table:
+        ids, user_ids, times, bodies, labels, listed, names, profiles, reactions, stated = columns
+        authors = pc.coalesce(user_ids.cast(pa.string()), names)
+        if not (self._shared_user_ids or user_ids.null_count or names.null_count):
             self._shared_user_ids = _are_shared(user_ids, names)
-        if None in ids:
-            rows = zip(ids, authors, times, bodies, labels, strict=True)
+        if ids.null_count:
+            rows = zip(*map(values, (ids, authors, times, bodies, labels)), strict=True)
             ids = [surrogate_ids.message_id(*rest) if own is None else own for own, *rest in rows]
+            ids = pa.array(ids, pa.int64())
         symbols = self._filer.file_under(ids, bodies, times, authors, listed, stated)
-        fields = ids, user_ids, times, bodies, labels, symbols, names, profiles, reactions
-        return MessageColumns._make(map(list, fields))
+        fields = [ids, user_ids, times, bodies, labels, symbols, names, profiles, reactions]
+        return pa.table(fields, MESSAGES)
 
     def _fields(self, batch: Batch) -> dict[str, Cells]:
         batch = with_plain_columns(batch, self._overrides)
@@ -140,22 +147,22 @@ class TableReader:
             # JSON keys come and go. Further on, a missing one costs its rows and not the file.
             if not self._layouts:
                 check_layout(batch, layout, self._overrides)
-                self._label_note = label_note(batch, layout, self._overrides)
+                self._notes = layout_notes(batch, layout, self._overrides)
             self._layouts[names] = layout
-        self._column_names = {field: names[index] for field, index in self._layouts[names].items()}
-        return {field: batch.columns[index] for field, index in self._layouts[names].items()}
+        layout = self._layouts[names]
+        self._unused = unused_notes(batch, layout, self._overrides) | self._unused
+        self._column_names = {field: names[index] for field, index in layout.items()}
+        return {field: batch.columns[index] for field, index in layout.items()}
 
-    def _times(self, cells: dict[str, Cells], source: str, faults: Faults) -> Cells:
-        main = (
-            cells.get("time") or cells.get("date") or [None] * len(next(iter(cells.values()), ()))
-        )
-        if plain := self._time_parser.read_plain(main):
+    def _times(self, cells: dict[str, Cells], blank: Cells, source: str, faults: Faults) -> Array:
+        main = cells.get("time", cells.get("date", blank))
+        plain = None if (column := as_array(main)) is None else self._time_parser.read_plain(column)
+        if plain is not None and not plain.null_count:
             return plain
         if "time" in cells and "date" in cells:
-            pairs = list(zip(main, cells["date"], strict=True))
-            main = _each(lambda pair: with_date(*pair), pairs, faults)
+            main = _with_dates(main, cells["date"], faults)
         self._settle_order(main, source)
-        return _each(self._time_parser.read, main, faults)
+        return self._time_parser.read_all(main, faults)
 
     def _settle_order(self, times: Cells, source: str) -> None:
         shown = orders_shown(times)
@@ -191,111 +198,64 @@ class TableReader:
                 return shown
         return {}
 
-    def _labels(self, cells: Cells) -> Cells:
-        unknown: set[str] = set()
-
-        def read(cell: Any) -> str | None:
-            try:
-                return read_label(cell)
-            except MalformedMessage:
-                unknown.add(str(cell).strip())
-                return None
-
-        labels = _each_distinct(read, cells)
-        if not unknown:
+    def _labels(self, cells: Cells) -> Array:
+        faults: Faults = {}
+        labels = read_labels(cells, faults)
+        odd = {row: str(cell).strip() for row, (_, cell) in faults.items()}
+        if not (unknown := set(odd.values())):
             return labels
-        texts = [str(cell).strip() for cell in cells]
         # Beside -1, a 0 can only mean no label. Beside 1 alone, it could also mean Bearish.
         if unknown <= {*SIGNED_LABELS, "0", "0.0"} and (
             self._signed_labels or unknown & {"-1", "-1.0"}
         ):
             self._signed_labels = True
-            return [
-                label or SIGNED_LABELS.get(text) for label, text in zip(labels, texts, strict=True)
-            ]
-        odd = [text for text in texts if text in unknown]
-        self._odd_labels[next(iter(self._odd_labels), odd[0][:40])] += len(odd)
+            signed = [SIGNED_LABELS.get(odd.get(row, "")) for row in range(len(cells))]
+            return pc.coalesce(labels, pa.array(signed, pa.string()))
+        self._odd_labels[next(iter(self._odd_labels), odd[min(odd)][:40])] += len(odd)
         return labels
 
 
-def _each(read: Callable[[Any], Read], cells: Cells, faults: Faults) -> list[Read | None]:
-    values: list[Read | None] = []
-    for row, cell in enumerate(cells):
+def _with_dates(clocks: Cells, days: Cells, faults: Faults) -> Cells:
+    joined = []
+    for row, pair in enumerate(zip(clocks, days, strict=True)):
         try:
-            values.append(read(cell))
+            joined.append(with_date(*pair))
         except MalformedMessage as fault:
-            values.append(None)
-            faults.setdefault(row, (str(fault), cell))
-    return values
+            joined.append(None)
+            faults.setdefault(row, (str(fault), pair))
+    return joined
 
 
-def _each_distinct(read: Callable[[Any], Read], cells: Cells) -> list[Read]:
-    try:
-        distinct = set(cells)
-    except TypeError:
-        return list(map(read, cells))
-    return list(map({cell: read(cell) for cell in distinct}.__getitem__, cells))
-
-
-def _ids(cells: Cells, what: str, faults: Faults) -> Cells:
-    with suppress(TypeError, ValueError):
-        if "".join(cells).isdigit() and max(ids := list(map(int, cells))) < 2**63:
-            return ids
-    return _each(partial(read_id, what=what), cells, faults)
-
-
-def _are_shared(user_ids: Cells, names: Cells) -> bool:
+def _are_shared(user_ids: Array, names: Array) -> bool:
     """Whether ids have more names than the odd change of name explains."""
-    n_ids = len(set(user_ids))
-    return len(set(zip(user_ids, names, strict=True))) > n_ids + max(2, n_ids / 50)
+    ids, named = pc.dictionary_encode(user_ids), pc.dictionary_encode(names)
+    pairs = pc.add(pc.multiply(ids.indices.cast(pa.int64()), len(names)), named.indices)
+    n_ids = len(ids.dictionary)
+    return len(pc.unique(pairs)) > n_ids + max(2, n_ids / 50)
 
 
-def _names(cells: Cells) -> Cells:
-    with suppress(TypeError):
-        if are_plain_names(cells):
-            return cells
-    return _each_distinct(read_name, cells)
-
-
-def _texts(cells: Cells, labels: Cells, faults: Faults) -> Cells:
+def _texts(cells: Cells, labels: Array, faults: Faults) -> Array:
     """A row that has a tag may do without a text."""
-    if set(map(type, cells)) == {str} and not any(map(_looks_like_bytes, cells)):
-        texts = list(map(str.strip, map(clean_text, cells)))
-        if all(texts) and max(map(len, texts)) <= MAX_TEXT:
-            return texts
     own: Faults = {}
-    read = _each(read_text, cells, own)
+    texts, has_tag = read_texts(cells, own), flags(labels.is_valid())
     for row, (reason, cell) in own.items():
-        if reason == NO_TEXT and labels[row] and not isinstance(cell, dict | list):
-            read[row] = ""
-        else:
+        if reason != NO_TEXT or not has_tag[row] or isinstance(cell, dict | list):
             faults.setdefault(row, (reason, cell))
-    return read
+    return texts.fill_null("")
 
 
-def _symbols(cells: dict[str, Cells], batch: Batch) -> tuple[Cells, Cells]:
+def _symbols(cells: dict[str, Cells], batch: Batch) -> tuple[Array, Array]:
     """For each row, the symbols that it lists, and the one whose history it is part of."""
-    listed: list[Symbols] = [()] * len(batch)
-    stated = batch.streams or [None] * len(batch)
+    listed = pa.ListArray.from_arrays(np.zeros(len(batch) + 1, np.int32), pa.array([], pa.string()))
+    stated = pa.nulls(len(batch), pa.string())
+    if any(batch.streams):
+        stated = read_column(batch.streams, lambda s: clean_text(s) if s else None, pa.string(), {})
     if "symbols" in cells:
-        listed = _each_distinct(read_symbols, cells["symbols"])
+        listed = read_symbol_lists(cells["symbols"])
     if "symbol" in cells:
-        own = _each_distinct(read_symbols, cells["symbol"])
-        if any(len(symbols) > 1 for symbols in own):
-            return [one or other for one, other in zip(listed, own, strict=True)], stated
-        stated = [s[0] if s else stream for s, stream in zip(own, stated, strict=True)]
+        own = read_symbol_lists(cells["symbol"])
+        if flags(pc.greater(pc.list_value_length(own), 1)).any():
+            return pc.if_else(pc.greater(pc.list_value_length(listed), 0), listed, own), stated
+        one = pc.binary_join(own, "")
+        stated = pc.if_else(pc.equal(one, ""), stated, one)
     return listed, stated
-
-
-def _profiles(cells: dict[str, Cells], times: Cells) -> Cells:
-    """A file does not say when it was fetched, only that it was after each message."""
-    fields = ("followers", "ideas", "likes")
-    if not cells.keys() & set(fields):
-        return []
-    counts = [map(read_count, cells.get(field) or [None] * len(times)) for field in fields]
-    return [
-        Profile(datetime.fromisoformat(time).replace(tzinfo=UTC), *row)
-        if time and row != [None] * 3
-        else None
-        for time, *row in zip(times, *counts, strict=True)
-    ]

@@ -2,14 +2,14 @@
 
 import json
 import random
+import threading
 from datetime import UTC, datetime, timedelta
 
-import psutil
 import pytest
 
-from pipeline.errors import SonicError, TransientError
+from pipeline.errors import SonicError
 from pipeline.files import formats as reading
-from pipeline.sources.importing import history, import_file
+from pipeline.sources.importing import import_file
 from pipeline.store import writing
 from pipeline.store.purged import bar_people
 from tests.pipeline.sources.importing.samples import (
@@ -57,8 +57,7 @@ def test_a_name_serves_as_the_user_and_finds_a_known_id(store):
     assert new == new_again < 0
 
 
-def test_the_latest_profile_is_kept(store, monkeypatch):
-    monkeypatch.setattr(history, "SECOND_PROCESS_FROM", 0)
+def test_the_latest_profile_is_kept(store):
     load(store, as_lines(reversed(API)))
     load(store, as_lines(API[:1]))
     assert rows(store, "SELECT id, followers FROM users ORDER BY id") == [(71, 3), (72, 2)]
@@ -174,13 +173,9 @@ def test_row_numbers_are_found_out_and_can_be_left_out(sqlite_store):
     assert load(sqlite_store, content, columns={"id": ""}).new == 3
 
 
-@pytest.mark.parametrize("second_process", [False, True])
-def test_a_file_that_fails_at_its_end_leaves_the_store_as_it_was(
-    store, monkeypatch, second_process
-):
+def test_a_file_that_fails_at_its_end_leaves_the_store_as_it_was(store):
     load(store, as_csv())
     before, done = everything(store), []
-    monkeypatch.setattr(history, "SECOND_PROCESS_FROM", 0 if second_process else 2**40)
     path = saved(as_csv([NAMES, *many(600, "$XYZ " + "up " * 4000)]) + '1,2,c,2024-01-01,"cut')
     with pytest.raises(SonicError, match="ends inside a quoted cell"):
         import_file(store, path, progress=lambda n, _: done.append(n))
@@ -189,16 +184,15 @@ def test_a_file_that_fails_at_its_end_leaves_the_store_as_it_was(
 
 
 @pytest.fixture
-def large_file(monkeypatch):
-    monkeypatch.setattr(history, "SECOND_PROCESS_FROM", 0)
+def large_file():
     return saved(as_csv([NAMES, *many(1200, "up " * 4000)]))
 
 
 def readers():
-    return [p for p in psutil.Process().children() if "second_process" in " ".join(p.cmdline())]
+    return [thread for thread in threading.enumerate() if thread.name.startswith("reader")]
 
 
-def test_a_second_process_passes_on_messages_notes_and_progress(sqlite_store, large_file, notes):
+def test_the_reader_passes_on_messages_notes_and_progress(sqlite_store, large_file, notes):
     done = []
     counts = import_file(sqlite_store, large_file, progress=lambda n, _: done.append(n))
     assert counts.new == len(stored(sqlite_store)) == 1200
@@ -207,7 +201,7 @@ def test_a_second_process_passes_on_messages_notes_and_progress(sqlite_store, la
     assert 0 < done[2] < done[-1] == large_file.stat().st_size
 
 
-def test_ctrl_c_stores_nothing_and_ends_the_second_process(sqlite_store, large_file):
+def test_ctrl_c_stores_nothing_and_ends_the_reader(sqlite_store, large_file):
     def interrupt(*_):
         assert readers()
         raise KeyboardInterrupt
@@ -215,12 +209,6 @@ def test_ctrl_c_stores_nothing_and_ends_the_second_process(sqlite_store, large_f
     with pytest.raises(KeyboardInterrupt):
         import_file(sqlite_store, large_file, progress=interrupt)
     assert (stored(sqlite_store), readers()) == ([], [])
-
-
-def test_a_killed_second_process_is_not_taken_for_the_end_of_the_file(sqlite_store, large_file):
-    with pytest.raises(TransientError, match="ended early"):
-        import_file(sqlite_store, large_file, progress=lambda *_: [p.kill() for p in readers()])
-    assert stored(sqlite_store) == []
 
 
 def test_random_overlapping_files_store_exactly_their_messages(store, monkeypatch):

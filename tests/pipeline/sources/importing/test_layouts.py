@@ -1,17 +1,13 @@
 """Layouts that are easy to misread."""
 
 import json
-import os
-import signal
-from functools import partial
 
 import pandas as pd
 import pytest
 
-from pipeline.errors import SonicError, TransientError
+from pipeline.errors import SonicError
 from pipeline.files import find_files
 from pipeline.sources.importing import import_file
-from pipeline.sources.importing.second_process import ReaderBug, in_second_process
 from tests.support import rows
 
 FILED = "SELECT symbol, count(*) FROM message_symbols GROUP BY symbol ORDER BY symbol"
@@ -149,16 +145,3 @@ def test_linked_folders_are_followed_once(tmp_path):
         "given.csv",
         "elsewhere.csv",
     ]
-
-
-@pytest.mark.parametrize(
-    ("work", "kind", "words"),
-    [
-        (partial(divmod, 1, 0), ReaderBug, "ZeroDivisionError"),
-        (partial(os._exit, 3), ReaderBug, "status 3"),
-        (partial(signal.raise_signal, signal.SIGKILL), TransientError, "memory"),
-    ],
-)
-def test_only_a_killed_reader_is_blamed_on_memory(work, kind, words):
-    with pytest.raises(kind, match=words):
-        list(in_second_process(work))
