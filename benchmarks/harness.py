@@ -26,6 +26,13 @@ def reference_data() -> Path:
     return Path(folder)
 
 
+def aal_texts() -> list[str]:
+    import pandas as pd
+
+    files = sorted((reference_data() / "history").glob("AAL_*"))
+    return pd.concat(map(pd.read_csv, files)).text.tolist()
+
+
 def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     """The fastest of a few calls, which is the one that other processes disturbed least."""
     times = []

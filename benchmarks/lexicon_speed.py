@@ -8,10 +8,14 @@ from collections.abc import Callable
 from functools import partial
 from itertools import cycle, islice
 
-import pandas as pd
-
 import lexicons
-from benchmarks.harness import best_seconds, in_fresh_process, print_table, reference_data
+from benchmarks.harness import (
+    aal_texts,
+    best_seconds,
+    in_fresh_process,
+    print_table,
+    reference_data,
+)
 from pipeline.messages import Message
 from pipeline.scoring import score_messages
 from pipeline.store import open_store, writing
@@ -33,11 +37,6 @@ AWKWARD = [
     "🚀\u200d",
     "a’",
 ]
-
-
-def aal_texts() -> list[str]:
-    files = sorted((reference_data() / "history").glob("AAL_*"))
-    return pd.concat(map(pd.read_csv, files)).text.tolist()
 
 
 def cpu_seconds(work: Callable[[], object]) -> float:

@@ -2,7 +2,8 @@
 
 import csv
 import gzip
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from datetime import date
 from pathlib import Path
 
@@ -10,7 +11,8 @@ import numpy as np
 
 HEADER = ("created_at", "user_name", "user_id", "bear_bull_tag", "text", "message_id")
 ID_STEP = 40
-"""A history's ids lie in [first_id, first_id + ID_STEP * n_messages)."""
+"""A history's ids lie in [first_id, first_id + ID_STEP * n_messages). They are all odd or
+all even, so that two histories can interleave as real ones do."""
 
 _N_REGULARS = 50
 _N_OTHER_SYMBOLS = 500
@@ -36,8 +38,13 @@ def write_history(
     first_day: date,
     n_weeks: int,
     seed: int,
+    texts: Sequence[str] = (),
 ) -> None:
-    """Gzipped if the name ends in .gz. Nobody leads anybody: moods only have a shared part."""
+    """Gzipped if the name ends in .gz. Nobody leads anybody: moods only have a shared part.
+
+    Given `texts` about AAL, it draws from those in place of simulated ones.
+    """
+    drawn = np.array([re.sub(r"(?i)\$AAL\b", f"${symbol}", text) for text in texts], object)
     rng = np.random.default_rng(seed)
     activity = _activity(n_messages, n_weeks)
     seconds = np.sort(rng.integers(n_weeks * _WEEK, size=n_messages))
@@ -59,8 +66,10 @@ def write_history(
                 [f"simulated_{user_id}" for user_id in user_ids],
                 user_ids,
                 np.where(rng.random(len(rows)) < 0.45, labels, "NIL").tolist(),
-                simulated_texts(rng, symbol, bullish),
-                (first_id + ID_STEP * rows + rng.integers(ID_STEP, size=len(rows))).tolist(),
+                rng.choice(drawn, len(rows)) if texts else simulated_texts(rng, symbol, bullish),
+                (
+                    first_id + ID_STEP * rows + 2 * rng.integers(ID_STEP // 2, size=len(rows))
+                ).tolist(),
             )
             writer.writerows(zip(*columns, strict=True))
 

@@ -27,7 +27,7 @@ from sqlalchemy import (
 )
 
 from pipeline.batching import in_lists
-from pipeline.days.coverage import ALL_DAYS, DAY, EPOCH, Span
+from pipeline.days.coverage import ALL_DAYS, DAY, DAY_SECONDS, EPOCH, Span
 from pipeline.store.tables.days import day_columns
 from pipeline.store.tables.lexicons import message_scores
 from pipeline.store.tables.messages import (
@@ -143,6 +143,8 @@ def read_fresh(
         scores = records["score"]
         is_read, awaits_scoring = scores <= _NO_TERM, bool((scores == _WAITING).any())
         scores[scores >= _NO_TERM] = np.nan
+        # Two files may disagree on a message's time. Readers count on the order of the days.
+        records["time"] = records["time"].clip(at * DAY_SECONDS, (at + 1) * DAY_SECONDS - 1)
         reactions = received.get(at, np.empty(0, RECEIVED))
         day = Day(EPOCH + at * DAY, records, reactions, "".join(sorted(mentions[at])))
         yield FreshDay(day, is_read, awaits_scoring)
