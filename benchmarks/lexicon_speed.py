@@ -2,6 +2,8 @@
 
 import os
 import resource
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -9,13 +11,7 @@ from functools import partial
 from itertools import cycle, islice
 
 import lexicons
-from benchmarks.harness import (
-    aal_texts,
-    best_seconds,
-    in_fresh_process,
-    print_table,
-    reference_data,
-)
+from benchmarks.harness import aal_texts, in_fresh_process, print_table, reference_data
 from pipeline.messages import Message
 from pipeline.scoring import score_messages
 from pipeline.store import open_store, writing
@@ -74,6 +70,16 @@ def against_vader() -> None:
     )
 
 
+def start_up() -> None:
+    """In a bare interpreter, since this module has loaded pandas and Arrow already."""
+    script = (
+        "import lexicons, time; lexicons.load('builtin-stocks').score(['up 🚀']); "
+        "print(time.process_time())"
+    )
+    seconds = min(float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(4))
+    print(f"From starting Python to the first score: {seconds:.2f} CPU seconds\n")
+
+
 def awkward_texts() -> None:
     rows = []
     for rules in ("standard", "logistic", "renault", "crypto"):
@@ -87,7 +93,7 @@ def slowest(lexicon: lexicons.Lexicon, length: int) -> float:
     times = []
     for piece in AWKWARD:
         text = "".join(f"{n}{piece * 5000}"[:5000] for n in range(length // 5000))
-        times.append(best_seconds(partial(lexicon.score, [text]), repeats=2))
+        times.append(min(cpu_seconds(partial(lexicon.score, [text])) for _ in range(2)))
     return max(times) / length * 1e6
 
 
@@ -137,5 +143,6 @@ def through_the_store() -> None:
 
 if __name__ == "__main__":
     against_vader()
+    start_up()
     awkward_texts()
     through_the_store()

@@ -25,7 +25,9 @@ def load(name_or_path: str | os.PathLike[str]) -> Lexicon:
     """
     name = os.fspath(name_or_path)
     lexicon = read_built_in(name) if name in BUILT_IN else read_file(Path(name))
-    lexicon.score([""])  # loads NLTK and builds the tables, which would stall the first batch
+    lexicon.score(
+        [""]
+    )  # loads NLTK and Arrow and builds the tables, which would stall the first batch
     return lexicon
 
 

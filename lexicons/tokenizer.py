@@ -1,7 +1,7 @@
 """Text to tokens: each word's own tokens, then the rules that look at neighbours."""
 
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, lru_cache
 from itertools import chain
 
 from lexicons.rules import Rules
@@ -24,7 +24,6 @@ _PASSED_OVER = _ARTICLES | frozenset(
 )
 _NEVER_NEGATED = TAGS | {"emojipos", "emojineg"}
 _CACHED_WORDS = 250_000
-_LONGEST_CACHED = 40
 
 
 class Tokenizer:
@@ -37,7 +36,10 @@ class Tokenizer:
         if rules.wide_negation:
             self.dropped |= {END_OF_CLAUSE}
         self._negates_only_words = rules.wide_negation
-        self._tokens_of = _WordCache(self.splitter).__getitem__
+        self._tokens_of = lru_cache(_CACHED_WORDS)(self._split)
+
+    def _split(self, word: str) -> tuple[str, ...]:
+        return tuple(self.splitter.split(self.splitter.normalise(word + END_OF_WORD))[:-1])
 
     def tokenize(self, text: str) -> list[str]:
         tokens: Iterable[str] = chain.from_iterable(map(self._tokens_of, words_of(text)))
@@ -68,16 +70,3 @@ class Tokenizer:
 @cache
 def tokenizer_for(rules: Rules) -> Tokenizer:
     return Tokenizer(rules)
-
-
-class _WordCache(dict[str, tuple[str, ...]]):
-    def __init__(self, splitter: WordSplitter) -> None:
-        self._splitter = splitter
-
-    def __missing__(self, word: str) -> tuple[str, ...]:
-        tokens = tuple(self._splitter.split(self._splitter.normalise(word + END_OF_WORD))[:-1])
-        if len(word) <= _LONGEST_CACHED:
-            if len(self) >= _CACHED_WORDS:
-                self.clear()
-            self[word] = tokens
-        return tokens
