@@ -9,7 +9,7 @@ from itertools import chain, count, repeat
 
 import numpy as np
 
-from lexicons.distinct import Integers, distinct_lines, distinct_words
+from lexicons.distinct import Integers, as_lines, distinct, word_lines
 from lexicons.rules import Rules
 from lexicons.tokenizer import NEGATED, NEGATORS, tokenizer_for
 from lexicons.words import END_OF_WORD
@@ -71,8 +71,8 @@ class Matcher:
             if self._rules.logistic:
                 singles = (text_of << 32 | terms)[terms != _NO_TERM]
                 keys = np.sort(np.concatenate([singles, text_of[starts] << 32 | pairs]))
-                distinct = keys[np.diff(keys, prepend=-1) != 0]
-                yield n_texts, distinct >> 32, distinct & (2**32 - 1)
+                keys = keys[np.diff(keys, prepend=-1) != 0]
+                yield n_texts, keys >> 32, keys & (2**32 - 1)
             else:
                 terms[starts + 1] = _NO_TERM
                 terms[starts] = pairs
@@ -81,22 +81,23 @@ class Matcher:
 
     def _encode(self, texts: Sequence[str]) -> Iterator[tuple[int, Integers]]:
         """For a stretch of texts at a time: how many, and each one's tokens and _END_OF_TEXT."""
-        typed, text_ends = distinct_words(texts)
-        normal = distinct_lines(map(self._splitter.normalise, typed.groups))
-        split = chain.from_iterable(map(self._splitter.split, normal.groups))
+        starts = range(0, len(texts), _TEXTS_AT_ONCE)
+        stretches = [word_lines(texts[start : start + _TEXTS_AT_ONCE]) for start in starts]
+        typed, typed_uses = distinct([lines for lines, _ in stretches])
+        normal, normal_uses = distinct([as_lines(self._splitter.normalise(g)) for g in typed])
+        normal_of_typed = np.concatenate(list(normal_uses))
+        split = chain.from_iterable(map(self._splitter.split, normal))
         known = map(self._codes.get, split, repeat(_UNKNOWN))
         # The end of a text is one more word, the last, with one token.
         codes = np.append(np.fromiter(known, np.int64), [_END_OF_TEXT, _END_OF_WORD])
         ends = np.flatnonzero(codes == _END_OF_WORD)
         all_sizes = np.diff(ends, prepend=-1) - 1
-        first = 0
-        for start in range(0, len(texts), _TEXTS_AT_ONCE):
-            stretch = text_ends[start : start + _TEXTS_AT_ONCE]
-            words = np.insert(normal.uses[typed.uses[first : stretch[-1]]], stretch - first, -1)
-            first, sizes = stretch[-1], all_sizes[words]
+        for (_, text_ends), uses in zip(stretches, typed_uses, strict=True):
+            words = np.insert(normal_of_typed[uses], text_ends, -1)
+            sizes = all_sizes[words]
             # Each use of a word copies the codes that lie just before that word's end mark.
             positions = np.repeat(ends[words] - np.cumsum(sizes), sizes)
-            yield len(stretch), codes[positions + np.arange(len(positions))]
+            yield len(text_ends), codes[positions + np.arange(len(positions))]
 
     def _join_neighbours(self, tokens: Integers) -> Integers:
         """Fold each negation into the token that it reaches, and drop the articles."""

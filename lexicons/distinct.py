@@ -3,9 +3,9 @@
 Arrow is handed bare buffers, since its own conversions load pandas and refuse half an emoji.
 """
 
-from collections.abc import Iterable, Sequence
-from itertools import pairwise, repeat
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from lexicons.words import END_OF_WORD, LONGEST_WORD, PLAIN, words_of
 
+Array = Any  # pyarrow has no type annotations
 Integers = NDArray[np.int64]
 
 # A call to NLTK costs more than a word does, but it gives up on a call that takes seconds.
@@ -27,63 +28,45 @@ _RARITY = bytes(
 )
 
 
-class Distinct(NamedTuple):
-    groups: list[str]
-    """The distinct words, each followed by END_OF_WORD."""
-    uses: Integers
-    """For each word that was given, its number among the distinct ones."""
-
-
-def distinct_words(texts: Sequence[str]) -> tuple[Distinct, Integers]:
-    """With them, how many words there are up to the end of each text."""
-    encoded = _utf8(texts)
-    for at in np.flatnonzero(_sizes(encoded) > LONGEST_WORD):
-        [encoded[at]] = _utf8([" ".join(words_of(texts[at]))])
+def word_lines(texts: Sequence[str]) -> tuple[Array, Integers]:
+    """The texts' words, each with END_OF_WORD, and how many there are up to each text's end."""
+    if max(map(len, texts)) > LONGEST_WORD:
+        texts = [" ".join(words_of(text)) for text in texts]
+    encoded = [text.encode("utf-8", "surrogatepass") for text in texts]
     lines = _lines(b" ".join([*encoded, b""]).translate(_ONE_WORD_A_LINE))
-    return _distinct(lines), np.searchsorted(_offsets(lines), np.cumsum(_sizes(encoded) + 1))
+    text_ends = np.cumsum(np.fromiter(map(len, encoded), np.int64) + 1)
+    return lines, np.searchsorted(_offsets(lines), text_ends)
 
 
-def distinct_lines(groups: Iterable[str]) -> Distinct:
-    return _distinct(_lines(b"".join(_utf8(groups))))
+def as_lines(group: str) -> Array:
+    return _lines(group.encode("utf-8", "surrogatepass"))
 
 
-def _distinct(lines: Any) -> Distinct:
-    found = lines.dictionary_encode()
-    rarities = np.frombuffer(_content(found.dictionary).translate(_RARITY), np.uint8)
-    order = np.maximum.reduceat(rarities, _offsets(found.dictionary)[:-1]).argsort(kind="stable")
-    ordered = found.dictionary.take(
-        pa.Array.from_buffers(pa.int64(), len(order), [None, pa.py_buffer(order)])
-    )
-    content, offsets = _content(ordered), _offsets(ordered)
+def distinct(parts: Sequence[Array]) -> tuple[list[str], Iterator[Integers]]:
+    """The distinct lines, joined in groups; and for each part, its lines' numbers among them."""
+    found = pa.chunked_array(parts).dictionary_encode().chunks
+    lines = found[-1].dictionary
+    rarities = np.frombuffer(_content(lines).translate(_RARITY), np.uint8)
+    order = np.maximum.reduceat(rarities, _offsets(lines)[:-1]).argsort(kind="stable")
+    lines = lines.take(pa.Array.from_buffers(pa.int64(), len(order), [None, pa.py_buffer(order)]))
+    content, offsets = _content(lines), _offsets(lines)
     starts = offsets[:-1][np.diff(offsets[:-1] // _BYTES_PER_GROUP, prepend=-1) > 0]
     groups = [content[a:b] for a, b in pairwise([*starts, offsets[-1]])]
     places = np.empty_like(order)
     places[order] = np.arange(len(order))
-    return Distinct(
-        [group.decode(errors="surrogatepass") for group in groups],
-        places[np.frombuffer(found.indices.buffers()[1], np.int32, len(lines))],
-    )
+    uses = (places.take(np.frombuffer(p.indices.buffers()[1], np.int32, len(p))) for p in found)
+    return [group.decode("utf-8", "surrogatepass") for group in groups], uses
 
 
-def _utf8(texts: Iterable[str]) -> list[bytes]:
-    return list(map(str.encode, texts, repeat("utf-8"), repeat("surrogatepass")))
-
-
-def _sizes(encoded: list[bytes]) -> Integers:
-    return np.fromiter(map(len, encoded), np.int64, len(encoded))
-
-
-def _lines(content: bytes) -> Any:
-    is_start = np.ones(len(content) + 1, bool)
-    np.equal(np.frombuffer(content, np.uint8), ord(END_OF_WORD), out=is_start[1:])
-    offsets = np.flatnonzero(is_start)
+def _lines(content: bytes) -> Array:
+    offsets = np.append(0, np.flatnonzero(np.frombuffer(content, np.uint8) == ord(END_OF_WORD)) + 1)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(content)]
     return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
 
 
-def _offsets(lines: Any) -> Integers:
+def _offsets(lines: Array) -> Integers:
     return np.frombuffer(lines.buffers()[1], np.int64, len(lines) + 1)
 
 
-def _content(lines: Any) -> bytes:
+def _content(lines: Array) -> bytes:
     return bytes(lines.buffers()[2][: _offsets(lines)[-1]])
