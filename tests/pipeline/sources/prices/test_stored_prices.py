@@ -3,10 +3,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from sqlalchemy import text
+from sqlalchemy import make_url, text
 
 from pipeline.sources.prices import closing_times, load_prices, save_prices, trading_days
+from pipeline.store import open_store
 from pipeline.store.changes import changes_so_far
+from pipeline.store.copying import copy_store
 
 DAYS = trading_days("AAL", date(2023, 1, 1), date(2023, 3, 31))
 WALK = pd.DataFrame(
@@ -67,3 +69,22 @@ def test_only_a_write_that_changes_something_is_counted(store):
     assert counts == [9, 0, 2]
     with store.connect() as connection:
         assert changes_so_far(connection) == 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_mix_of_adjustments_and_gaps_makes_a_false_return(sqlite_store, seed):
+    random, known = np.random.default_rng(seed), set()
+    for _ in range(4):
+        first = random.integers(40)
+        rows = first + np.flatnonzero(random.random(20) < 0.8)
+        save_prices(sqlite_store, {"AAL": random.uniform(0.2, 5) * WALK.iloc[rows]})
+        known.update(rows[1:][np.diff(rows) == 1])
+    found = stored(sqlite_store)["daily_return"].dropna()
+    assert list(found.index) == list(DAYS[sorted(known)])
+    np.testing.assert_allclose(found, RETURNS[found.index])
+
+
+def test_a_copy_of_the_store_has_its_prices(sqlite_store, postgres_url):
+    save_prices(sqlite_store, {"AAL": WALK})
+    copy_store(sqlite_store, make_url(postgres_url))
+    pd.testing.assert_frame_equal(stored(open_store(postgres_url)), stored(sqlite_store))
