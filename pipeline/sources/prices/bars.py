@@ -129,7 +129,7 @@ def _joined(
     by_day = bars.assign(lacking=close - clock)[is_regular].groupby(days[is_regular])
     joined: pd.DataFrame = by_day[["close"]].last().assign(volume=by_day["volume"].sum(min_count=1))
     lacking = by_day["lacking"].min()
-    if len(joined) and lacking.iloc[-1] > max(step, lacking.quantile(0.25)) + _HOUR / 4:
+    if len(joined) and lacking.iloc[-1] - _HOUR / 4 > max(step, lacking.quantile(0.25)):
         return _without_last(joined, symbol, source)
     return joined
 
