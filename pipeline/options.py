@@ -119,6 +119,13 @@ def as_flags(options: Mapping[str, Any], command: str = "") -> str:
     return " ".join(filter(None, words))
 
 
+def as_fields(options: Mapping[str, Any], command: str) -> str:
+    """As in a deployment's form. What no form has is left to the commands."""
+    if command or not options.keys() <= {*FitOptions.model_fields, "source"}:
+        return as_flags(options, command)
+    return ", ".join(name if v is None else f"{name} = {v}" for name, v in options.items())
+
+
 _spelling: ContextVar[Spelling] = ContextVar("spelling", default=as_flags)
 
 
@@ -128,6 +135,10 @@ def spell(name: str | None = None, /, *, command: str = "", **values: Any) -> st
     That gives `--period day --min-p 0.4` in a command, and `period='day', min_p=0.4` in Python.
     """
     return _spelling.get()({name: None} if name else values, command)
+
+
+def current_spelling() -> Spelling:
+    return _spelling.get()
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """Running the flow in this process, for the command line."""
 
-import gc
 import importlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,18 +23,10 @@ def run_flow(
     prepare_prefect(settings)
     check_scheduler(settings)
     # Loading the stages takes seconds too, so do it while a server starts.
-    with connection.using_any_server(meanwhile=_load_flows):
+    with connection.using_any_server(
+        meanwhile=lambda: importlib.import_module("flows.deployments.analyses")
+    ):
         return _run(settings, symbol, files, collect, options)
-
-
-def _load_flows() -> None:
-    """What is loaded stays to the end, so spare the seconds of searching it for garbage."""
-    gc.disable()
-    try:
-        importlib.import_module("flows.deployments.analyses")
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def _run(

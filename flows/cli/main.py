@@ -1,5 +1,7 @@
 """The entry point: gathers the commands, and turns a failure into one message."""
 
+import atexit
+import gc
 import sys
 from importlib.metadata import version
 from typing import Annotated, NoReturn
@@ -63,6 +65,10 @@ def _start(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Loading the libraries makes a great many objects and next to no garbage. Searching them for
+    # some, meanwhile and at the exit, would take a good part of a short command's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="sonic")
     except SonicError as error:

@@ -78,14 +78,17 @@ def purge(
     if older_than:
         _purge_text(engine, older_than)
     names: set[str] = set()
+    is_any_removed = False
     try:
         for typed in user or []:
             names |= _purge_user(engine, settings, typed)
+            is_any_removed = True
         for run_id in dict.fromkeys(run or []):
             _purge_run(engine, settings, run_id)
+            is_any_removed = True
     finally:
         # Also for those that were removed before one that could not be.
-        if names or run:
+        if is_any_removed:
             _write_pages_again(engine, settings)
             _clear_prefect(engine, settings, names)
     if not run:

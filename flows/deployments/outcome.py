@@ -12,11 +12,11 @@ from prefect.context import FlowRunContext
 from prefect.states import Completed, Failed
 
 from flows.deployments.links import ui_url, users_api_url
-from flows.deployments.tasks import flow_spelling, forward_notes, interruption_behind, served_flow
+from flows.deployments.tasks import forward_notes, interruption_behind, served_flow
 from flows.terminal import say_with_time
 from pipeline.alerts import linking_to
 from pipeline.errors import NotYet, SonicError
-from pipeline.options import spelling
+from pipeline.options import as_fields, as_flags, spelling
 from pipeline.settings import Settings, load_settings
 from pipeline.symbols import normalize_symbol
 
@@ -50,15 +50,6 @@ def is_scheduled() -> bool:
     return bool(context and context.flow_run and SCHEDULED in context.flow_run.tags)
 
 
-def enter_users_folder() -> None:
-    """Prefect imports a flow from its working folder first, where a user's own `flows` would win.
-
-    So `sonic serve` starts runs elsewhere, and they move to the user's folder once loaded.
-    """
-    if folder := os.environ.get(USERS_FOLDER):
-        os.chdir(folder)
-
-
 def chosen_symbols(settings: Settings, typed: Sequence[str]) -> list[str]:
     """The symbols of a form, or else those of the settings."""
     names = " ".join(typed).replace(",", " ").split()
@@ -72,8 +63,10 @@ def reporting_failures(body: Callable[P, State[Any]]) -> Callable[P, State[Any]]
     def flow_body(*args: P.args, **kwargs: P.kwargs) -> State[Any]:
         forward_notes()
         try:
-            enter_users_folder()
-            with spelling(flow_spelling()), linking_to(_run_url()):
+            # Prefect imports a flow from its working folder first, where a user's own `flows`
+            # would win. So `sonic serve` starts runs elsewhere, and they move once loaded.
+            os.chdir(os.environ.get(USERS_FOLDER, "."))
+            with spelling(as_fields if served_flow() else as_flags), linking_to(_run_url()):
                 state = body(*args, **kwargs)
         except Exception as error:
             state = Failed(message=str(_explained(error)))

@@ -4,7 +4,7 @@ Prefect records which task's result feeds which, never a task's arguments, so se
 """
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, TypeVar, cast
@@ -22,7 +22,6 @@ from prefect.logging.handlers import APILogHandler
 from flows.terminal import progress_bar, say_with_time
 from pipeline.display.progress import NOTE_LOGGERS, Progress, now_and_then
 from pipeline.errors import ApiUnavailable, SonicError, TransientError
-from pipeline.options import FitOptions, Spelling, as_flags
 from pipeline.stages import Job
 
 R = TypeVar("R")
@@ -63,17 +62,6 @@ def served_flow() -> str | None:
     if context and context.flow and context.flow_run and context.flow_run.deployment_id:
         return context.flow.name
     return None
-
-
-def flow_spelling() -> Spelling:
-    return _as_fields if served_flow() else as_flags
-
-
-def _as_fields(options: Mapping[str, Any], command: str) -> str:
-    """As in a deployment's form. What no form has is left to the commands."""
-    if command or not options.keys() <= {*FitOptions.model_fields, "source"}:
-        return as_flags(options, command)
-    return ", ".join(name if v is None else f"{name} = {v}" for name, v in options.items())
 
 
 def _is_worth_a_retry(_task: Task[..., Any], _run: TaskRun, state: State[Any]) -> bool:
@@ -129,9 +117,8 @@ def task_progress(label: str, in_bytes: bool = False) -> Iterator[Progress]:
 
 class _RunLog(APILogHandler):
     def emit(self, record: logging.LogRecord) -> None:
-        # On a Dask worker the context is detached; those notes come back with the task's result.
         context = FlowRunContext.get()
-        if context and context.flow and context.flow_run and not context.detached:
+        if context and context.flow and context.flow_run:
             super().emit(record)
             if name := served_flow():
                 say_with_time(f"{name}: {record.getMessage()}")

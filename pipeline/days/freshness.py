@@ -84,13 +84,15 @@ def record_collection(
 def last_collection_error(connection: Connection, symbol: str) -> str | None:
     """None unless the symbol's last collection failed."""
     errors = select(collections.c.error).filter_by(symbol=symbol)
-    return connection.scalar(errors.order_by(collections.c.number.desc()).limit(1))
+    last: str | None = connection.scalar(errors.order_by(collections.c.number.desc()).limit(1))
+    return last
 
 
 def last_good_collection(connection: Connection, symbol: str | None) -> datetime | None:
     """Of one symbol, or of any."""
     good = select(func.max(collections.c.ended_at)).filter_by(error=None)
-    return connection.scalar(good.filter_by(symbol=symbol) if symbol else good)
+    last: datetime | None = connection.scalar(good.filter_by(symbol=symbol) if symbol else good)
+    return last
 
 
 def record_trouble(engine: Engine, symbol: str, job: str, error: SonicError | None) -> None:

@@ -94,7 +94,7 @@ def test_an_unreachable_dask_scheduler(cli, command, address, monkeypatch, close
 
 @both_commands
 def test_a_missing_dask_extra(cli, command, monkeypatch, closed_port):
-    monkeypatch.setitem(sys.modules, "prefect_dask", None)
+    monkeypatch.setitem(sys.modules, "distributed", None)
     monkeypatch.setenv("SONIC_DASK_ADDRESS", f"tcp://127.0.0.1:{closed_port}")
     assert "`dask` extra" in refusal(cli, *command)
 

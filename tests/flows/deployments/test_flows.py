@@ -269,7 +269,7 @@ def test_symbols_run_side_by_side_on_dask_with_the_same_results(
     ]
     import_file(store, market.write_messages(tmp_path / "twins.jsonl", twins), "TWIN")
     monkeypatch.setenv("SONIC_DASK_ADDRESS", address)
-    env = environment(PREFECT_HOME=tmp_path / "prefect", PREFECT_API_URL=server_url)
+    env = environment()
     place = "--host", address, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
     worker = "dask", "worker", address, "--host", "127.0.0.1", "--no-dashboard", "--no-nanny"
     with (
