@@ -1,5 +1,6 @@
-"""What changed since the run before."""
+"""What changed since the run before, and the command that makes a run again."""
 
+import shlex
 from collections.abc import Iterator
 
 import pandas as pd
@@ -7,8 +8,7 @@ from sqlalchemy import Connection, func, select
 
 from pipeline.display.wording import count, listed
 from pipeline.fit.runs import Run
-from pipeline.options import flag
-from pipeline.report.reproduce import pinned_options
+from pipeline.options import FitOptions, flag
 from pipeline.store.tables.results import runs
 
 _MOST_NAMES = 8
@@ -106,3 +106,22 @@ def _settings(run: Run) -> dict[str, object]:
     shown = pinned_options(run).model_dump(exclude={"start", "end", "trial", "no_price_controls"})
     flags = {flag(name): "automatic" if value is None else value for name, value in shown.items()}
     return {**flags, "The program's version": run.code_version}
+
+
+def pinned_options(run: Run) -> FitOptions:
+    """The options as given, with all that later data could change fixed as it was.
+
+    K and λ stay as given: the forecasts choose their own, and each method its own K.
+    """
+    pinned: dict[str, object] = {"lexicon": run.scores, "start": run.first_day, "end": run.last_day}
+    pinned |= {"min_p": run.min_p, "no_price_controls": not run.price_controls}
+    return run.options.model_copy(update=pinned)
+
+
+def command_parts(run: Run) -> list[str]:
+    """`sonic fit SYMBOL`, then each flag with its value, quoted for a shell."""
+    return [shlex.join(["sonic", "fit", run.symbol])] + [
+        flag(name) if value is True else shlex.join([flag(name), str(value)])
+        for name, value in pinned_options(run)
+        if value is not None and value is not False
+    ]

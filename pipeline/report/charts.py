@@ -1,16 +1,40 @@
-"""Axes and lines. Positions are percentages, so a chart stretches while its text keeps its size."""
+"""Axes, lines and colours.
 
+Positions are percentages, so a chart stretches while its text keeps its size.
+"""
+
+import base64
 import math
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime, timedelta
+from io import BytesIO
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from PIL import Image, ImageColor
 
 _MOST_STEPS = 6
 _MOST_DATES = 4
+
+# Orange for negative, grey for zero and blue for positive stay apart under every common kind of
+# colour blindness.
+SCALE = ("#9c3d00", "#e88c30", "#dcdad4", "#5b9fd3", "#134b86")
+NEGATIVE, ZERO, POSITIVE = "#c25a0a", SCALE[2], "#2166ac"
+MISSING = "#ffffff"
+
+_SHARP_PIXELS = 500
+# Odd, so that zero has a step of its own.
+_SHADES = 41
+_PALETTE = [
+    tuple(
+        round(np.interp(step, np.linspace(0, _SHADES - 1, len(SCALE)), channel))
+        for channel in zip(*map(ImageColor.getrgb, SCALE), strict=True)
+    )
+    for step in range(_SHADES)
+] + [ImageColor.getrgb(MISSING)]
 
 
 class Tick(NamedTuple):
@@ -134,3 +158,29 @@ def line_path(xs: Iterable[float], line: Iterable[float], scale: Scale) -> str:
 
 def _label(value: float) -> str:
     return f"{value / 1000:g}k" if value >= 1000 else f"{value:g}".replace("-", "−")
+
+
+def colour(value: float) -> str:
+    """For a value from -1 to 1."""
+    return "#" + bytes(_PALETTE[_shades(value).item()]).hex()
+
+
+def heat_image(values: ArrayLike) -> str:
+    """A matrix of values from -1 to 1 as the address of an embedded picture."""
+    image = Image.fromarray(_shades(values))
+    image.putpalette([channel for rgb in _PALETTE for channel in rgb])
+    # PDF viewers blur a small picture when they enlarge it.
+    width, height = (side * max(1, _SHARP_PIXELS // side) for side in image.size)
+    image = image.resize((width, height), Image.Resampling.NEAREST)
+    return "data:image/png;base64," + base64.b64encode(as_png(image)).decode()
+
+
+def as_png(image: Image.Image) -> bytes:
+    file = BytesIO()
+    image.save(file, "PNG")
+    return file.getvalue()
+
+
+def _shades(values: ArrayLike) -> NDArray[np.uint8]:
+    steps = np.rint((np.clip(np.asarray(values, float), -1, 1) + 1) / 2 * (_SHADES - 1))
+    return np.ascontiguousarray(np.nan_to_num(steps, nan=_SHADES), np.uint8)

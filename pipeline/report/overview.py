@@ -12,8 +12,16 @@ from pipeline.overview.figures import Crowd, Group, Timeline
 from pipeline.overview.overview import MOST_HEARD
 from pipeline.panels.feed_marks import MOST_EXAMINED
 from pipeline.report import overview_words as words
-from pipeline.report.charts import Bar, BarChart, LineChart, Scale, Tick, line_path, time_ticks
-from pipeline.report.colours import colour
+from pipeline.report.charts import (
+    Bar,
+    BarChart,
+    LineChart,
+    Scale,
+    Tick,
+    colour,
+    line_path,
+    time_ticks,
+)
 from pipeline.report.price import price_charts
 from pipeline.symbols import is_crypto
 

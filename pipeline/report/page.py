@@ -14,18 +14,15 @@ from pipeline.overview import Overview, load_overview
 from pipeline.overview.stored import overview_symbols
 from pipeline.overview.terms import count_words, latest_posts
 from pipeline.report import answer
-from pipeline.report.changes import describe_changes, previous_run_id
+from pipeline.report.changes import command_parts, describe_changes, previous_run_id
 from pipeline.report.charts import date_ticks
-from pipeline.report.communities import describe_communities
+from pipeline.report.communities import describe_communities, lay_out_network
 from pipeline.report.days import read_days, summary_table
 from pipeline.report.forecasts import compare_forecasts, rank_forecasts
 from pipeline.report.index import write_index
-from pipeline.report.network import lay_out_network
 from pipeline.report.overview import overview_sections
 from pipeline.report.rendering import render
-from pipeline.report.reproduce import command_parts
-from pipeline.report.stability import lay_out_stability
-from pipeline.report.theta import lay_out_theta
+from pipeline.report.theta import lay_out_stability, lay_out_theta
 from pipeline.scoring import score_messages
 from pipeline.settings import Settings
 from pipeline.store.tables.days import IMPORTED

@@ -8,7 +8,7 @@ from markupsafe import Markup, escape
 
 from pipeline.display.output import printable
 from pipeline.display.wording import count, format_p, listed, p_equals, signed
-from pipeline.report import colours
+from pipeline.report import charts
 from pipeline.report.days import FEWEST_SHARED_DAYS
 from sonic import SIGNIFICANCE
 
@@ -37,7 +37,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.globals.update(
-    colours=colours, SIGNIFICANCE=SIGNIFICANCE, FEWEST_SHARED_DAYS=FEWEST_SHARED_DAYS
+    colours=charts, SIGNIFICANCE=SIGNIFICANCE, FEWEST_SHARED_DAYS=FEWEST_SHARED_DAYS
 )
 _TEMPLATES.filters.update(
     p=format_p,

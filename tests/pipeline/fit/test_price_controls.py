@@ -8,7 +8,7 @@ import pytest
 import sonic
 from pipeline.fit import fit_panel
 from pipeline.fit.runs import load_run
-from pipeline.report.reproduce import command_parts
+from pipeline.report.changes import command_parts
 from pipeline.sources.prices import save_prices, trading_days
 from tests.pipeline.markets import MONDAY, history, plan
 from tests.support import rows, save_history

@@ -13,7 +13,7 @@ from pipeline.errors import SonicError
 from pipeline.fit.runs import load_run
 from pipeline.overview.terms import typical_terms
 from pipeline.purge import purge_user
-from pipeline.report import colours, theta_png, write_report
+from pipeline.report import charts, theta_png, write_report
 from pipeline.settings import load_settings
 from tests.pipeline.markets import WEIGHTS
 from tests.pipeline.stored_runs import (
@@ -115,7 +115,7 @@ def test_a_purged_person_is_left_out_and_the_report_says_so(sqlite_store):
 
 
 def test_a_missing_value_has_another_colour_than_zero():
-    address = colours.heat_image([[-1, 0, float("nan"), 1]])
+    address = charts.heat_image([[-1, 0, float("nan"), 1]])
     image = Image.open(BytesIO(base64.b64decode(address.partition(",")[2]))).convert("RGB")
     seen = [bytes(image.getpixel((image.width * n // 4, 0))).hex() for n in range(4)]
     assert seen == ["9c3d00", "dcdad4", "ffffff", "134b86"]
@@ -126,7 +126,7 @@ def test_the_picture_of_theta_shows_the_strongest_effect(sqlite_store):
     run = load_run(sqlite_store, run_with_leader(sqlite_store))
     image = Image.open(BytesIO(theta_png(run, "paper")))
     areas = {"#" + bytes(rgb).hex(): area for area, rgb in image.getcolors(1 << 20)}
-    assert areas[colours.colour(1)] > areas[colours.colour(-0.5)] > 1000
+    assert areas[charts.colour(1)] > areas[charts.colour(-0.5)] > 1000
 
 
 def test_typical_terms_are_shared_and_set_the_members_apart():
