@@ -120,7 +120,7 @@ def _describe(
         stream, ids, received = read_stream(connection, symbol, source.lexicon, span)
         if not len(ids):
             raise _no_messages(engine, settings, symbol)
-        authors = _describe_authors(stream)
+        authors = describe_authors(stream)
         marks = read_feed_marks(connection)
         authors["feed_mark"] = pd.Series(marks, dtype="str")
         unusual = timeline.unusual_periods(connection, stream, ids)
@@ -156,7 +156,7 @@ def _count_outside(connection: Connection, symbol: str, span: Span, asked: Span)
     return sum(connection.execute(counted.where(*side)).scalar_one() for side in sides)
 
 
-def _describe_authors(stream: Stream) -> pd.DataFrame:
+def describe_authors(stream: Stream) -> pd.DataFrame:
     """A row for every author, in the order of their positions."""
     sides = sonic.stances(stream.times, stream.authors, stream.scores)
     covered = stream.covered if timeline.has_clock_times(stream) else stream.covered[:0]
@@ -173,6 +173,7 @@ def _describe_authors(stream: Stream) -> pd.DataFrame:
             "mean_before": sides.before,
             "mean_after": sides.after,
             "switch_p_value": sides.switch_p_values,
+            "switch_day": sides.switch_days,
         },
         pd.Index(stream.user_ids, name="user_id"),
     )

@@ -19,7 +19,7 @@ from pipeline.store.tables.overviews import (
     overview_leads,
     overviews,
 )
-from pipeline.store.views.authors import VIEWS
+from pipeline.store.views.authors import LATEST_AUTHORS
 
 # As Python objects, rows take ten times the memory.
 _ROWS_AT_ONCE = 10_000
@@ -30,6 +30,7 @@ _TYPES = {
     **dict.fromkeys(("user_id", "n_messages", "n_days"), "int64"),
     **dict.fromkeys(KINDS_RECEIVED, "Int64"),
     **dict.fromkeys(("feed_mark", "camp"), "str"),
+    "switch_day": "datetime64[s]",
 }
 
 
@@ -51,10 +52,9 @@ class Overview:
     @property
     def table(self) -> pd.DataFrame:
         """With the columns of `latest_authors`, the most prolific first."""
-        [view] = VIEWS
         days = {"first_day": self.figures.first_at.date(), "last_day": self.figures.last_at.date()}
         table = self.authors.assign(symbol=self.symbol, lexicon=self.lexicon, **days)
-        return table[[column.name for column in view.columns]].reset_index(drop=True)
+        return table[[column.name for column in LATEST_AUTHORS.columns]].reset_index(drop=True)
 
 
 def save_overview(
@@ -85,7 +85,8 @@ def save_overview(
             connection.execute(overview_leads.insert().values(symbol=symbol, **lead.model_dump()))
         for start in range(0, len(authors), _ROWS_AT_ONCE):
             part = authors.iloc[start : start + _ROWS_AT_ONCE].reset_index()
-            table = part[list(_TYPES)].astype(_TYPES).astype(object)
+            table = part[list(_TYPES)].astype(_TYPES)
+            table = table.assign(switch_day=table["switch_day"].astype("str")).astype(object)
             rows = table.where(table.notna(), None).to_numpy().tolist()
             kept = [(symbol, *row) for row in rows if row[0] not in gone]
             insert_new(connection, overview_authors, overview_authors.c.keys(), kept)

@@ -1,9 +1,9 @@
 """Which side each author is on, how sure that is, and who changed sides."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import stdtr
 
 from sonic._arrays import DAY_SECONDS, SIGNIFICANCE, Floats, Ints, ratio, whole_authors
@@ -32,6 +32,8 @@ class Stances:
     before: Floats  # the mean of their daily means, before the likeliest change of sides
     after: Floats
     switch_p_values: Floats  # for a change of sides; they allow for the number tested
+    # The first day (UTC) on the new side; NaT unless the p-value is at most 0.05.
+    switch_days: NDArray[np.datetime64] = field(default_factory=lambda: np.empty(0, "M8[D]"))
 
 
 def stances(times: ArrayLike, authors: ArrayLike, scores: ArrayLike) -> Stances:
@@ -42,10 +44,17 @@ def stances(times: ArrayLike, authors: ArrayLike, scores: ArrayLike) -> Stances:
         raise ValueError(f"The scores have the shape {scores.shape}. Pass one for every message.")
     ids = np.unique(authors)
     # The tests count days, since one day's messages tend to repeat one opinion.
-    n_scored, sums, sum_of_squares, n_days, daily = _sum_up(ids, times, authors, scores)
+    n_scored, sums, sum_of_squares, n_days, daily, day_numbers = _sum_up(
+        ids, times, authors, scores
+    )
     stance = _shrunk_means(n_scored, sums, sum_of_squares)
     days = _DailyMeans(n_days, daily)
     before, after, switch_p_values = days.changes_of_side()
+    switch_days = np.full(len(ids), "NaT", "M8[D]")
+    for at in np.flatnonzero(switch_p_values <= SIGNIFICANCE):
+        own = slice(days.starts[at], days.starts[at] + n_days[at])
+        cut, before[at], after[at] = _likeliest_change(daily[own], np.sign(before[at]))
+        switch_days[at] = np.datetime64(int(day_numbers[own][cut]), "D")
     level, p_level = days.side(0, days.counts)
     is_steady = (2 * p_level <= SIGNIFICANCE) & (n_scored >= _MIN_MESSAGES) & (days.counts > 1)
     half = days.counts // 2
@@ -54,18 +63,20 @@ def stances(times: ArrayLike, authors: ArrayLike, scores: ArrayLike) -> Stances:
     is_steady &= ~(switch_p_values <= SIGNIFICANCE)
     mean = np.where(n_scored > 0, ratio(sums, n_scored), np.nan)
     steady = (np.sign(level) * is_steady).astype(np.int64)
-    return Stances(ids, n_scored, mean, stance, steady, before, after, switch_p_values)
+    return Stances(ids, n_scored, mean, stance, steady, before, after, switch_p_values, switch_days)
 
 
 def _sum_up(
     ids: Ints, times: Ints, authors: Ints, scores: Floats
-) -> tuple[Ints, Floats, float, Ints, Floats]:
+) -> tuple[Ints, Floats, float, Ints, Floats, NDArray[np.uint16]]:
     """Each author's number and sum of scores; the sum of all squares; each author's number of
-    days; and all daily means, by author and day. A few authors at a time, to save memory."""
+    days; and all daily means with their days, by author and day. A few authors at a time, to save
+    memory."""
     order = np.argsort(authors)
     starts = np.append(np.searchsorted(authors, ids, sorter=order), len(order))
     n_scored, n_days = np.zeros((2, len(ids)), np.int64)
     sums, sum_of_squares, daily = np.zeros(len(ids)), 0.0, [np.empty(0)]
+    day_numbers = [np.empty(0, np.uint16)]
     for first, end in whole_authors(starts):
         rows = order[starts[first] : starts[end]]
         rows = rows[~np.isnan(scores[rows])]
@@ -76,7 +87,24 @@ def _sum_up(
         n_days[first:end] = np.bincount(days >> _DAY_BITS, minlength=end - first)
         sum_of_squares += float(values @ values)
         daily.append(np.bincount(day_of, values) / np.bincount(day_of))
-    return n_scored, sums, sum_of_squares, n_days, np.concatenate(daily)
+        day_numbers.append((days % 2**_DAY_BITS).astype(np.uint16))
+    all_means, all_days = np.concatenate(daily), np.concatenate(day_numbers)
+    return n_scored, sums, sum_of_squares, n_days, all_means, all_days
+
+
+def _likeliest_change(daily: Floats, first_side: float) -> tuple[int, float, float]:
+    """How many days come before it, and the means before and after.
+
+    The test tries few cuts, to keep its power. This tries every cut that leaves the two means on
+    their sides, and takes the one with the least squared error.
+    """
+    n = len(daily)
+    cuts = np.arange(_MIN_DAYS_EACH_SIDE, n - _MIN_DAYS_EACH_SIDE + 1)
+    sums = np.cumsum(daily)[cuts - 1]
+    before, after = sums / cuts, (daily.sum() - sums) / (n - cuts)
+    is_change = (before * first_side > 0) & (after * first_side < 0)
+    best = np.argmax(is_change * cuts * (n - cuts) * (before - after) ** 2)
+    return int(cuts[best]), before[best], after[best]
 
 
 def _shrunk_means(counts: Ints, sums: Floats, sum_of_squares: float) -> Floats:
@@ -101,7 +129,7 @@ class _DailyMeans:
 
     def __init__(self, counts: Ints, daily: Floats) -> None:
         self.counts = counts
-        self._starts = np.cumsum(counts) - counts
+        self.starts = np.cumsum(counts) - counts
         self._totals = np.append(0, daily)
         self._squares = self._totals**2
         for totals in (self._totals, self._squares):
@@ -137,7 +165,7 @@ class _DailyMeans:
         return before, after, np.minimum(best * n_tests, 1)
 
     def _mean_and_scatter(self, first: Ints | int, end: Ints) -> tuple[Floats, Floats]:
-        low, high = self._starts + first, self._starts + end
+        low, high = self.starts + first, self.starts + end
         total = self._totals[high] - self._totals[low]
         mean = ratio(total, (high - low).astype(float))
         return mean, np.maximum(self._squares[high] - self._squares[low] - total * mean, 0)

@@ -72,6 +72,21 @@ def test_stances_are_shrunk_and_only_a_real_change_of_sides_is_named():
     assert 0.1 < found.stance[200] < found.stance[0] < found.mean[0]
 
 
+@pytest.mark.parametrize("n_before", [29, 37, 61, 80])
+@pytest.mark.parametrize("levels", [(0.6, -0.6), (-0.3, 0.8)])
+def test_a_change_of_sides_is_dated_to_the_day_wherever_it_falls(n_before, levels):
+    rng = np.random.default_rng(n_before)
+    days = np.sort(rng.choice(700, 100, replace=False))
+    theirs = np.repeat(levels, [n_before, 100 - n_before]) + rng.normal(0, 0.15, 100)
+    order = rng.permutation(200)
+    times, scores = START + DAY * np.tile(days, 2), np.append(np.full(100, 0.3), theirs)
+    found = stances(times[order], np.repeat([1, 2], 100)[order], scores[order])
+    assert np.isnat(found.switch_days[0])
+    assert found.switch_days[1] == np.datetime64(START // DAY + int(days[n_before]), "D")
+    assert found.before[1] == pytest.approx(theirs[:n_before].mean())
+    assert found.after[1] == pytest.approx(theirs[n_before:].mean())
+
+
 def test_refuses_times_in_milliseconds_and_names_for_authors():
     with pytest.raises(ValueError, match="Unix seconds"):
         early_test([START * 1000], [1])

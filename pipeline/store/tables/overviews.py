@@ -52,6 +52,11 @@ overview_authors = table(
     ),
     optional("mean_after", Double, "The same after it."),
     optional("switch_p_value", Double, "Evidence of that change; it allows for the number tested."),
+    optional(
+        "switch_day",
+        Date,
+        "The likeliest first day (UTC) on their new side; NULL unless `switch_p_value <= 0.05`.",
+    ),
 )
 
 overview_leads = table(

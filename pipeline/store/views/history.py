@@ -3,6 +3,7 @@
 from pipeline.store.tables.messages import users
 from pipeline.store.tables.results import run_communities, run_members, run_users, runs
 from pipeline.store.views.base import View, ViewColumn, renamed, taken
+from pipeline.store.views.latest import RUN_FACTS
 
 _RUN = [*taken(runs, "symbol"), renamed(runs.c.id, "run_id"), *taken(runs, "created_at last_day")]
 _USER_IN_RUN = [*_RUN, *taken(run_members, "method user_id"), *taken(users, "username")]
@@ -20,7 +21,43 @@ _LINEAGE = """
         AND run_communities.community = run_members.community
 """
 
+
+def _n_users(only_in: str, not_in: str) -> str:
+    return f"""
+        CASE WHEN succession.previous_id IS NOT NULL THEN (
+            SELECT count(*) FROM run_users WHERE run_id = {only_in}
+                AND user_id NOT IN (SELECT user_id FROM run_users WHERE run_id = {not_in})
+        ) END
+    """
+
+
 VIEWS = [
+    View(
+        "run_history",
+        "Every run, trials aside, and how its panel differs from that of the symbol's run before.",
+        [
+            *RUN_FACTS[:2],
+            ViewColumn(
+                "previous_run_id",
+                "succession.previous_id",
+                "The symbol's run before; NULL for its first, as are the two counts.",
+            ),
+            ViewColumn(
+                "n_joined",
+                _n_users("runs.id", "succession.previous_id"),
+                "Users who are in this run's panel and were not in that one's.",
+            ),
+            ViewColumn(
+                "n_left",
+                _n_users("succession.previous_id", "runs.id"),
+                "Users who were in that run's panel and are not in this one's.",
+            ),
+            # Last, so that a column that `latest_runs` gains is at the end here too.
+            *RUN_FACTS[2:],
+        ],
+        _RUNS_IN_SUCCESSION,
+        since="0012",
+    ),
     View(
         "influencer_history",
         "Each user's rank in each run that names them, and in the run after, where they may have "

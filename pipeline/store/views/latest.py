@@ -23,16 +23,18 @@ _MEMBERS = """
     LEFT JOIN users ON users.id = run_members.user_id
 """
 
+RUN_FACTS = [
+    *_RUN,
+    *taken(runs, "n_users n_periods lexicon created_at period first_day last_day min_p"),
+    *taken(runs, "n_shuffles detectable_effect options seed code_version lexicon_checksum"),
+    *taken(runs, "verdict price_controls"),
+]
+
 VIEWS = [
     View(
         "latest_runs",
         "The latest run of each symbol, trials aside.",
-        [
-            *_RUN,
-            *taken(runs, "n_users n_periods lexicon created_at period first_day last_day min_p"),
-            *taken(runs, "n_shuffles detectable_effect options seed code_version lexicon_checksum"),
-            *taken(runs, "verdict price_controls"),
-        ],
+        RUN_FACTS,
         f"FROM runs WHERE {_IS_LATEST}",
     ),
     View(

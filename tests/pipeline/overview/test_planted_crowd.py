@@ -64,6 +64,7 @@ def test_the_view_the_summary_and_the_page(cli, store, home):
     assert view.loc["turncoat", ["mean_before", "mean_after"]].tolist() == pytest.approx(
         [0.4, -0.6]
     )
+    assert view["switch_day"].dropna().map(str).to_dict() == {"turncoat": "2022-01-18"}
     assert view["feed_mark"].dropna().to_dict() == {"wire": "links"}
     assert view.index[view["early_p_value"] <= 0.05].tolist() == ["scout"]
     assert view["n_likes"].dropna().to_dict() == {"bull": 120}
@@ -87,7 +88,7 @@ def test_the_view_the_summary_and_the_page(cli, store, home):
     for pattern in (
         r"firmest bulls Author Messages Stance bull 40 \+0.7\d mild_bull 20 \+0.3\d The",
         r"firmest bears Author Messages Stance bear 10 −0.[56]\d wire .{,20}25 −0.[12]\d Who",
-        r"Before After p turncoat 30 \+0.40 −0.60 ",
+        r"Before After p turncoat 30 18 Jan 2022 \+0.40 −0.60 ",
         r"Those who posted once 200 92.6% 21.1% Feeds 1 0.5% 2.6%",
         r"p Early scout 25 [\d.]+ times as many \S+( \S+)? yes",
     ):

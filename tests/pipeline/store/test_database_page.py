@@ -16,12 +16,13 @@ from pipeline.settings import load_settings
 from pipeline.store.dictionary import with_dictionary
 from pipeline.store.tables import metadata
 from pipeline.store.views import VIEWS
-from tests.pipeline.markets import WEIGHTS, lexicon_file
+from tests.pipeline import markets
+from tests.pipeline.markets import WEIGHTS, history, lexicon_file
 from tests.pipeline.stored_runs import run_with_leader, run_without_leader, save_market
-from tests.support import rows
+from tests.support import rows, save_history
 
 PAGE = (Path(__file__).parents[3] / "docs" / "database.md").read_text("utf-8")
-EXAMPLES = PAGE.replace("AAPL", "XYZ")
+EXAMPLES = PAGE.replace("AAPL", "XYZ").replace("some_name", "USER2")
 QUERIES = dict(re.findall(r"### ([^\n]+\?)\n.*?```sql\n(.*?)```", EXAMPLES, re.DOTALL))
 
 
@@ -37,7 +38,36 @@ def plain(value):
     return str(value) if isinstance(value, date) else value
 
 
-def expected_answers(posts, verdict, authors):
+def answers_without_a_fit(posts):
+    by_day, by_month = defaultdict(list), defaultdict(lambda: defaultdict(list))
+    for post in posts:
+        if score(post) is not None:
+            by_day[post.created_at[:10]].append(post)
+        for symbol in post.symbols if post.user_id == 2 else ():
+            by_month[symbol, post.created_at[:7]][post.created_at[:10]].append(score(post))
+    busy = [day for day in by_day.values() if len(day) >= 5]
+    worst = min(busy, key=lambda day: mean(map(score, day)))
+    return {
+        "How has this author's stance moved, and where else do they post?": [
+            (
+                *(symbol, "file:words.csv", month, sum(map(len, days.values()))),
+                mean(mean(s for s in day if s is not None) for day in days.values()),
+            )
+            for (symbol, month), days in sorted(by_month.items())
+        ],
+        "Which messages made the worst day?": [
+            (post.created_at, post.username, score(post), post.body)
+            for post in sorted(worst, key=lambda post: (score(post), post.id))[:10]
+        ],
+    }
+
+
+def answer(store, question):
+    return [tuple(map(plain, row)) for row in rows(store, QUERIES[question])]
+
+
+def expected_answers(posts, verdicts, authors):
+    verdict = verdicts[-1]
     scored = [post for post in posts if score(post) is not None]
     by_day = defaultdict(list)
     for post in scored:
@@ -46,6 +76,8 @@ def expected_answers(posts, verdict, authors):
     busy = [(day, mean(scores), len(scores)) for day, scores in by_day.items() if len(scores) >= 3]
     bullish, bearish = ([score(p) for p in scored if p.label == x] for x in ("bullish", "bearish"))
     return {
+        **answers_without_a_fit(posts),
+        "What changed since the last run?": [("XYZ", verdict, verdicts[0], 0, 0, 0)],
         "What is each symbol's answer, and is its data current?": [("XYZ", verdict, False, True)],
         "Who are the most bullish people?": [
             (row.username, row.n_messages, row.stance, None)
@@ -104,14 +136,32 @@ def test_everything_is_described():
 
 def test_each_ready_query_gives_the_right_answer(store):
     posts = save_market(store)
-    run_without_leader(store)
-    verdict = load_run(store, run_with_leader(store)).verdict
+    verdicts = [
+        load_run(store, run(store)).verdict for run in (run_without_leader, run_with_leader)
+    ]
     overview = renew_overview(store, load_settings(), "XYZ", FitOptions(lexicon=lexicon_file()))
-    expected = expected_answers(posts, verdict, overview.table)
+    expected = expected_answers(posts, verdicts, overview.table)
     assert list(QUERIES) == list(expected)
     assert PAGE.count("```sql") == len(expected)
-    for question, sql in QUERIES.items():
-        assert [tuple(map(plain, row)) for row in rows(store, sql)] == expected[question], question
+    for question in QUERIES:
+        assert answer(store, question) == expected[question], question
+
+
+def test_the_everyday_questions_need_no_fit(store):
+    posts = history([1] * 20, weeks=9)
+    posts += [
+        markets.post(2, 70, text, nth, symbols=("ABC",))
+        for nth, text in enumerate(["good", "hello", "sinking"])
+    ]
+    save_history(store, posts)
+    for symbol in ("ABC", "XYZ"):
+        renew_overview(store, load_settings(), symbol, FitOptions(lexicon=lexicon_file()))
+    for question, expected in answers_without_a_fit(posts).items():
+        assert answer(store, question) == expected, question
+    assert answer(store, "What changed since the last run?") == [
+        ("ABC", *[None] * 4, 3),
+        ("XYZ", *[None] * 4, len(posts) - 3),
+    ]
 
 
 def test_the_python_example_runs(sqlite_store):

@@ -3,9 +3,10 @@
 import pytest
 from sqlalchemy import text
 
+from pipeline.scoring import choose_lexicon, score_messages
 from pipeline.store import writing
 from pipeline.store.views import VIEWS
-from tests.pipeline.markets import history, post
+from tests.pipeline.markets import history, lexicon_file, post
 from tests.pipeline.stored_runs import (
     network,
     run_with_leader,
@@ -71,6 +72,36 @@ def test_history_follows_users_who_leave_and_join_the_panel(store):
     assert rows(store, f"SELECT user_id FROM community_moves {paper}") == []
     in_panel = "SELECT DISTINCT run_id FROM community_history WHERE user_id = 1"
     assert rows(store, in_panel) == [(1,)]
+    with writing(store) as connection:
+        connection.execute(text("DELETE FROM run_users WHERE run_id = 1 AND user_id = 9"))
+    store_run(store, without_first, without_first, {}, min_p=0.7, trial=True)
+    runs = "SELECT run_id, previous_run_id, n_joined, n_left FROM run_history ORDER BY run_id"
+    assert rows(store, runs) == [(1, None, None, None), (2, 1, 2, 1), (3, 2, 0, 0)]
+
+
+def test_authors_days_and_messages_hold_the_unscored_too(store):
+    texts = ["good", "hello", "sinking"]
+    save_history(store, [post(1, 0, text, nth) for nth, text in enumerate(texts)])
+    save_history(store, [post(1, 1, "hello", label="bearish")])
+    save(store, [post(2, 1, "poor", symbols=("XYZ", "MENTIONED"))])
+    for lexicon in (lexicon_file(), "tags"):
+        score_messages(store, "XYZ", choose_lexicon(store, "XYZ", lexicon).name)
+    days = "symbol, lexicon, username, CAST(day AS TEXT), n_messages, n_scored, mean_score"
+    assert rows(store, f"SELECT {days} FROM author_days ORDER BY 2, 3, 4") == [
+        ("XYZ", "file:words.csv", "user1", "2022-01-03", 3, 2, pytest.approx(-0.1)),
+        ("XYZ", "file:words.csv", "user1", "2022-01-04", 1, 0, None),
+        ("XYZ", "file:words.csv", "user2", "2022-01-04", 1, 1, -0.2),
+        ("XYZ", "tags", "user1", "2022-01-03", 3, 0, None),
+        ("XYZ", "tags", "user1", "2022-01-04", 1, 1, -1),
+        ("XYZ", "tags", "user2", "2022-01-04", 1, 0, None),
+    ]
+    later = "SELECT user_id, body, label, score FROM scored_messages WHERE day = '2022-01-04'"
+    assert rows(store, f"{later} ORDER BY lexicon, message_id") == [
+        (1, "hello", "bearish", None),
+        (2, "poor", None, -0.2),
+        (1, "hello", "bearish", -1),
+        (2, "poor", None, None),
+    ]
 
 
 def test_the_summary_counts_messages_before_any_fit(store):
