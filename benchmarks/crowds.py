@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 BURN_IN = 30
 
@@ -156,6 +157,19 @@ class ReactorCrowd:
         Y[1:, 2:] += (self.slow * felt + effect * Y[:, 1])[:-1, None]
         Y[rng.random(Y.shape) < self.missing] = np.nan
         return Y[1:], 0.05 * returns[1:]
+
+
+def with_turnover(Y, n_windows, staying, seed, share=0.5):
+    """A long panel as DataFrames of equal length. From each to the next, a share of the users
+    leave, never those in `staying`, and their columns pass to newcomers."""
+    rng, n_users = np.random.default_rng(seed), Y.shape[1]
+    names, movable = np.arange(n_users), np.setdiff1d(np.arange(n_users), staying)
+    windows = []
+    for number, rows in enumerate(np.split(np.arange(len(Y)), n_windows), 1):
+        windows.append(pd.DataFrame(Y[rows], rows, names.copy()))
+        leaving = rng.choice(movable, int(share * n_users), replace=False)
+        names[leaving] = number * n_users + leaving
+    return windows
 
 
 def _falls(returns):

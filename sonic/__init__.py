@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 from sonic._arrays import SIGNIFICANCE
 
 if TYPE_CHECKING:
-    from sonic._analysis import analyse, lead_test
+    from sonic._analysis import analyse, lead_test, pooled_lead_test
     from sonic._authors import EarlyTest, Stances, early_test, stances
     from sonic._estimator import Sonic
     from sonic._model.stability import clustering_distance
-    from sonic._results import Analysis, LeadTest, Network
+    from sonic._results import Analysis, LeadTest, Network, PooledLeadTest
 
 __version__ = version("stocktwits-sonic")
 
@@ -25,6 +25,7 @@ __all__ = [
     "EarlyTest",
     "LeadTest",
     "Network",
+    "PooledLeadTest",
     "Sonic",
     "Stances",
     "__version__",
@@ -32,15 +33,16 @@ __all__ = [
     "clustering_distance",
     "early_test",
     "lead_test",
+    "pooled_lead_test",
     "stances",
 ]
 
 _NAMES_IN = {
-    "_analysis": ("analyse", "lead_test"),
+    "_analysis": ("analyse", "lead_test", "pooled_lead_test"),
     "_authors": ("EarlyTest", "Stances", "early_test", "stances"),
     "_estimator": ("Sonic",),
     "_model.stability": ("clustering_distance",),
-    "_results": ("Analysis", "LeadTest", "Network"),
+    "_results": ("Analysis", "LeadTest", "Network", "PooledLeadTest"),
 }
 
 if not TYPE_CHECKING:

@@ -1,6 +1,7 @@
-"""The lead test, and the whole default analysis."""
+"""The lead test, on one panel or pooled over several, and the whole default analysis."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,14 @@ from sonic import _checks as checks
 from sonic._arrays import Floats
 from sonic._forecasts import adjusted_forecasts, compare_forecasts, paper_forecasts
 from sonic._leaders.adjusted import fit_adjusted
+from sonic._leaders.evidence import Evidence, Window, weigh_evidence
 from sonic._leaders.power import detectable_effect
 from sonic._model.moments import Moments
 from sonic._model.paper import check_solvable, fit_paper
 from sonic._model.problem import Solution
 from sonic._model.stability import WindowFits
 from sonic._notes import adjusted_notes, fit_notes, panel_notes, stability_notes
-from sonic._results import Analysis, LeadTest, Network
+from sonic._results import Analysis, LeadTest, Network, PooledLeadTest
 from sonic._runtime import serial_blas
 
 MIN_PERIODS = 30
@@ -58,6 +60,47 @@ def lead_test(
     )
 
 
+def pooled_lead_test(
+    windows: Sequence[Any],
+    controls: Sequence[Any] | None = None,
+    random_state: int | np.random.Generator | None = 0,
+    *,
+    n_shuffles: int | None = None,
+) -> PooledLeadTest:
+    """`lead_test` over several windows of time at once, whose users may come and go.
+
+    Each window is a DataFrame of periods x users, and no period may be in two of them. Users are
+    matched by their column names; one with no score in a window is absent from it. Each gets one
+    p-value over all the windows that they are in. If nobody leads, the chance that any p-value
+    is at most 0.05 is 5%. With one window, the p-values are those of `lead_test`.
+
+    `controls` has an entry for each window: what `lead_test` takes, or None.
+    """
+    checked = checks.as_windows(windows, controls, min_periods=MIN_PERIODS, min_users=MIN_USERS)
+    if n_shuffles is not None:
+        checks.check_repeats("n_shuffles", n_shuffles, 19)
+    seed = checks.as_seed(random_state)
+    numbers: dict[Any, int] = {}
+    with serial_blas():
+        parts = [
+            Window(panel, series, np.array([numbers.setdefault(n, len(numbers)) for n in names]))
+            for panel, series, names in checked
+        ]
+        evidence = weigh_evidence(parts, n_shuffles, seed)
+    return PooledLeadTest(
+        p_values=evidence.p_values,
+        n_shuffles=evidence.n_shuffles,
+        n_windows=np.bincount(np.concatenate([part.users for part in parts])),
+        users=tuple(numbers),
+        _find_effect=partial(_pooled_effect, parts, evidence, seed),
+    )
+
+
+def _pooled_effect(windows: Sequence[Window], evidence: Evidence, seed: int) -> float | None:
+    with serial_blas():
+        return detectable_effect(windows, evidence, seed)
+
+
 def analyse(
     Y: Any,
     n_communities: int | None = None,
@@ -86,7 +129,7 @@ def analyse(
         adjusted = fit_adjusted(panel, controls, n_communities, None, seed)
         paper_next = paper_forecasts(paper.effects[paper.labels], panel, n_periods)[-1]
         adjusted_next = adjusted_forecasts(adjusted, panel, n_periods)[-1]
-        effect = detectable_effect(panel, controls, adjusted.evidence, seed)
+        effect = detectable_effect([Window(panel, controls)], adjusted.evidence, seed)
     return Analysis(
         paper=_network(paper, paper_windows, paper_next),
         adjusted=_network(adjusted.solution, adjusted.windows, adjusted_next),

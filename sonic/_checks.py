@@ -1,6 +1,8 @@
 """Input checks. Each refusal names the cause and the remedy."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations
 from numbers import Integral, Real
 from typing import Any
 
@@ -121,6 +123,59 @@ def as_controls(controls: Any, n_periods: int) -> Floats | None:
         )
     series = series[:, varies(series)]
     return ratio(series, np.abs(series).max(axis=0)) if series.size else None
+
+
+def as_windows(
+    windows: Any, controls: Any, *, min_periods: int, min_users: int
+) -> list[tuple[Floats, Floats | None, list[Any]]]:
+    """Each window's scores, controls and users' names, without the users who have no score."""
+    if not _is_list(windows) or not (windows := list(windows)):
+        raise ValueError("Pass the windows as a list of one or more DataFrames: [Y1, Y2, ...].")
+    controls = [None] * len(windows) if controls is None else controls
+    if not _is_list(controls) or len(controls := list(controls)) != len(windows):
+        raise ValueError(
+            f"`controls` needs an entry for each of the {len(windows)} windows. Pass a list such "
+            "as [X1, X2, ...], with None for a window that has none."
+        )
+    checked = []
+    for number, (Y, series) in enumerate(zip(windows, controls, strict=True), 1):
+        try:
+            if hasattr(Y, "iloc") and Y.ndim == 2:
+                Y = Y.dropna(axis="columns", how="all")
+            panel = as_panel(Y, min_periods=min_periods, min_users=min_users)
+            if (names := user_names(Y)) is None and len(windows) > 1:
+                raise ValueError("Y has no column names to match its users by. Pass a DataFrame.")
+            names = names or list(range(panel.shape[1]))
+            if len(set(names)) < len(names):
+                twice = next(name for name in names if names.count(name) > 1)
+                raise ValueError(f"Y has two columns named {twice!r}. Keep one for each user.")
+            checked.append((panel, as_controls(series, len(panel)), names))
+        except ValueError as error:
+            raise ValueError(f"Window {number} cannot be used. {error}") from None
+    _warn_of_overlap([Y for Y in windows if hasattr(Y, "iloc")])
+    return checked
+
+
+def _is_list(given: Any) -> bool:
+    """And not one table, whose rows or column names would be taken for its entries."""
+    is_table = hasattr(given, "shape") or isinstance(given, str | Mapping)
+    return isinstance(given, Iterable) and not is_table
+
+
+def _warn_of_overlap(windows: Sequence[Any]) -> None:
+    """Equal labels alone prove nothing, since each window may number its periods from 0."""
+    labelled = [(number, Y) for number, Y in enumerate(windows, 1) if Y.index.is_unique]
+    for (first, Y), (second, other) in combinations(labelled, 2):
+        periods = [period for period in Y.index if period in other.index]
+        users = [user for user in Y.columns if user in other.columns] if periods else []
+        shared = Y.loc[periods, users]
+        if shared.count().sum() > 20 and shared.equals(other.loc[periods, users]):
+            warnings.warn(
+                f"Windows {first} and {second} share {len(periods)} of their periods. These count "
+                "twice, so the p-values are too small. Pass windows that do not overlap.",
+                stacklevel=4,
+            )
+            return
 
 
 def user_names(Y: Any) -> list[Any] | None:

@@ -1,7 +1,9 @@
-"""What `analyse` and `lead_test` return. N is the number of users, in the order of Y's columns."""
+"""What `analyse` and the lead tests return. N counts the users, in the order of Y's columns."""
 
 import reprlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,7 +38,7 @@ class Network:
 
 
 class _Tested:
-    """What both results say of the test for leaders."""
+    """What each result says of the test for leaders."""
 
     p_values: Floats
     n_shuffles: int
@@ -83,6 +85,33 @@ class LeadTest(_Tested):
 
     def __repr__(self) -> str:
         return f"<LeadTest: {self._described()}>"
+
+
+@dataclass(frozen=True, repr=False)
+class PooledLeadTest(_Tested):
+    """Who has evidence of leading over several windows."""
+
+    p_values: Floats  # (N,) they hold for all users and windows at once
+    n_shuffles: int
+    n_windows: Ints  # (N,) how many each user is in
+    users: tuple[Any, ...]  # the column names of all windows, in the order of first appearance
+    _find_effect: Callable[[], float | None]
+
+    @cached_property
+    def detectable_effect(self) -> float | None:
+        """The β that a leader of half the users would need, who is in as many windows as anybody.
+
+        None if no plausible one would do. It is simulated on first use, which takes longer than
+        the test.
+        """
+        return self._find_effect()
+
+    def summary(self) -> "pd.DataFrame":
+        """A row for each user: `p_value`, `leads` and `n_windows`."""
+        return self._table(n_windows=self.n_windows)
+
+    def __repr__(self) -> str:
+        return f"<PooledLeadTest: {self._described()}>"
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import logsumexp
 
 from sonic._arrays import Floats, Ints
-from sonic._leaders.evidence import Evidence, weigh_evidence
+from sonic._leaders.evidence import Evidence, Window, weigh_evidence
 from sonic._leaders.lead_scores import LeadScores
-from sonic._leaders.residuals import MIN_POSTS, Baseline, Residuals
+from sonic._leaders.residuals import MIN_POSTS, Residuals
 from sonic._model.moments import Moments
 from sonic._model.problem import Problem, Solution
 from sonic._model.search import solve
@@ -25,9 +25,9 @@ class AdjustedFit:
 def fit_adjusted(
     Y: Floats, controls: Floats | None, n_communities: int | None, n_shuffles: int | None, seed: int
 ) -> AdjustedFit:
-    baseline = Baseline(Y, controls)
-    evidence = weigh_evidence(baseline, n_shuffles, seed)
-    residuals, named = baseline.residuals(), evidence.named
+    whole = Window(Y, controls)
+    evidence = weigh_evidence([whole], n_shuffles, seed)
+    residuals, named = whole.baseline.residuals(), evidence.named
     # The paper's rule, for residuals whose noise level is 1 by construction.
     penalty = float(np.sqrt(np.log(Y.shape[1]) / len(Y)))
     counts = community_counts(n_communities, Y.shape[1])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sonic._arrays import Floats, Mask, principal_components, ratio
+from sonic._arrays import Floats, Ints, Mask, principal_components, ratio
 from sonic._leaders.residuals import Residuals
 from sonic._runtime import in_parallel
 
@@ -32,7 +32,7 @@ class LeadScores:
         root = vectors * np.sqrt(weights / values)
         components = rest @ root
 
-        self.own = own
+        self.own, self._loadings = own, vectors
         self.patterns = np.column_stack([components, ratio(crowd, np.sqrt(crowd @ crowd / cap))])
         # The square of a column's sum is the part of a score that the user owes to themselves.
         self.selves = own * ratio(components @ root.T, np.sqrt((root**2).sum(axis=1)))
@@ -54,18 +54,64 @@ class LeadScores:
 
     def shuffled(self, signs: Floats) -> Floats:
         """(B, N): the scores with each period multiplied by its sign, for B rows of signs."""
-        n_periods, n_users = self.own.shape
-        flips, patterns, own = (a.astype(np.float32) for a in (signs, self.patterns, self.own))
-        width = max(1, CELLS_PER_BLOCK // (len(signs) * patterns.shape[1]))
+        side = signs, self.own, self.patterns
+        return _products(side, side) - (signs @ self.selves) ** 2
 
-        def block(first: int) -> Floats:
-            products = own[:, first : first + width, None] * patterns[:, None, :]
-            sums = (flips @ products.reshape(n_periods, -1)).reshape(-1, *products.shape[1:])
-            squares: Floats = np.einsum("bjk,bjk->bj", sums, sums)
-            return squares
-
-        blocks = in_parallel(block, range(0, n_users, width), cells=CELLS_PER_BLOCK)
-        return np.hstack(blocks) - (signs @ self.selves) ** 2
+    def patterns_of(self, users: Ints) -> Floats:
+        """(T, users + 1): these users' parts in the components, and then the crowd's average."""
+        components, crowd = self.patterns[:, :-1], self.patterns[:, -1]
+        return np.column_stack([components @ self._loadings[users].T, crowd])
 
     def standardised(self, scores: Floats) -> Floats:
         return ratio(scores - self.mean, self.spread)
+
+
+class Agreement:
+    """For the users of two windows: whether each foretells the same in both.
+
+    A lead score is a sum of squares, so adding two would give no credit for moving the crowd, and
+    the followers who stayed, in the same direction both times. These are the cross products that
+    the score of one long panel would have, in units of the two scores' spreads.
+    """
+
+    def __init__(self, first: LeadScores, users: Ints, second: LeadScores, again: Ints) -> None:
+        """`users` and `again` are the same people's columns in the first and second window."""
+        own, later_own = (
+            each.own[:, columns] / np.sqrt(each.spread[columns])
+            for each, columns in ((first, users), (second, again))
+        )
+        patterns, later_patterns = first.patterns_of(users), second.patterns_of(again)
+        self._selves = own * patterns[:, :-1], later_own * later_patterns[:, :-1]
+        kernel = patterns @ later_patterns.T
+        self.variance: Floats = 4 * (own**2 * (kernel**2 @ later_own**2)).sum(axis=0)
+        if len(users) > len(later_own):  # the same products from fewer columns
+            patterns, later_patterns = kernel, np.eye(len(later_own))
+        self._first, self._second = (own, patterns), (later_own, later_patterns)
+
+    def shuffled(self, signs: Floats, later_signs: Floats) -> Floats:
+        """(B, users), with a mean of 0 over all shuffles."""
+        selves = (signs @ self._selves[0]) * (later_signs @ self._selves[1])
+        products = _products((signs, *self._first), (later_signs, *self._second))
+        agreement: Floats = 2 * (products - selves)
+        return agreement
+
+
+_Side = tuple[Floats, Floats, Floats]  # signs (B, T), own residuals (T, N), patterns (T, K)
+
+
+def _products(one: _Side, other: _Side) -> Floats:
+    """(B, N): each user's covariances with the patterns on one side, times those on the other."""
+    sides = [
+        [a.astype(np.float32) for a in side] for side in (one, other)[: 1 + (other is not one)]
+    ]
+    width = max(1, CELLS_PER_BLOCK // (len(one[0]) * one[2].shape[1]))
+
+    def block(first: int) -> Floats:
+        sums = []
+        for flips, own, patterns in sides:
+            cells = own[:, first : first + width, None] * patterns[:, None, :]
+            sums.append((flips @ cells.reshape(len(own), -1)).reshape(-1, *cells.shape[1:]))
+        products: Floats = np.einsum("bjk,bjk->bj", sums[0], sums[-1])
+        return products
+
+    return np.hstack(in_parallel(block, range(0, one[1].shape[1], width), cells=CELLS_PER_BLOCK))

@@ -1,0 +1,106 @@
+"""The pooled test on simulated crowds with turnover, and on the paper's two panels."""
+
+import argparse
+import tempfile
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.crowds import CROWDS, MIRROR_CROWDS, REACTOR_CROWDS, with_turnover
+from benchmarks.harness import print_table, reference_data
+from benchmarks.real_panels import FILES
+from sonic import lead_test, pooled_lead_test
+
+YEAR, EFFECT = 52, 0.25
+
+
+def crowd_windows(crowd, effect, seed, n_windows=4):
+    """The windows, their controls, and the leaders, who stay throughout."""
+    drawn = replace(crowd, n_periods=n_windows * YEAR).draw(effect, seed)
+    return with_turnover(drawn.Y, n_windows, drawn.leaders, seed), None, set(drawn.leaders)
+
+
+def mirror_windows(crowd, _effect, seed, n_windows=4):
+    """The mirror stays throughout, so that any lean towards naming it adds up."""
+    Y = replace(crowd, n_periods=n_windows * crowd.n_periods).draw(seed)
+    return with_turnover(Y, n_windows, [0], seed), None, set()
+
+
+def reactor_windows(crowd, effect, seed, n_windows=4):
+    """The reactor stays throughout, and so does the one who may lead."""
+    Y, returns = replace(crowd, n_periods=n_windows * YEAR).draw(effect, seed)
+    return with_turnover(Y, n_windows, [0, 1], seed), np.split(returns, n_windows), {1}
+
+
+def false_alarms(draw, crowd, seeds, n_windows=4):
+    drawn = ((seed, *draw(crowd, 0, seed, n_windows)) for seed in seeds)
+    return np.mean([bool(pooled_lead_test(Ys, X, seed).leaders) for seed, Ys, X, _ in drawn])
+
+
+def found(draw, crowd, seeds):
+    """The shares of leaders named by the last window and by all, and of panels with others."""
+    outcomes = []
+    for seed in seeds:
+        windows, controls, leaders = draw(crowd, EFFECT, seed)
+        last = windows[-1].dropna(axis="columns", how="all")
+        alone = set(lead_test(last, 1, seed, controls=controls and controls[-1]).leaders)
+        pooled = set(pooled_lead_test(windows, controls, seed).leaders)
+        shares = [len(named & leaders) / len(leaders) for named in (alone, pooled)]
+        outcomes.append([*shares, bool(pooled - leaders)])
+    return np.mean(outcomes, axis=0)
+
+
+def simulated(n_leaderless, n_led):
+    print(f"{n_leaderless} histories with no leader, {n_led} at β = {EFFECT}\n")
+    kinds = [
+        ("crowd", crowd_windows, CROWDS),
+        ("mirror crowd", mirror_windows, MIRROR_CROWDS),
+        ("reactor crowd", reactor_windows, REACTOR_CROWDS),
+    ]
+    for kind, draw, crowds in kinds:
+        header = [kind, "false alarms", "found in the last year", "found pooled", "wrong name"]
+        table = []
+        for number, crowd in enumerate(crowds.values()):
+            seeds = range(100_000 + 10_000 * number, 110_000 + 10_000 * number)
+            led = [] if draw is mirror_windows else found(draw, crowd, seeds[-n_led:])
+            table.append([false_alarms(draw, crowd, seeds[:n_leaderless]), *led])
+        rows = zip([*crowds, "all"], [*table, np.mean(table, axis=0)], strict=True)
+        shares = ([name, *(f"{share:.1%}" for share in row)] for name, row in rows)
+        print_table(header[: 1 + len(table[0])], shares)
+
+
+def papers_panels():
+    from pipeline.options import FitOptions
+    from pipeline.rolling.company import describe_company
+    from pipeline.rolling.stored import load_rolling
+    from pipeline.settings import Settings
+    from pipeline.sources.importing import import_panel
+    from pipeline.stages import Job, analyse
+
+    for symbol, name in FILES.items():
+        with tempfile.TemporaryDirectory() as home:
+            settings = Settings(home=Path(home), database_url=None)
+            job = Job(settings, symbol, FitOptions(rolling=YEAR))
+            import_panel(job.engine, reference_data() / "panels" / name, symbol)
+            rolling = load_rolling(job.engine, analyse(job).fitted.rolling_id)
+            print(rolling.verdict, describe_company(rolling, "paper"), "", sep="\n")
+            print_table(["first day", "last day", "users", "verdict"], rolling.listing())
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--leaderless", type=int, default=400, help="histories of each crowd")
+    parser.add_argument("--led", type=int, default=100, help="the same, with leaders")
+    parser.add_argument("--real", action="store_true", help="the paper's panels instead")
+    given = parser.parse_args()
+    warnings.simplefilter("ignore", UserWarning)
+    if given.real:
+        papers_panels()
+    else:
+        simulated(given.leaderless, given.led)
+
+
+if __name__ == "__main__":
+    main()
