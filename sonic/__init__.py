@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 from sonic._arrays import SIGNIFICANCE
 
 if TYPE_CHECKING:
-    from sonic._analysis import analyse, lead_test, pooled_lead_test
+    from sonic._analysis import analyse, lead_test, pooled_lead_test, retest
     from sonic._authors import EarlyTest, Stances, early_test, stances
     from sonic._estimator import Sonic
+    from sonic._leaders.retest import Retest
     from sonic._model.stability import clustering_distance
     from sonic._results import Analysis, LeadTest, Network, PooledLeadTest
 
@@ -26,6 +27,7 @@ __all__ = [
     "LeadTest",
     "Network",
     "PooledLeadTest",
+    "Retest",
     "Sonic",
     "Stances",
     "__version__",
@@ -34,13 +36,15 @@ __all__ = [
     "early_test",
     "lead_test",
     "pooled_lead_test",
+    "retest",
     "stances",
 ]
 
 _NAMES_IN = {
-    "_analysis": ("analyse", "lead_test", "pooled_lead_test"),
+    "_analysis": ("analyse", "lead_test", "pooled_lead_test", "retest"),
     "_authors": ("EarlyTest", "Stances", "early_test", "stances"),
     "_estimator": ("Sonic",),
+    "_leaders.retest": ("Retest",),
     "_model.stability": ("clustering_distance",),
     "_results": ("Analysis", "LeadTest", "Network", "PooledLeadTest"),
 }

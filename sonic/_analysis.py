@@ -12,6 +12,7 @@ from sonic._forecasts import adjusted_forecasts, compare_forecasts, paper_foreca
 from sonic._leaders.adjusted import fit_adjusted
 from sonic._leaders.evidence import Evidence, Window, weigh_evidence
 from sonic._leaders.power import detectable_effect
+from sonic._leaders.retest import Retest, retest_leaders
 from sonic._model.moments import Moments
 from sonic._model.paper import check_solvable, fit_paper
 from sonic._model.problem import Solution
@@ -146,6 +147,39 @@ def analyse(
         ),
         users=_users(Y, panel),
     )
+
+
+def retest(
+    Y: Any,
+    leaders: Sequence[Any],
+    other: Any,
+    random_state: int | np.random.Generator | None = 0,
+    *,
+    controls: Any = None,
+    weights: Any = 1.0,
+) -> list[Retest]:
+    """For each of the `leaders` that Y showed, whether the same test names them in `other` too.
+
+    `other` has Y's periods and users, with other scores, or with NaN for what is left out. A
+    leader who is not named there "does not hold" only if it has most of Y's data, or enough to
+    show an effect as large as the one in Y. Otherwise the outcome is "too few data". `weights`,
+    from 0 to 1, say what each cell of `other` is worth beside the same cell of Y.
+    """
+    panel = checks.as_panel(Y, min_periods=MIN_PERIODS, min_users=MIN_USERS)
+    second, users = checks.as_scores(other), _users(Y, panel)
+    if second.shape != panel.shape or checks.user_names(other) not in (None, list(users)):
+        raise ValueError(
+            f"`other` must have Y's {len(panel)} periods and its {len(users)} users, in the same "
+            "order. Put NaN where something is left out."
+        )
+    if unknown := [leader for leader in leaders if leader not in users]:
+        raise ValueError(f"Y has no user {unknown[0]!r}. Pass the `leaders` of its test.")
+    worth = checks.as_scores(weights)
+    if worth.shape not in ((), panel.shape) or not ((worth >= 0) & (worth <= 1)).all():
+        raise ValueError("`weights` must have Y's shape, and run from 0 to 1.")
+    controls, seed = checks.as_controls(controls, len(panel)), checks.as_seed(random_state)
+    with serial_blas():
+        return retest_leaders(panel, list(map(users.index, leaders)), second, worth, controls, seed)
 
 
 def _users(Y: Any, panel: Floats) -> tuple[Any, ...]:
