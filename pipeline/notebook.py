@@ -38,6 +38,7 @@ from pipeline.symbols import normalize_symbol
 _MOST_ROWS = 10
 _SHOWN = {
     "influencers": ["method", "rank", "username", "strength", "p_value", "leads", "feed_mark"],
+    "checks": ["username", "choice", "outcome", "p_value", "data_share"],
     "authors": [
         *("username", "n_messages", "n_days", "stance", "feed_mark"),
         *("n_replies", "n_mentions", "n_likes", "early_p_value"),
@@ -61,6 +62,8 @@ class Answer:
     """As the view `latest_authors`."""
     notes: tuple[str, ...]
     """What was read, assumed and chosen on the way."""
+    checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """As the view `latest_checks`: how firm each leader is. Empty if nobody is named."""
     _findings: dict[str, str] = field(default_factory=dict)
     _page: str = ""
 
@@ -79,6 +82,7 @@ class Answer:
 
         members = named(self.communities).groupby(["method", "community"], as_index=False)
         tables = {
+            "How firm": named(self.checks)[_SHOWN["checks"]],
             "Influencers": named(self.influencers)[_SHOWN["influencers"]],
             "Communities": members.agg(
                 size=("user_id", "size"), members=("username", lambda names: listed(list(names)))
@@ -210,20 +214,23 @@ def _answer(
     summed_up, fitted = stages.analyse(job)
     # With no message between the dates, this says when there are some.
     overview, page = summed_up or stages.sum_up(job)
+    feed_note = None
     if isinstance(fitted, NoPanel):
         verdict = f"There is no SONIC fit. {fitted.obstacle}"
     elif isinstance(fitted, SonicError):
         raise fitted
     else:
-        verdict, page = load_run(engine, fitted.run_id).verdict, fitted.report
+        run = load_run(engine, fitted.run_id)
+        verdict, feed_note, page = run.verdict, run.feed_note, fitted.report
     return Answer(
         symbol,
         verdict,
         _view(engine, "latest_influencers", "method, rank"),
         _view(engine, "latest_communities", "method, community, user_id"),
         overview.table,
-        tuple(note for _, note in notes),
-        findings(overview),
+        (*(note for _, note in notes), *filter(None, [feed_note])),
+        _view(engine, "latest_checks", "user_id, position"),
+        ({"Many feeds": feed_note} if feed_note else {}) | findings(overview),
         page.read_text("utf-8"),
     )
 

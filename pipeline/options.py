@@ -111,7 +111,7 @@ def as_flags(options: Mapping[str, Any], command: str = "") -> str:
     words = [command]
     for name, value in options.items():
         if name != "columns":
-            words += [flag(name), "" if value is None else shlex.quote(str(value))]
+            words += [flag(name), "" if value is None or value is True else shlex.quote(str(value))]
         elif value is None:
             words.append("--column")
         else:

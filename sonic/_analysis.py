@@ -161,9 +161,9 @@ def retest(
     """For each of the `leaders` that Y showed, whether the same test names them in `other` too.
 
     `other` has Y's periods and users, with other scores, or with NaN for what is left out. A
-    leader who is not named there "does not hold" only if it has most of Y's data, or enough to
-    show an effect as large as the one in Y. Otherwise the outcome is "too few data". `weights`,
-    from 0 to 1, say what each cell of `other` is worth beside the same cell of Y.
+    leader who is not named there "does not hold" only if it has most of Y's data, or shows next to
+    nothing of an effect that it could have shown. Otherwise the outcome is "too few data".
+    `weights`, from 0 to 1, say what each cell of `other` is worth beside the same cell of Y.
     """
     panel = checks.as_panel(Y, min_periods=MIN_PERIODS, min_users=MIN_USERS)
     second, users = checks.as_scores(other), _users(Y, panel)

@@ -6,10 +6,12 @@ import pandas as pd
 from sqlalchemy import Engine
 
 from flows.terminal import say, show_facts, show_table
+from pipeline.display.verdict import ABOUT_CHECKS
 from pipeline.display.wording import format_p, listed
 from pipeline.errors import SonicError
 from pipeline.fit.runs import Run, load_run
 from pipeline.overview import Overview
+from pipeline.report.answer import checks_table, communities_by_level
 from pipeline.report.overview_words import findings, headline
 from pipeline.stages import Result
 from pipeline.store import describe_store
@@ -17,6 +19,7 @@ from sonic import SIGNIFICANCE
 
 _MOST_INFLUENCERS = 6
 _MOST_NAMES = 2
+_MOST_CHECKED = 3
 
 
 def show_result(engine: Engine, result: Result) -> None:
@@ -38,6 +41,14 @@ def show_summary(run: Run) -> None:
     size = f"{run.n_users} users x {run.n_periods} {run.period}s"
     say(f"{run.symbol}, {'trial run' if run.is_trial else 'run'} {run.id}: {size}", "bold")
     say(run.verdict)
+    if run.feed_note:
+        say(run.feed_note)
+    if len(run.checks):
+        say()
+        say("How firm", "bold")
+        header, *rows = checks_table(run, _MOST_CHECKED)
+        show_table(header, rows)
+        say(ABOUT_CHECKS)
     _show_method(run, "paper", run.influencers("paper"), "The paper's model")
     if len(run.leaders):
         _show_method(run, "adjusted", run.leaders, "Adjusted for each user's own level")
@@ -79,6 +90,8 @@ def _show_method(run: Run, method: str, influencers: pd.DataFrame, title: str) -
     _show_influencers(influencers)
     say()
     _show_communities(run, method)
+    if method == "paper" and (by_level := communities_by_level(run)):
+        say(by_level)
 
 
 def _show_influencers(influencers: pd.DataFrame) -> None:

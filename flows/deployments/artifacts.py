@@ -10,11 +10,12 @@ import pandas as pd
 from prefect.artifacts import create_markdown_artifact
 
 from pipeline.display.output import printable
-from pipeline.display.verdict import Leader, word_verdict
+from pipeline.display.verdict import ABOUT_CHECKS, Leader, word_verdict
 from pipeline.display.wording import format_p, listed
 from pipeline.fit.runs import Run
 from pipeline.overview import Overview
 from pipeline.report import theta_png
+from pipeline.report.answer import checks_table, communities_by_level
 from pipeline.report.overview_words import findings, headline
 from sonic import SIGNIFICANCE
 
@@ -82,8 +83,13 @@ def literal(text: str) -> str:
 
 def _verdict(run: Run, links: str) -> str:
     leaders = [
-        Leader(name, p_value, pd.notna(mark))
-        for name, p_value, mark in run.leaders[["name", "p_value", "feed_mark"]].itertuples(False)
+        Leader(
+            user["name"],
+            user["p_value"],
+            pd.notna(user["feed_mark"]),
+            run.checks["outcome"][run.checks["user_id"] == user["user_id"]].tolist(),
+        )
+        for user in run.leaders.to_dict("records")
     ]
     # Worded anew, since the stored sentence has the names as they are.
     smallest_p = run.users["p_value"].min()
@@ -95,6 +101,9 @@ def _verdict(run: Run, links: str) -> str:
         run.leader_removed,
         run.price_controls,
     )
+    if len(run.checks):
+        header, *rows = checks_table(run)
+        links += f"\n\n### How firm\n\n{_table(header, rows)}\n\n{ABOUT_CHECKS}\n\n### Notes"
     notes = "\n".join(f"- {note}" for note in run.notes)
     return f"{verdict}\n\n{links}\n\n{notes}"
 
@@ -143,6 +152,8 @@ def _communities(run: Run) -> str:
             everyone = listed(users["name"].tolist(), _MOST_NAMES)
             rows.append((f"{number}", f"{len(users)}", listed(follows) or "nobody", everyone))
         sections.append(_table(("Community", "Users", "Follows (effect)", "Members"), rows))
+        if method == "paper" and (by_level := communities_by_level(run)):
+            sections.append(by_level)
     return "\n\n".join(sections)
 
 

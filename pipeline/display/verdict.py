@@ -7,12 +7,21 @@ from pipeline.display.wording import format_p, listed, p_equals
 
 # This near to the level, a few other messages would give the opposite answer.
 _BORDERLINE = (0.04, 0.07)
+_MOST_TALLIES = 3
+
+HOLDS, FAILS, TOO_FEW_DATA = "holds", "does not hold", "too few data"
+ABOUT_CHECKS = (
+    "A name holds if the same test names it again. It does not hold only if the check had enough "
+    "data to show it. The checks reuse the run's messages, so holding is no new evidence."
+)
 
 
 class Leader(NamedTuple):
     name: str
     p_value: float
     is_feed: bool
+    outcomes: Sequence[str] = ()
+    """Of the checks in which the name was tested again."""
 
 
 def is_borderline(p_value: float) -> bool:
@@ -33,6 +42,7 @@ def word_verdict(
         finding = _named(mood, leaders)
         if leader_removed:
             finding += ", as did a leader who has since been removed from the store"
+        finding += _how_firm(leaders)
     elif leader_removed:
         finding = f"A leader of {mood} was found, and has since been removed from the store"
     else:
@@ -52,7 +62,7 @@ def word_verdict(
 def _named(mood: str, leaders: Sequence[Leader]) -> str:
     all_borderline = all(is_borderline(leader.p_value) for leader in leaders)
     names = []
-    for name, p_value, is_feed in leaders:
+    for name, p_value, is_feed, _ in leaders:
         remarks = [p_equals(p_value)]
         remarks += ["a narrow pass"] if is_borderline(p_value) else []
         remarks += ["looks like a feed"] if is_feed else []
@@ -60,6 +70,31 @@ def _named(mood: str, leaders: Sequence[Leader]) -> str:
     verb = "shows" if len(names) == 1 else "show"
     evidence = "borderline evidence" if all_borderline else "evidence"
     return f"{listed(names)} {verb} {evidence} of leading {mood}"
+
+
+def _how_firm(leaders: Sequence[Leader]) -> str:
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for leader in leaders:
+        if leader.outcomes:
+            alike.setdefault(tuple(sorted(leader.outcomes)), []).append(leader.name)
+    if not alike:
+        return ""
+    groups = list(alike.items())
+    tallies = [_tally(names, outcomes) for outcomes, names in groups[:_MOST_TALLIES]]
+    if n_more := sum(len(names) for _, names in groups[_MOST_TALLIES:]):
+        tallies.append(f"the report has {n_more} more")
+    return f"; tested again under other choices, {listed(tallies)}"
+
+
+def _tally(names: Sequence[str], outcomes: Sequence[str]) -> str:
+    holds, fails = ("holds", FAILS) if len(names) == 1 else ("each hold", "do not hold")
+    rest = ", ".join(
+        f"{words} in {number}"
+        for words, outcome in ((fails, FAILS), (f"{TOO_FEW_DATA} to tell", TOO_FEW_DATA))
+        if (number := outcomes.count(outcome))
+    )
+    tally = f"{listed(names)} {holds} in {outcomes.count(HOLDS)} of {len(outcomes)} checks"
+    return f"{tally} ({rest})" if rest else tally
 
 
 def _nearest(smallest_p: float | None) -> str:

@@ -17,10 +17,12 @@ from pipeline.store import open_store
 # Stated, because a column that is all NULL or has no rows would have no type.
 _TYPES = {
     **dict.fromkeys(("method", "username", "feed_mark", "lexicon_checksum"), "str"),
-    **dict.fromkeys(("user_id", "community", "rank"), "int64"),
+    **dict.fromkeys(("kind", "choice", "outcome"), "str"),
+    **dict.fromkeys(("user_id", "community", "rank", "position"), "int64"),
     **dict.fromkeys(("followers", "ideas", "likes"), "Int64"),
     **dict.fromkeys(("followers_percentile", "ideas_percentile", "likes_percentile"), "float64"),
     **dict.fromkeys(("effect", "paper_loss", "detectable_effect"), "float64"),
+    **dict.fromkeys(("p_value", "data_share"), "float64"),
     "leads": "bool",
     "profile_seen_at": "datetime64[us, UTC]",
 }
@@ -68,6 +70,8 @@ def result_frames(run: Run) -> dict[str, pd.DataFrame]:
         "stability": run.stability,
         "forecast_errors": run.forecast_errors.reset_index(),
     }
+    if len(run.checks):
+        tables["checks"] = run.checks[[*who, *run.checks.columns.drop([*who, "name"])]]
     return {**{name: with_types(table) for name, table in tables.items()}, "panel": run.panel}
 
 

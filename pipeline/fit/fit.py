@@ -9,6 +9,7 @@ from sqlalchemy import Engine, select
 
 import sonic
 from pipeline.errors import SonicError
+from pipeline.fit.checks import check_leaders, with_check_inputs
 from pipeline.fit.runs import latest_run_ids
 from pipeline.fit.save import inputs_digest, repeat_run, save_run
 from pipeline.options import spell
@@ -34,7 +35,7 @@ def fit_panel(engine: Engine, plan: PanelPlan, unless_unchanged: bool = False) -
     if price_note:
         logger.warning(price_note)
         plan = replace(plan, notes=[*plan.notes, price_note])
-    if same := _latest_run_of(engine, symbol, inputs_digest(plan, panel, returns)):
+    if same := _latest_run_of(engine, plan, inputs_digest(plan, panel, returns)):
         unchanged = f"The panel of {symbol} has not changed since run {same}"
         if unless_unchanged:
             logger.info(f"{unchanged}, so that run stands.")
@@ -48,7 +49,9 @@ def fit_panel(engine: Engine, plan: PanelPlan, unless_unchanged: bool = False) -
         raise SonicError(f"The panel of {symbol} cannot be fitted. {error}") from error
     for note in analysis.notes:
         logger.info(note)
-    return save_run(engine, plan, panel, analysis, returns)
+    leaders = analysis.leaders
+    checks = check_leaders(engine, plan, panel, returns, leaders) if leaders else None
+    return save_run(engine, plan, panel, analysis, returns, checks)
 
 
 def _returns(engine: Engine, plan: PanelPlan) -> tuple[pd.Series | None, str]:
@@ -75,8 +78,9 @@ def _returns(engine: Engine, plan: PanelPlan) -> tuple[pd.Series | None, str]:
     return daily.groupby(periods).sum().reindex(range(len(plan.periods)), fill_value=0.0), note
 
 
-def _latest_run_of(engine: Engine, symbol: str, digest: str) -> int | None:
-    latest = latest_run_ids(engine).get(symbol)
+def _latest_run_of(engine: Engine, plan: PanelPlan, digest: str) -> int | None:
+    latest = latest_run_ids(engine).get(plan.source.symbol)
     with engine.connect() as connection:
-        same = select(runs.c.id).filter_by(id=latest, inputs_digest=digest)
-        return latest if connection.scalar(same) else None
+        stored = connection.scalar(select(runs.c.inputs_digest).filter_by(id=latest))
+    is_same = stored == digest or stored == with_check_inputs(engine, plan, digest)
+    return latest if is_same else None

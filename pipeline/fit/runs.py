@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cached_property
 
 import pandas as pd
 from sqlalchemy import Connection, Engine, Table, func, select
@@ -49,6 +50,8 @@ class Run:
     gap_notes: list[str]
     """Those of the notes that are about gaps in the history."""
     age_note: str | None
+    feed_note: str | None
+    """If many of its users are feeds."""
     scores: str
     """What its lexicon is called now, which differs once it has become an earlier edition."""
     users: pd.DataFrame
@@ -60,6 +63,8 @@ class Run:
     communities: pd.DataFrame
     members: pd.DataFrame
     """Joined with `users`."""
+    checks: pd.DataFrame
+    """With the `name` and `username` of each leader."""
     effects: pd.DataFrame
     stability: pd.DataFrame
     forecast_errors: pd.DataFrame
@@ -70,7 +75,7 @@ class Run:
         named = self.members[(self.members["method"] == method) & self.members["rank"].notna()]
         return named.astype({"rank": int}).sort_values("rank")
 
-    @property
+    @cached_property
     def leaders(self) -> pd.DataFrame:
         """The users with evidence of leading, strongest first."""
         named = self.influencers("adjusted")
@@ -97,6 +102,7 @@ def load_run(engine: Engine, run_id: int) -> Run:
             notes=notes["note"].tolist(),
             gap_notes=notes["note"][notes["topic"] == results.GAPS].tolist(),
             age_note=next(iter(notes["note"][notes["topic"] == results.AGE]), None),
+            feed_note=next(iter(notes["note"][notes["topic"] == results.FEEDS]), None),
             scores=connection.scalar(select(lexicons.c.name).filter_by(name=edition))
             or row.lexicon,
             users=panel_users,
@@ -104,6 +110,9 @@ def load_run(engine: Engine, run_id: int) -> Run:
             models=_read(connection, results.run_models, run_id).set_index("method"),
             communities=_read(connection, results.run_communities, run_id),
             members=_read(connection, results.run_members, run_id).join(panel_users, on="user_id"),
+            checks=_read(connection, results.run_checks, run_id)
+            .astype({"user_id": int, "p_value": float})
+            .join(panel_users[["name", "username"]], on="user_id"),
             effects=_read(connection, results.run_effects, run_id),
             stability=_read(connection, results.run_stability, run_id),
             forecast_errors=_read(connection, results.run_forecast_errors, run_id).set_index(

@@ -11,6 +11,7 @@ import pandas as pd
 from sqlalchemy import Connection, Engine, Table, bindparam, func, literal, select
 
 import sonic
+from pipeline.fit.checks import with_check_inputs
 from pipeline.fit.lineage import inherit_lineages
 from pipeline.panels import PanelPlan
 from pipeline.store import insert_new, writing
@@ -27,14 +28,19 @@ def save_run(
     panel: pd.DataFrame,
     analysis: "sonic.Analysis",
     returns: pd.Series | None = None,
+    checks: pd.DataFrame | None = None,
 ) -> int:
     """`returns` are those that the analysis took as its controls."""
+    digest = inputs_digest(plan, panel, returns)
+    if checks is not None:
+        digest = with_check_inputs(engine, plan, digest)
     with writing(engine, lock="runs") as connection:
-        run_id = _insert_run(connection, plan, panel, analysis, returns)
+        run_id = _insert_run(connection, plan, analysis, digest, returns is not None)
         tables = {
             results.run_notes: _notes(plan, analysis.notes),
             results.run_users: _users(connection, plan, panel, analysis),
             results.run_forecast_errors: _forecast_errors(analysis),
+            results.run_checks: pd.DataFrame(checks),
         }
         for table, rows in tables.items():
             _insert(connection, table, rows, run_id=run_id)
@@ -92,6 +98,7 @@ def _notes(plan: PanelPlan, of_fit: Sequence[str]) -> pd.DataFrame:
         None: [plan.source.note, *plan.notes],
         results.GAPS: plan.gap_notes,
         results.AGE: [plan.age_note or ""],
+        results.FEEDS: [plan.feed_note or ""],
         results.FIT: of_fit,
     }
     said = [(note, topic) for topic, notes in by_topic.items() for note in notes if note]
@@ -110,9 +117,9 @@ def _insert(connection: Connection, table: Table, rows: pd.DataFrame, **shared: 
 def _insert_run(
     connection: Connection,
     plan: PanelPlan,
-    panel: pd.DataFrame,
     analysis: "sonic.Analysis",
-    returns: pd.Series | None,
+    digest: str,
+    price_controls: bool,
 ) -> int:
     run_id = _next_run_id(connection)
     first_day, last_day = plan.days
@@ -124,8 +131,8 @@ def _insert_run(
             code_version=version("stocktwits-sonic"),
             options=plan.options.as_stored(),
             is_trial=plan.options.trial,
-            inputs_digest=inputs_digest(plan, panel, returns),
-            price_controls=returns is not None,
+            inputs_digest=digest,
+            price_controls=price_controls,
             seed=plan.options.seed,
             lexicon=plan.source.lexicon,
             lexicon_checksum=plan.source.checksum,

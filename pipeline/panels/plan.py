@@ -1,7 +1,7 @@
 """Planning a panel (which periods, which users) and reading its scores."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, partial
 
@@ -47,6 +47,7 @@ class PanelPlan:
     notes: list[str]
     gap_notes: list[str]
     age_note: str | None = None
+    feed_note: str | None = None
 
     @property
     def days(self) -> Span:
@@ -91,9 +92,10 @@ def plan_panel(
         gap_notes.append(_describe_purged(engine, source, len(lost)))
     for note in filter(None, [*notes, *gap_notes, age_note]):
         logger.info(note)
-    return PanelPlan(
+    plan = PanelPlan(
         source, options, periods, chosen.user_ids, chosen.min_p, marks, notes, gap_notes, age_note
     )
+    return replace(plan, feed_note=search.describe_feeds(options, found))
 
 
 def read_panel(engine: Engine, plan: PanelPlan) -> pd.DataFrame:

@@ -14,6 +14,8 @@ from pipeline.options import FitOptions, spell
 from pipeline.panels import cells, choice
 from pipeline.panels.history import latest_stretch, within
 
+_MANY_FEEDS = 0.25
+
 
 class Candidate(NamedTuple):
     stretch: list[date]
@@ -54,6 +56,25 @@ class PanelSearch:
 
     def marks_of(self, user_ids: Iterable[int]) -> dict[int, str]:
         return {int(key): self.feed_marks[key] for key in user_ids if key in self.feed_marks}
+
+    def describe_feeds(self, options: FitOptions, found: Candidate) -> str | None:
+        """If feeds are a large part of the panel: how large, and the panel without them."""
+        n_users, n_feeds = len(found.chosen.user_ids), len(self.marks_of(found.chosen.user_ids))
+        if n_feeds < _MANY_FEEDS * n_users:
+            return None
+        people = found.posted.drop(columns=list(self.marks_of(map(int, found.posted.columns))))
+        other = choice.choose_users(people, self.symbol, options)
+        text = (
+            f"{n_feeds:,} of the panel's {n_users:,} users look like automated feeds. "
+            f"Without feeds ({spell(exclude_feeds=True)}), a fit would have "
+            f"{count(len(other.user_ids), 'user')} with a score in at least {other.min_p:.0%} of "
+            f"{other.n_periods} {options.period}s"
+        )
+        return (
+            text
+            + f", and it needs {choice.MIN_USERS}" * (len(other.user_ids) < choice.MIN_USERS)
+            + "."
+        )
 
     def obstacle(self, options: FitOptions, found: Candidate | None) -> str:
         """Why the options give no panel, and other options that were tried and do."""

@@ -1,6 +1,9 @@
 """The words that open the report: what was found, and how far to trust it."""
 
-from pipeline.display.wording import count, listed
+import numpy as np
+
+from pipeline.display.verdict import FAILS, HOLDS
+from pipeline.display.wording import count, listed, p_equals, signed
 from pipeline.fit.runs import Run
 from pipeline.report.communities import named_effects
 from pipeline.report.days import Days
@@ -9,6 +12,8 @@ from sonic import SIGNIFICANCE
 
 _MOST_COMMUNITIES = 6
 _CLEAR_EVIDENCE = 0.01
+# Cohen's kappa, which is 0 for the agreement of chance and 1 for the same groups.
+_CLOSE_AGREEMENT = 0.7
 _AS_PUBLISHED = "SONIC as published by Chen, Härdle and Klochkov"
 
 
@@ -17,7 +22,44 @@ def findings(run: Run) -> dict[str, str]:
         follows = _who_follows(run, "adjusted")
     else:
         follows = "With no evidence of a leader, no community can be said to follow one."
-    return {"Who follows": follows, "The paper's model": _papers_answer(run)}
+    return {
+        **({"Many feeds": run.feed_note} if run.feed_note else {}),
+        "Who follows": follows,
+        "The paper's model": _papers_answer(run),
+    }
+
+
+def checks_table(run: Run, most_leaders: int | None = None) -> list[list[str]]:
+    """A header, then a row for each check, with a column for each leader."""
+    leaders = run.leaders.head(most_leaders or len(run.leaders))
+    table = [["Tested again", *leaders["name"]]]
+    for _, rows in run.checks.groupby("position"):
+        own = rows.set_index("user_id").loc[leaders["user_id"], ["outcome", "p_value"]]
+        cells = [
+            f"{outcome} ({p_equals(p_value)})" if outcome in (HOLDS, FAILS) else outcome
+            for outcome, p_value in own.itertuples(index=False)
+        ]
+        table.append([rows["choice"].iloc[0], *cells])
+    return table
+
+
+def communities_by_level(run: Run) -> str | None:
+    """A warning, if the users' mean scores alone give nearly the paper's communities."""
+    members = run.members[run.members["method"] == "paper"]
+    users = members.assign(level=members["user_id"].map(run.panel.mean())).sort_values("level")
+    groups = users.groupby("community")["level"].agg(["mean", "size"]).sort_values("mean")
+    if len(groups) < 2 or not users["level"].std():
+        return None
+    by_level = np.repeat(groups.index, groups["size"])
+    n_same = int((users["community"].to_numpy() == by_level).sum())
+    by_chance = (groups["size"] ** 2).sum() / len(users)
+    if n_same - by_chance < _CLOSE_AGREEMENT * (len(users) - by_chance):
+        return None
+    levels = [f"{signed(mean)} in community {n}" for n, mean in groups["mean"].sort_index().items()]
+    return (
+        "These communities are little more than the users sorted by their mean score, which alone "
+        f"puts {n_same} of the {len(users)} in the same one. The means are {listed(levels)}."
+    )
 
 
 def cautions(run: Run, days: Days) -> dict[str, str]:
@@ -72,6 +114,8 @@ def _papers_answer(run: Run) -> str:
         else:
             text += ", who has no" if len(named) == 1 else "; none of them has"
         text += " evidence of leading. That model also names users whose mood is merely steady."
+    if by_level := communities_by_level(run):
+        return f"{text} {by_level.replace('These', 'Its', 1)}"
     if proven or len(run.leaders):
         return text
     return f"{text} By its account: {_who_follows(run, 'paper')}"
@@ -95,7 +139,7 @@ def _about_panel(run: Run, days: Days) -> str:
         f"{run.n_users:,} users who each have a score in at least {run.min_p:.0%} of "
         f"{run.n_periods:,} {run.period}s."
     )
-    if feeds := run.users["feed_mark"].count():
+    if (feeds := run.users["feed_mark"].count()) and not run.feed_note:
         looks = "looks like an automated feed" if feeds == 1 else "look like automated feeds"
         text += f" Of these, {feeds} {looks}."
     if others > 0:

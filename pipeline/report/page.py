@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import Engine
 
 from pipeline.display.output import overview_name, report_name, write_files
+from pipeline.display.verdict import ABOUT_CHECKS
 from pipeline.errors import SonicError
 from pipeline.fit.runs import Run, latest_run_ids, load_run
 from pipeline.overview import Overview, load_overview
@@ -96,6 +97,9 @@ def _contents(engine: Engine, run: Run) -> dict[str, Any]:
         "has_leader": "adjusted" in methods,
         "verdict": run.verdict,
         "findings": answer.findings(run),
+        "checks": answer.checks_table(run) if len(run.checks) else None,
+        "about_checks": ABOUT_CHECKS,
+        "by_level": answer.communities_by_level(run),
         "cautions": answer.cautions(run, days),
         "models": [_model(run, method, words) for method in methods],
         "has_text": bool(words),

@@ -4,7 +4,7 @@ from sqlalchemy import Connection, func, select, update
 
 from pipeline.display.verdict import Leader, word_verdict
 from pipeline.store.tables.messages import users
-from pipeline.store.tables.results import run_members, run_users, runs
+from pipeline.store.tables.results import run_checks, run_members, run_users, runs
 
 
 def fill_verdicts(connection: Connection) -> None:
@@ -35,7 +35,13 @@ def _leaders(connection: Connection, run_id: int) -> list[Leader]:
         .where(run_members.c.run_id == run_id, run_members.c.method == "adjusted")
         .order_by(run_members.c.strength.desc(), run_users.c.user_id)
     )
+    outcomes = select(run_checks.c.outcome).filter_by(run_id=run_id)
     return [
-        Leader(name or str(user_id), p_value, mark is not None)
-        for user_id, p_value, mark, name in connection.execute(query)
+        Leader(
+            name or str(user_id),
+            p_value,
+            mark is not None,
+            connection.scalars(outcomes.filter_by(user_id=user_id)).all(),
+        )
+        for user_id, p_value, mark, name in connection.execute(query).all()
     ]

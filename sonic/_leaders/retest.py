@@ -7,16 +7,15 @@ from typing import Literal
 import numpy as np
 
 from sonic._arrays import SIGNIFICANCE, Floats, Mask, ratio
-from sonic._leaders.evidence import FIRST_SHUFFLES, ShuffleTest, draw_signs, weigh_evidence
-from sonic._leaders.residuals import Baseline, can_be_tested
+from sonic._leaders.evidence import FIRST_SHUFFLES, ShuffleTest, Window, draw_signs, weigh_evidence
+from sonic._leaders.residuals import can_be_tested
 
 Outcome = Literal["holds", "does not hold", "too few data"]
 
 # With this much of the data that showed a leader, a lack of data is no excuse.
 MOST_OF_THE_DATA = 0.7
-# A lead score grows in step with the data. One that is expected at this multiple of the test's
-# threshold passes it more than four times in five.
-SAFE_MARGIN = 2.0
+# Of what it takes to be named. Less data may miss a true leader, but seldom by this much.
+NEXT_TO_NOTHING = 0.25
 _FEWEST_PERIODS, _FEWEST_USERS = 25, 4
 
 
@@ -38,27 +37,39 @@ def retest_leaders(
     seed: int,
 ) -> list[Retest]:
     """`other` has the shape of Y, and `weights` say how much each of its cells is worth."""
-    seen = _testable(other)
-    periods, users = np.flatnonzero(seen.any(axis=1)), np.flatnonzero(seen.any(axis=0))
-    if len(periods) < _FEWEST_PERIODS or len(users) < _FEWEST_USERS:
-        return [Retest("too few data", None, 0.0)] * len(leaders)
-    rows = slice(periods[0], periods[-1] + 1)
-    baseline = Baseline(other[rows, users], None if controls is None else controls[rows])
-    p_values = dict(zip(users, weigh_evidence(baseline, None, seed).p_values, strict=True))
-    shares = ratio(_pairs(seen * weights), _pairs(1.0 * _testable(Y)))
-    expected = shares * _margins(Baseline(Y, controls), seed)
+    seen, untestable = _testable(other), Retest("too few data", None, 0.0)
+    if not (part := _trimmed(other, controls)):
+        return [untestable] * len(leaders)
+    p_values = weigh_evidence([part], None, seed).p_values
+    shares = ratio(_pairs(seen * weights), _pairs(_testable(Y).astype(float)))
+    # A lead score grows in step with the data. The periods that were left out are a second guide:
+    # if they show the leader alone, so could as many others.
+    left_out = np.where(np.isnan(other).all(axis=1, keepdims=True), Y, np.nan)
+    expected = np.maximum(
+        shares * _margins(Y, controls, seed),
+        ratio(shares, 1 - shares).clip(max=1) * _margins(left_out, controls, seed),
+    )
+    is_absent = (expected >= 1) & (_margins(other, controls, seed) < NEXT_TO_NOTHING)
 
     def judged(user: int) -> Retest:
-        if user not in p_values:
-            return Retest("too few data", None, 0.0)
         outcome: Outcome = "too few data"
         if p_values[user] <= SIGNIFICANCE:
             outcome = "holds"
-        elif shares[user] >= MOST_OF_THE_DATA or expected[user] >= SAFE_MARGIN:
+        elif shares[user] >= MOST_OF_THE_DATA or is_absent[user]:
             outcome = "does not hold"
         return Retest(outcome, float(p_values[user]), float(shares[user]))
 
-    return list(map(judged, leaders))
+    return [judged(user) if user in part.users else untestable for user in leaders]
+
+
+def _trimmed(Y: Floats, controls: Floats | None) -> Window | None:
+    """Without the users who cannot be tested, and the empty periods at its ends."""
+    seen = _testable(Y)
+    periods, users = np.flatnonzero(seen.any(axis=1)), np.flatnonzero(seen.any(axis=0))
+    if len(periods) < _FEWEST_PERIODS or len(users) < _FEWEST_USERS:
+        return None
+    rows = slice(periods[0], periods[-1] + 1)
+    return Window(Y[rows, users], None if controls is None else controls[rows], users)
 
 
 def _testable(Y: Floats) -> Mask:
@@ -72,11 +83,13 @@ def _pairs(cells: Floats) -> Floats:
     return pairs
 
 
-def _margins(baseline: Baseline, seed: int) -> Floats:
+def _margins(Y: Floats, controls: Floats | None, seed: int) -> Floats:
     """(N,): each user's lead score, as a multiple of what it takes to be named."""
-    n_periods, n_users = baseline.seen.shape
-    signs = draw_signs(FIRST_SHUFFLES, n_periods, np.random.default_rng(seed))
-    test, margins = ShuffleTest(baseline, [], signs), np.zeros(n_users)
-    if len(test.users):
-        margins[test.users] = test.observed / np.quantile(test.maxima, 1 - SIGNIFICANCE)
+    margins = np.zeros(Y.shape[1])
+    if part := _trimmed(Y, controls):
+        signs = draw_signs(FIRST_SHUFFLES, len(part.Y), np.random.default_rng(seed))
+        test = ShuffleTest([part], [], [signs])
+        if len(test.users):
+            threshold = np.quantile(test.maxima, 1 - SIGNIFICANCE)
+            margins[test.users] = test.observed / threshold
     return margins

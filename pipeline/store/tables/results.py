@@ -6,8 +6,8 @@ from sqlalchemy import BigInteger, Boolean, Column, Date, Double, ForeignKey, In
 
 from pipeline.store.tables.base import Id, UtcTime, flag, key, optional, required, table
 
-GAPS, AGE, FIT = "gaps", "age", "fit"
-"""The topics of notes on gaps in the history, on how old it is, and from the fit itself."""
+GAPS, AGE, FEEDS, FIT = "gaps", "age", "feeds", "fit"
+"""The topics of notes: gaps in the history, how old it is, a panel of many feeds, and the fit."""
 
 
 def _run_id() -> Column[Any]:
@@ -63,7 +63,9 @@ run_notes = table(
     key("position", Integer, "Order of the notes, from 1."),
     required("note", Text, "The sentence."),
     optional(
-        "topic", Text, "`gaps` or `age` for a note on the history's, `fit` for the fit's, or NULL."
+        "topic",
+        Text,
+        "What it is about: the history's `gaps` or `age`, `feeds`, the `fit`, or NULL.",
     ),
 )
 
@@ -83,6 +85,19 @@ run_users = table(
     optional("likes_percentile", Double, "Share (0 to 1) of the panel with no more likes."),
     optional("profile_seen_at", UtcTime, "When the profile was seen (UTC)."),
     flag("leads", "Whether the user has evidence of leading: a p-value of at most 0.05."),
+)
+
+run_checks = table(
+    "run_checks",
+    "Each user with evidence of leading, tested again under other reasonable choices.",
+    _run_id(),
+    key("user_id", Id, "`users.id`."),
+    key("position", Integer, "Order of the checks, from 1."),
+    required("kind", Text, "`tags`, `lexicon`, `without_feeds`, `first_half` or `second_half`."),
+    required("choice", Text, "What was done differently, in words."),
+    required("outcome", Text, "`holds`, `does not hold` or `too few data`."),
+    optional("p_value", Double, "The user's p-value in the check; NULL if they cannot be tested."),
+    required("data_share", Double, "How much data the check has on the user; the run has 1."),
 )
 
 run_panels = table(

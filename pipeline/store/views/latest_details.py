@@ -1,7 +1,7 @@
 """What stands behind each symbol's most recent run."""
 
 from pipeline.store.tables.messages import users
-from pipeline.store.tables.results import run_panels, run_stability, run_users, runs
+from pipeline.store.tables.results import run_checks, run_panels, run_stability, run_users, runs
 from pipeline.store.views.base import View, renamed, taken
 
 _RUN = [renamed(runs.c.symbol, "symbol"), renamed(runs.c.id, "run_id")]
@@ -27,6 +27,18 @@ VIEWS = [
             *taken(run_users, "leads"),
         ],
         f"{_of_latest_runs('run_users')} LEFT JOIN users ON users.id = run_users.user_id",
+    ),
+    View(
+        "latest_checks",
+        "How firm each name of the latest run is: a row for each leader and check.",
+        [
+            *_RUN,
+            *taken(run_checks, "user_id"),
+            *taken(users, "username"),
+            *taken(run_checks, "position kind choice outcome p_value data_share"),
+        ],
+        f"{_of_latest_runs('run_checks')} LEFT JOIN users ON users.id = run_checks.user_id",
+        since="0013",
     ),
     View(
         "latest_panels",

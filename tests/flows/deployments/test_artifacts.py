@@ -41,11 +41,19 @@ def test_a_name_adds_no_markup(run, name):
     assert structure(run, name) == structure(run, "plain")
 
 
+def test_the_verdict_is_the_stored_one_with_its_checks(run):
+    from flows.deployments.artifacts import pages
+
+    page = pages(run, Path("report.html"), "/reports")["verdict"]
+    assert page.replace("`", "").startswith(run.verdict)
+    assert "| without the feeds | holds (p = " in page
+
+
 def test_communities_without_a_leader_are_not_presented_as_findings(run):
     from flows.deployments.artifacts import pages
 
     found = pages(
-        replace(run, members=run.members.assign(p_value=0.5, leads=False)),
+        replace(run, members=run.members.assign(p_value=0.5, leads=False), checks=run.checks[:0]),
         Path("report.html"),
         "/reports",
     )

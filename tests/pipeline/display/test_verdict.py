@@ -20,6 +20,16 @@ def test_the_finding(leaders, smallest_p, removed, start):
     assert word_verdict("XYZ", leaders, smallest_p, 0.33, removed, False).startswith(start)
 
 
+def test_it_counts_the_checks_and_keeps_a_lack_of_data_apart():
+    mixed = ("holds", "too few data", "does not hold", "too few data")
+    leaders = [CLEAR._replace(outcomes=mixed), NARROW._replace(outcomes=["holds"] * 4)]
+    leaders.append(Leader("cy", 0.01, False, mixed[::-1]))
+    assert (
+        "; tested again under other choices, ann and cy each hold in 1 of 4 checks (do not hold in "
+        "1, too few data to tell in 2) and bob holds in 4 of 4 checks;"
+    ) in word_verdict("XYZ", leaders, 0.002, None, False, True)
+
+
 def test_one_narrow_pass_does_not_make_a_clear_leader_borderline():
     verdict = word_verdict("XYZ", [CLEAR, NARROW], 0.002, None, False, False)
     assert "a narrow pass, looks like a feed) show evidence" in verdict
