@@ -7,7 +7,7 @@ from contextlib import closing
 from datetime import datetime
 from typing import NamedTuple
 
-from sqlalchemy import Connection, Engine, delete, func, or_, select, update
+from sqlalchemy import Connection, Engine, delete, or_, select, update
 
 from pipeline.days.status import followed_symbols
 from pipeline.display.progress import Progress, no_progress
@@ -15,8 +15,9 @@ from pipeline.errors import SonicError
 from pipeline.panels.feed_marks import renew_feed_marks
 from pipeline.scoring import choose_lexicon, keep_current, score_messages
 from pipeline.scoring.choice import default_lexicon, ensure_stored
-from pipeline.store import writing
+from pipeline.store import surrogate_ids, writing
 from pipeline.store.changes import MESSAGES_LOCK, mark_messages
+from pipeline.store.people import as_id, find_accounts
 from pipeline.store.purged import bar_people, purged_among
 from pipeline.store.tables import metadata
 from pipeline.store.tables.collection import set_aside_messages
@@ -34,7 +35,6 @@ from pipeline.store.verdicts import fill_verdicts
 from pipeline.store.writes import LOCK_WAIT_SECONDS
 from pipeline.symbols import is_crypto
 
-_ID = re.compile(r"-?[0-9]{1,19}")
 _REMOVED = "(removed)"
 _ONE_USER = rf"(?:-?\d+|{re.escape(_REMOVED)})"
 _USERS_IN_A_NOTE = re.compile(rf"(?:(?<=\buser )|(?<=\busers )){_ONE_USER}(?:, {_ONE_USER})*")
@@ -82,6 +82,8 @@ def purge_user(engine: Engine, typed: str, progress: Progress = no_progress) -> 
         _scrub(engine)
     finally:
         keep_current(engine, progress)
+    # Their page may be from before a file gave their real id.
+    ids += map(surrogate_ids.user_id, names)
     return RemovedPerson(n_messages, run_ids, {*names, *map(str, ids)})
 
 
@@ -129,26 +131,9 @@ def _unscored_symbols(engine: Engine, lexicon: str, before: datetime) -> list[st
 
 
 def _accounts(connection: Connection, typed: str) -> dict[int, str | None]:
-    """A person may also have a stand-in id, from a file that had only their name."""
-    name = typed.removeprefix("@")
-    user_id = int(typed) if _ID.fullmatch(typed) and abs(int(typed)) < 2**63 else None
-    everyone = select(users.c.id, users.c.username)
-    found: dict[int, str | None] = {}
-    if user_id is not None:
-        found = dict(connection.execute(everyone.filter_by(id=user_id)).all())
-    if found:
-        name = found[user_id or 0] or ""
-        everyone = everyone.where(users.c.id < 0)
-    if name.isprintable() and name:
-        same_name = func.lower(users.c.username) == func.lower(name)
-        found |= dict(connection.execute(everyone.where(same_name)).all())
-    real_ids = sorted(id_ for id_ in found if id_ >= 0)
-    if len(real_ids) > 1:
-        raise SonicError(
-            f"Several accounts have had the name {name[:80]!r}: "
-            f"{', '.join(map(str, real_ids))}. Give --user one of these ids."
-        )
-    if not found and not purged_among(connection, {user_id or 0: name}):
+    """None for a person who has been purged before, which is no error."""
+    found = find_accounts(connection, typed)
+    if not found and not purged_among(connection, {as_id(typed) or 0: typed.removeprefix("@")}):
         raise SonicError(
             f"The store has no user {typed[:80]!r}, so nothing was removed. "
             "Give an id or a name from the table `users`."

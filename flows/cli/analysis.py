@@ -1,4 +1,4 @@
-"""`sonic fit` and `sonic overview`."""
+"""`sonic fit`, `sonic overview` and `sonic author`."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,11 +7,12 @@ from typing import Annotated
 import typer
 
 from flows.cli.arguments import FirstDay, LastDay, Symbols, with_fit_options
-from flows.terminal import err, say, under_a_bar
+from flows.terminal import err, progress_bar, say, under_a_bar
 from pipeline.display.wording import listed
 from pipeline.errors import SonicError
 from pipeline.options import FitOptions
 from pipeline.settings import load_settings
+from pipeline.store import open_store
 from pipeline.symbols import normalize_symbol
 
 app = typer.Typer()
@@ -78,6 +79,35 @@ def overview(
         show_places(job.engine, page)
 
     _for_each(symbols, sum_up_one)
+
+
+# An id that was made up for a name is negative, and must not pass for an option.
+@app.command(context_settings={"ignore_unknown_options": True})
+def author(
+    name_or_id: Annotated[
+        str, typer.Argument(help="A user's name or id. Write a name made of digits as @123.")
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The HTML file to write. Default: in the folder `reports` of the home, from "
+            "which a purge of the person removes it.",
+        ),
+    ] = None,
+) -> None:
+    """Show one author, over time and across symbols."""
+    from flows.cli.summary import show_author, show_places
+    from pipeline.author import read_author
+    from pipeline.report.author import write_author
+
+    settings = load_settings()
+    engine = open_store(settings.store_url)
+    with progress_bar("Reading") as progress:
+        found = read_author(engine, name_or_id, progress)
+    page = write_author(settings, found, output)
+    show_author(found)
+    show_places(engine, page)
 
 
 def _for_each(typed: list[str], work: Callable[[str], None]) -> None:

@@ -1,4 +1,4 @@
-"""The short account of a run and of an overview, with which their commands end."""
+"""The short account of a run, an overview or an author, with which their commands end."""
 
 from pathlib import Path
 
@@ -6,11 +6,13 @@ import pandas as pd
 from sqlalchemy import Engine
 
 from flows.terminal import say, show_facts, show_table
+from pipeline.author import Author
 from pipeline.display.verdict import ABOUT_CHECKS
 from pipeline.display.wording import format_p, listed
 from pipeline.errors import SonicError
 from pipeline.fit.runs import Run, load_run
 from pipeline.overview import Overview
+from pipeline.report import author as author_words
 from pipeline.report.answer import checks_table, communities_by_level
 from pipeline.report.overview_words import findings, headline
 from pipeline.stages import Result
@@ -20,6 +22,7 @@ from sonic import SIGNIFICANCE
 _MOST_INFLUENCERS = 6
 _MOST_NAMES = 2
 _MOST_CHECKED = 3
+_MOST_SYMBOLS = 20
 
 
 def show_result(engine: Engine, result: Result) -> None:
@@ -67,6 +70,18 @@ def show_overview(overview: Overview, with_outlook: bool = False) -> None:
             [f"Next: sonic fit {overview.symbol}"] if is_ready else overview.figures.outlook[1:]
         ):
             say(way)
+
+
+def show_author(author: Author) -> None:
+    name = author.name.replace("\n", " ")
+    say(f"{name}: {author_words.headline(author)}", "bold")
+    show_facts(author_words.findings(author))
+    if lines := author_words.table_lines(author):
+        say()
+        header = [field.replace("_", " ") for field in author_words.Line._fields]
+        show_table(header, lines[:_MOST_SYMBOLS], right=("messages", "mean score", "the others"))
+    if len(lines) > _MOST_SYMBOLS:
+        say(f"and {len(lines) - _MOST_SYMBOLS} more, in the report")
 
 
 def show_places(engine: Engine, report: Path) -> None:

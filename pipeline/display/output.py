@@ -15,7 +15,9 @@ _CONTROL = re.compile(
 )
 
 INDEX = "index.html"
-PAGE_NAME = re.compile(r"index\.html|[A-Z0-9][A-Z0-9._-]*-(?:run-\d+|overview)\.html")
+PAGE_NAME = re.compile(
+    r"index\.html|author--?\d+\.html|[A-Z0-9][A-Z0-9._-]*-(?:run-\d+|overview)\.html"
+)
 
 _NOT_TEXT = re.compile(r"<style.*?</style>|<[^>]*>", re.DOTALL)
 
@@ -63,6 +65,11 @@ def report_name(symbol: str, run_id: int) -> str:
 
 def overview_name(symbol: str) -> str:
     return f"{symbol}-overview.html"
+
+
+def author_name(user_id: int) -> str:
+    """By id, since a user chooses their name."""
+    return f"author-{user_id}.html"
 
 
 def naming_any(names: Collection[str]) -> re.Pattern[str]:

@@ -16,7 +16,6 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from PIL import Image, ImageColor
 
-_MOST_STEPS = 6
 _MOST_DATES = 4
 
 # Orange for negative, grey for zero and blue for positive stay apart under every common kind of
@@ -51,13 +50,17 @@ class Scale(NamedTuple):
 
     @classmethod
     def around(
-        cls, values: Iterable[float], finest: float = 0.01, from_zero: bool = True
+        cls,
+        values: Iterable[float],
+        finest: float = 0.01,
+        from_zero: bool = True,
+        most_steps: int = 6,
     ) -> "Scale":
         """The tightest one that holds the values, and zero unless told otherwise."""
         known = [0.0] * from_zero + [value for value in values if not math.isnan(value)]
         low, high = min(known), max(*known, finest if from_zero else min(known) + finest)
         steps = (finest * digit * 10**power for power in count() for digit in (1, 2, 5))
-        step = next(s for s in steps if math.ceil(high / s) - math.floor(low / s) <= _MOST_STEPS)
+        step = next(s for s in steps if math.ceil(high / s) - math.floor(low / s) <= most_steps)
         return cls(math.floor(low / step) * step, math.ceil(high / step) * step, step)
 
     def at(self, value: float) -> float:

@@ -1,12 +1,15 @@
-"""Keeping a person once, although one source gave only their name and another their id."""
+"""Finding a person, and keeping them once although one source gave only their name."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any
 
 from sqlalchemy import Connection, Table, case, delete, exists, func, select, update
 
 from pipeline.batching import in_lists
+from pipeline.errors import SonicError
 from pipeline.store.changes import mark_messages
 from pipeline.store.surrogate_ids import user_id
 from pipeline.store.tables import metadata
@@ -14,6 +17,49 @@ from pipeline.store.tables.days import IMPORTED, user_days
 from pipeline.store.tables.messages import messages, users
 from pipeline.store.tables.overviews import feed_marks
 from pipeline.store.tables.results import run_users
+
+_ID = re.compile(r"-?[0-9]{1,19}")
+_MOST_LETTERS, _MOST_COMPARED = 24, 1000
+
+
+def as_id(typed: str) -> int | None:
+    return int(typed) if _ID.fullmatch(typed) and abs(int(typed)) < 2**63 else None
+
+
+def find_accounts(connection: Connection, typed: str) -> dict[int, str | None]:
+    """By id, or by name in any case. A person may also have a surrogate id, from a file."""
+    name, key = typed.strip().removeprefix("@"), as_id(typed.strip())
+    everyone = select(users.c.id, users.c.username)
+    found: dict[int, str | None] = {}
+    if key is not None and (found := dict(connection.execute(everyone.filter_by(id=key)).all())):
+        name = found[key] or ""
+        everyone = everyone.where(users.c.id < 0)
+    if name.isprintable() and name:
+        same_name = func.lower(users.c.username) == func.lower(name)
+        found |= dict(connection.execute(everyone.where(same_name)).all())
+    real_ids = sorted(id_ for id_ in found if id_ >= 0)
+    if len(real_ids) > 1:
+        raise SonicError(
+            f"Several accounts have had the name {name[:80]!r}: "
+            f"{', '.join(map(str, real_ids))}. Give one of these ids."
+        )
+    return found
+
+
+def near_names(connection: Connection, typed: str) -> list[str]:
+    """The few most like it, and then those that it is a part of."""
+    wanted = typed.strip().removeprefix("@").lower()[:_MOST_LETTERS]
+    if len(wanted) < 2 or not wanted.isprintable():
+        return []
+    # Comparing every name would take long, so the database picks by shared pairs of letters.
+    name = func.lower(users.c.username)
+    pairs = sorted({wanted[at : at + 2] for at in range(len(wanted) - 1)})
+    hits = [case((name.contains(pair, autoescape=True), 1), else_=0) for pair in pairs]
+    order = sum(hits[1:], hits[0]).desc(), func.abs(func.length(name) - len(wanted)), users.c.id
+    likely = select(users.c.username).where(users.c.username.is_not(None)).order_by(*order)
+    names = {each.lower(): each for each in connection.scalars(likely.limit(_MOST_COMPARED))}
+    near = get_close_matches(wanted, names, cutoff=0.65) + [n for n in names if wanted in n]
+    return [names[each] for each in dict.fromkeys(near)][:5]
 
 
 def merge_people(connection: Connection, names: Mapping[int, str | None]) -> None:

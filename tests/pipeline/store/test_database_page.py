@@ -45,7 +45,8 @@ def answers_without_a_fit(posts):
             by_day[post.created_at[:10]].append(post)
         for symbol in post.symbols if post.user_id == 2 else ():
             by_month[symbol, post.created_at[:7]][post.created_at[:10]].append(score(post))
-    busy = [day for day in by_day.values() if len(day) >= 5]
+    days = [own for _, own in sorted(by_day.items()) if own[0].symbols == ("XYZ",)]
+    busy = [day for day in days if 2 * len(day) >= mean(map(len, days))]
     worst = min(busy, key=lambda day: mean(map(score, day)))
     return {
         "How has this author's stance moved, and where else do they post?": [
