@@ -27,7 +27,7 @@ def real_moods(days):
         if np.median(np.unique(real.times // 86_400, return_counts=True)[1]) >= 10:
             covered = real.covered  # a busy stream's empty day is a gap
         stream = Stream(real.times, real.authors, real.scores, None, None, covered)
-        yield real.name, daily_moods(stream, real.name, days)["mood"]
+        yield real.name, daily_moods(stream, real.name, days)
 
 
 def comes_first(mood, returns):

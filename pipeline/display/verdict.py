@@ -11,8 +11,8 @@ _MOST_TALLIES = 3
 
 HOLDS, FAILS, TOO_FEW_DATA = "holds", "does not hold", "too few data"
 ABOUT_CHECKS = (
-    "A name holds if the same test names it again. It does not hold only if the check had enough "
-    "data to show it. The checks reuse the run's messages, so holding is no new evidence."
+    "A name holds if the same test names it again. A check with too few data to show it does "
+    "not count against it. The checks reuse the run's messages, so holding is no new evidence."
 )
 
 

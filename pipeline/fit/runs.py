@@ -72,8 +72,12 @@ class Run:
 
     def influencers(self, method: str) -> pd.DataFrame:
         """The members that a method names, strongest first."""
-        named = self.members[(self.members["method"] == method) & self.members["rank"].notna()]
-        return named.astype({"rank": int}).sort_values("rank")
+        return self._influencers[method]
+
+    @cached_property
+    def _influencers(self) -> dict[str, pd.DataFrame]:
+        named = self.members.dropna(subset="rank").astype({"rank": int}).sort_values("rank")
+        return {method: named[named["method"] == method] for method in METHODS}
 
     @cached_property
     def leaders(self) -> pd.DataFrame:

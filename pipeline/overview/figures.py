@@ -76,10 +76,9 @@ class MoodPrice(BaseModel):
     leads: list[Lead]
     days_a_step: int
     days: list[date]
-    """The first of each step. The lists below have the steps' daily means."""
+    """The first of each step."""
     close: list[float | None]
-    mood: list[float | None]
-    n_messages: list[float | None]
+    """The mean of each step."""
 
 
 class Figures(BaseModel):

@@ -29,7 +29,7 @@ def mood_and_price(stream: Stream, symbol: str, prices: pd.DataFrame) -> MoodPri
     """`prices` has a `close` and a `daily_return` for every trading day. None if it is empty."""
     if prices.empty:
         return None
-    days = prices.join(daily_moods(stream, symbol, pd.DatetimeIndex(prices.index)))
+    days = prices.assign(mood=daily_moods(stream, symbol, pd.DatetimeIndex(prices.index)))
     returns = scaled_returns(days["daily_return"])
     n_days = int((days["mood"] + returns).count())
     leads = correlate(days["mood"], returns) if n_days >= FEWEST_DAYS else []
@@ -39,39 +39,39 @@ def mood_and_price(stream: Stream, symbol: str, prices: pd.DataFrame) -> MoodPri
     both = days[["close", "mood"]].dropna().index
     shown = days.loc[both[0] : both[-1]] if len(both) else days[:0]
     step = 1 + len(shown) // _MOST_STEPS
-    means = shown.groupby(np.arange(len(shown)) // step)[["close", "mood", "n_messages"]].mean()
+    means = shown.groupby(np.arange(len(shown)) // step)["close"].mean()
     return MoodPrice(
         n_days=n_days,
         leads=leads,
         days_a_step=step,
         days=list(pd.DatetimeIndex(shown.index[::step]).date),
-        **{name: means[name].replace(np.nan, None).tolist() for name in means.columns},
+        close=means.replace(np.nan, None).tolist(),
     )
 
 
-def daily_moods(stream: Stream, symbol: str, days: pd.DatetimeIndex) -> pd.DataFrame:
-    """`mood` and `n_messages` from each trading day's close to the next; NaN unless covered.
+def daily_moods(stream: Stream, symbol: str, days: pd.DatetimeIndex) -> pd.Series:
+    """The mood from each trading day's close to the next; NaN unless covered.
 
     Cut at midnight, a stock's day would hold the evening's talk of tomorrow's return.
     """
     closes = closing_times(symbol, days).as_unit("s").astype("int64").to_numpy()
     is_covered = stream.covered_seconds(closes) >= _COVERED_SHARE * np.diff(closes)
-    rows = [
-        _between(stream, *ends) if covered else (np.nan, np.nan)
+    moods = [
+        _between(stream, *ends) if covered else np.nan
         for ends, covered in zip(pairwise(closes), is_covered, strict=True)
     ]
-    return pd.DataFrame(rows, days[1:], ["mood", "n_messages"], float).reindex(days)
+    return pd.Series(moods, days[1:], float).reindex(days)
 
 
-def _between(stream: Stream, start: int, end: int) -> tuple[float, int]:
-    """The mean over authors of each one's mean score, and the number of messages."""
+def _between(stream: Stream, start: int, end: int) -> float:
+    """The mean over authors of each one's mean score."""
     midnights = np.array([start // DAY_SECONDS, end // DAY_SECONDS + 1]) * DAY_SECONDS
     near = slice(*np.searchsorted(stream.times, midnights))
     inside = (stream.times[near] >= start) & (stream.times[near] < end)
     scored = inside & ~np.isnan(stream.scores[near])
     authors: Ints = np.unique(stream.authors[near][scored], return_inverse=True)[1]
     means = np.bincount(authors, stream.scores[near][scored]) / np.bincount(authors)
-    return means.mean() if len(means) else np.nan, int(inside.sum())
+    return float(means.mean()) if len(means) else np.nan
 
 
 def scaled_returns(returns: pd.Series) -> pd.Series:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-import numpy as np
+import pandas as pd
 from sqlalchemy import Connection
 
 from pipeline.days.columns import read_days, read_texts
@@ -49,10 +49,14 @@ def latest_posts(
     connection: Connection, symbol: str, lexicon: str, user_ids: Sequence[int], span: Span
 ) -> dict[int, list[str]]:
     """Each user's last post of each of their latest days, so that no burst outweighs the rest."""
-    latest: dict[int, deque[int]] = {key: deque(maxlen=_MOST_DAYS) for key in user_ids}
+    most = min(_MOST_DAYS, _posts_each(len(user_ids)))
+    latest: dict[int, deque[int]] = {key: deque(maxlen=most) for key in user_ids}
+    wanted = pd.Index(user_ids)
     for day in read_days(connection, symbol, lexicon, span):
-        theirs = day.messages[np.isin(day.messages["user_id"], user_ids)]
-        for user_id, key in dict(theirs[["user_id", "id"]].tolist()).items():
+        authors, ids = day.messages["user_id"], day.messages["id"]
+        theirs = wanted.get_indexer(pd.Index(authors)) >= 0
+        last = dict(zip(authors[theirs].tolist(), ids[theirs].tolist(), strict=True))
+        for user_id, key in last.items():
             latest[user_id].append(key)
     texts = read_texts(connection, chain.from_iterable(latest.values()))
     posts = {user: [texts[key] for key in keys if key in texts] for user, keys in latest.items()}
@@ -61,9 +65,9 @@ def latest_posts(
 
 def count_words(posts: Mapping[int, Sequence[str]]) -> dict[int, Counter[str]]:
     """For each user, how many of their latest posts hold each word."""
-    each = max(_FEWEST_POSTS_EACH, _MOST_POSTS // max(len(posts), 1))
+    each = _posts_each(len(posts))
     return {
-        user_id: Counter(word for text in texts[-each:] for word in _words(text))
+        user_id: Counter(chain.from_iterable(map(_words, texts[-each:])))
         for user_id, texts in posts.items()
     }
 
@@ -82,17 +86,22 @@ def typical_terms(words: Mapping[int, Counter[str]], members: Collection[int]) -
     return Terms(typical[:_MOST_TERMS], True) if typical else most_used
 
 
+def _posts_each(n_users: int) -> int:
+    return max(_FEWEST_POSTS_EACH, _MOST_POSTS // max(n_users, 1))
+
+
 def _words(text: str) -> set[str]:
     return set(_WORD.findall(_NOT_WORDS.sub(" ", text.lower()))) - _COMMON
 
 
 def _pooled(counts: Sequence[Counter[str]]) -> tuple[Counter[str], Counter[str]]:
     """Uses and users of each word. Only the root of a user's uses counts, or a feed would win."""
-    uses: Counter[str] = Counter()
-    users: Counter[str] = Counter()
+    users = Counter(chain.from_iterable(counts))
+    uses = users.copy()
     for own in counts:
-        uses.update({word: math.isqrt(number) for word, number in own.items()})
-        users.update(own.keys())
+        for word, number in own.items():
+            if number > 3:  # or its root is the 1 that is counted already
+                uses[word] += math.isqrt(number) - 1
     return uses, users
 
 

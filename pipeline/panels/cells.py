@@ -23,7 +23,7 @@ Ids = NDArray[np.int64]
 def posters_by_day(
     connection: Connection, symbol: str, lexicon: str, span: Span
 ) -> dict[date, Ids]:
-    return {day: user_ids for day, user_ids, _ in _daily_means(connection, symbol, lexicon, span)}
+    return {day: user_ids for day, user_ids, _ in daily_means(connection, symbol, lexicon, span)}
 
 
 def attendance(
@@ -40,7 +40,7 @@ def attendance(
     ]
     everyone, n_periods = np.unique(np.concatenate([ids for ids, _ in counted]), return_counts=True)
     kept = everyone[n_periods >= fewest_periods]
-    n_days = np.array([_of_users(kept, *each, otherwise=0) for each in counted], np.int8)
+    n_days = np.array([of_users(kept, *each, otherwise=0) for each in counted], np.int8)
     return pd.DataFrame(n_days, list(periods), kept)
 
 
@@ -53,12 +53,12 @@ def daily_scores(
         pd.Index(user_ids, "int64", name="user_id"),
     )
     scores, wanted = np.full((len(calendar), len(users)), np.nan), users.to_numpy()
-    for day, posters, means in _daily_means(connection, symbol, lexicon, span):
-        scores[(day - span[0]).days] = _of_users(wanted, posters, means, otherwise=np.nan)
+    for day, posters, means in daily_means(connection, symbol, lexicon, span):
+        scores[(day - span[0]).days] = of_users(wanted, posters, means, otherwise=np.nan)
     return pd.DataFrame(scores, calendar, users)
 
 
-def _daily_means(
+def daily_means(
     connection: Connection, symbol: str, lexicon: str, span: Span
 ) -> Iterator[tuple[date, Ids, NDArray[np.float64]]]:
     """Each day with its users, in the order of their ids, and their scores."""
@@ -77,7 +77,7 @@ def _daily_means(
         yield day, np.array(user_ids, np.int64), np.array(scores)
 
 
-def _of_users(wanted: Ids, rising: Ids, values: NDArray[Any], otherwise: float) -> NDArray[Any]:
+def of_users(wanted: Ids, rising: Ids, values: NDArray[Any], otherwise: float) -> NDArray[Any]:
     """The value of each wanted user, where `values` go with the ids in `rising`."""
     if not len(rising):
         return np.full(len(wanted), otherwise)

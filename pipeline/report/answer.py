@@ -106,6 +106,9 @@ def _papers_answer(run: Run) -> str:
         return f"{_AS_PUBLISHED} names no influencer, and so finds no communities."
     proven = named["name"][named["user_id"].isin(run.leaders["user_id"])].tolist()
     text = f"{_AS_PUBLISHED} names {listed(named['name'].tolist())}"
+    if len(named) > 1 and (n_feeds := named["feed_mark"].count()):
+        looks = "looks like a feed" if n_feeds == 1 else "look like feeds"
+        text += f" ({'all' if n_feeds == len(named) else n_feeds} of them {looks})"
     if len(proven) == len(named):
         text += ", and the evidence agrees."
     else:
@@ -126,6 +129,9 @@ def _about_evidence(run: Run) -> str:
     if found.empty:
         return "No evidence is not proof of no leader: a weak one needs a longer history to show."
     text = f"With no leader at all, one panel in {1 / SIGNIFICANCE:.0f} would still name someone."
+    failing = run.checks["name"][run.checks["outcome"] == FAILS].unique().tolist()
+    if failing:
+        return f"{text} For {listed(failing)}, a reasonable other choice undoes the finding."
     narrow = found["name"][found["p_value"] > _CLEAR_EVIDENCE].tolist()
     if not narrow:
         return f"{text} Here every p is at most {_CLEAR_EVIDENCE}, which is well clear of that."

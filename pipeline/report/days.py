@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from sqlalchemy import Connection, func, select
 
 from pipeline.fit.runs import Run
-from pipeline.panels.cells import daily_scores, posters_by_day
+from pipeline.panels.cells import daily_means, of_users
+from pipeline.panels.feed_marks import read_feed_marks
 from pipeline.report.charts import LineChart, Scale, line_chart
 from pipeline.store.tables.days import IMPORTED, summed_days
 from pipeline.store.tables.lexicons import lexicon_terms, lexicons
@@ -27,6 +28,7 @@ class Days:
     """All who have a score on any of the days."""
     most_active: pd.DataFrame
     """Days x users, headed by their names, the most active first."""
+    are_feeds: list[bool]
     lexicon_changed: bool
     reads_text: bool
     """False for the authors' tags and for imported scores."""
@@ -55,11 +57,15 @@ def read_days(connection: Connection, run: Run) -> Days:
     summed = pd.DataFrame(rows, columns=summed_days.c.keys()).set_index("day")
     totals = summed[["n_messages", "n_scored", "n_bullish", "n_bearish", "mean_score"]]
     lexicon = connection.execute(select(lexicons).filter_by(name=run.scores)).first()
-    ranking = _by_activity(connection, run)
+    n_users, scores = _most_active(connection, run)
+    user_ids, feeds = scores.columns.tolist(), read_feed_marks(connection)
+    named = select(users.c.id, users.c.username).where(users.c.id.in_(user_ids))
+    names: dict[Any, str | None] = dict(connection.execute(named).all())
     return Days(
         totals=totals.astype(float).reindex(calendar),
-        n_users=len(ranking),
-        most_active=_named_scores(connection, run, ranking[:MOST_ACTIVE].tolist()),
+        n_users=n_users,
+        most_active=scores.set_axis([names.get(key) or str(key) for key in user_ids], axis=1),
+        are_feeds=[key in feeds for key in user_ids],
         lexicon_changed=lexicon is not None and lexicon.checksum != run.lexicon_checksum,
         reads_text=lexicon is None or lexicon.n_terms != 0,
     )
@@ -96,17 +102,14 @@ def summary_table(connection: Connection, run: Run, days: Days) -> dict[str, str
     return table
 
 
-def _by_activity(connection: Connection, run: Run) -> NDArray[np.int64]:
-    """All users, those with a score on the most days first."""
-    posters = posters_by_day(connection, run.symbol, run.scores, (run.first_day, run.last_day))
-    posted = np.concatenate([np.empty(0, np.int64), *posters.values()])
+def _most_active(connection: Connection, run: Run) -> tuple[int, pd.DataFrame]:
+    """How many users have a score, and days x the users who have one on the most days."""
+    calendar = pd.date_range(run.first_day, run.last_day).date.tolist()
+    days = list(daily_means(connection, run.symbol, run.scores, (run.first_day, run.last_day)))
+    posted = np.concatenate([np.empty(0, np.int64), *(posters for _, posters, _ in days)])
     user_ids, n_days = np.unique(posted, return_counts=True)
-    return user_ids[np.argsort(-n_days, kind="stable")]
-
-
-def _named_scores(connection: Connection, run: Run, user_ids: list[int]) -> pd.DataFrame:
-    span = run.first_day, run.last_day
-    scores = daily_scores(connection, run.symbol, run.scores, span, user_ids)
-    named = select(users.c.id, users.c.username).where(users.c.id.in_(user_ids))
-    names: dict[int, str | None] = dict(connection.execute(named).all())
-    return scores.set_axis([names.get(id_) or str(id_) for id_ in user_ids], axis="columns")
+    shown = user_ids[np.argsort(-n_days, kind="stable")[:MOST_ACTIVE]]
+    scores = np.full((len(calendar), len(shown)), np.nan)
+    for day, posters, means in days:
+        scores[(day - run.first_day).days] = of_users(shown, posters, means, otherwise=np.nan)
+    return len(user_ids), pd.DataFrame(scores, calendar, shown)

@@ -47,10 +47,13 @@ def compare_forecasts(run: Run) -> str:
     errors = run.forecast_errors["error"]
     baseline = str(errors[["running_mean", "own_mean"]].idxmin())
     ours, papers = (_against(errors[model], errors[baseline]) for model in ("adjusted", "sonic"))
-    return (
+    text = (
         f"Against {_MODELS[baseline].lower()}, which knows nothing of leaders, the adjusted "
         f"model's error is {ours} and that of the paper's model is {papers}."
     )
+    if run.leaders.empty and ours.endswith("lower"):
+        text += " The gain is no sign of a leader: the adjusted model also uses the last scores."
+    return text
 
 
 def _against(error: float, baseline: float) -> str:

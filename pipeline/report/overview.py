@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipeline.display.wording import count
 from pipeline.overview import Overview
-from pipeline.overview.figures import Crowd, Group, Timeline
+from pipeline.overview.figures import Crowd, Group, MoodPrice, Timeline
 from pipeline.overview.overview import MOST_HEARD
 from pipeline.panels.feed_marks import MOST_EXAMINED
 from pipeline.report import overview_words as words
@@ -22,10 +22,10 @@ from pipeline.report.charts import (
     line_path,
     time_ticks,
 )
-from pipeline.report.price import price_charts
+from pipeline.report.price import lead_chart, price_line
 from pipeline.symbols import is_crypto
 
-_MOST_LISTED = 8
+_MOST_LISTED, _MOST_NEAR = 8, 4
 _STANCE_BINS = 20
 # Where tags are many, a step with one or two would only add noise.
 _MANY_TAGS, _FEWEST_TAGS_A_STEP = 200, 3
@@ -39,12 +39,14 @@ def overview_sections(
     heard = words.most_heard(authors)
     per_message = heard.assign(rate=heard["heard"] / heard["n_messages"])
     tested = authors[authors["early_effect"] > 0].sort_values(["early_p_value", "early_effect"])
+    turned = authors[authors["mean_before"] * authors["mean_after"] < 0]
     lists = {
         "most_heard": words.most_heard(overview.everyone).head(MOST_HEARD),
         "most_heard_per_message": per_message.nlargest(_MOST_LISTED, "rate"),
         "bulls": authors[authors["camp"] == "bull"].nlargest(_MOST_LISTED, "stance"),
         "bears": authors[authors["camp"] == "bear"].nsmallest(_MOST_LISTED, "stance"),
         "switchers": words.switchers(overview).head(_MOST_LISTED),
+        "near_switchers": turned.sort_values("switch_p_value", kind="stable").head(_MOST_NEAR),
         "early": tested[tested["early_p_value"] < 0.5].head(_MOST_LISTED),
         "influencers": _beside_how_heard(influencers, authors),
     }
@@ -58,19 +60,21 @@ def overview_sections(
         "more_messages": words.more_messages,
         "kinds": {k: name for k, name in words.KINDS.items() if figures.received[k] is not None},
         "unrecorded": [name for k, name in words.KINDS.items() if figures.received[k] is None],
+        "n_tested_for_switch": int(authors["switch_p_value"].count()),
         "groups": _groups(figures.crowd),
         "most_examined": MOST_EXAMINED,
         "stances": _stances(authors["stance"].dropna()),
-        "price": price_charts(figures.price),
+        "price": lead_chart(figures.price),
         "is_crypto": is_crypto(overview.symbol),
-        **_over_time(figures.timeline),
+        **_over_time(figures.timeline, figures.price),
         **{name: table.to_dict("records") for name, table in lists.items()},
     }
 
 
-def _over_time(timeline: Timeline) -> dict[str, Any]:
+def _over_time(timeline: Timeline, price: MoodPrice | None) -> dict[str, Any]:
     n_steps, step = len(timeline.covered), timedelta(seconds=timeline.step_seconds)
-    ticks, width = time_ticks(timeline.start, timeline.start + n_steps * step), 100 / n_steps
+    end = timeline.start + n_steps * step
+    ticks, width = time_ticks(timeline.start, end), 100 / n_steps
     covered = np.array(timeline.covered)
     # With no history of its own, there is nothing for a gap to be a gap in.
     is_gap = (covered < 0.5) & covered.any()
@@ -88,6 +92,7 @@ def _over_time(timeline: Timeline) -> dict[str, Any]:
     unit = next(name for name, seconds in _UNITS.items() if timeline.step_seconds % seconds == 0)
     return {
         "step": count(timeline.step_seconds // _UNITS[unit], unit).removeprefix("1 "),
+        "close": price_line(price, timeline.start, end),
         "has_tags": bool(n_tags.any()),
         "mood": LineChart(
             scale, ticks, {s: line_path(xs, line, scale) for s, line in lines.items()}

@@ -149,6 +149,8 @@ def _camps(overview: Overview) -> str:
         f"The {count(len(authors), 'author')} with {FEWEST_MESSAGES} messages or more include "
         f"{count(bulls, 'steady bull')} and {count(bears, 'steady bear')}. "
         f"{n_switchers or 'None'} changed sides beyond chance."
+        + " Cooling off to neutral does not count."
+        * (not n_switchers)
     )
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 from sqlalchemy import Engine
 
+from pipeline.days.coverage import PERIOD_LENGTH
+from pipeline.days.renewal import outdated_days
 from pipeline.display.output import overview_name, report_name, write_files
 from pipeline.display.verdict import ABOUT_CHECKS
 from pipeline.errors import SonicError
@@ -71,7 +73,17 @@ def report_page(engine: Engine, run: Run) -> str:
         raise SonicError(f"All users of run {run.id} were purged. Run `sonic fit {run.symbol}`.")
     overview = load_overview(engine, run.symbol)
     sections = overview and overview_sections(overview, run.influencers("paper"))
-    return render("report.html", **_contents(engine, run), overview=sections)
+    draws_mood = overview is not None and _draws_mood_of(overview, run)
+    contents = _contents(engine, run)
+    return render("report.html", **contents, overview=sections, overview_draws_mood=draws_mood)
+
+
+def _draws_mood_of(overview: Overview, run: Run) -> bool:
+    """Whether its chart has the run's scores and dates, so that the report needs no second."""
+    first, last = overview.figures.first_at.date(), overview.figures.last_at.date()
+    slack = PERIOD_LENGTH[run.period]
+    is_within = first <= run.first_day + slack and run.last_day - slack <= last
+    return overview.lexicon == run.scores and is_within
 
 
 def overview_page(overview: Overview) -> str:
@@ -80,7 +92,7 @@ def overview_page(overview: Overview) -> str:
 
 
 def _contents(engine: Engine, run: Run) -> dict[str, Any]:
-    if run.lexicon != IMPORTED:
+    if run.lexicon != IMPORTED and outdated_days(engine, run.symbol, run.scores):
         score_messages(engine, run.symbol, run.scores)
     with engine.connect() as connection:
         days = read_days(connection, run)

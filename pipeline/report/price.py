@@ -11,7 +11,7 @@ from pipeline.display.wording import count, p_equals, signed
 from pipeline.overview import Overview
 from pipeline.overview.figures import Lead, MoodPrice
 from pipeline.overview.price import FEWEST_DAYS, LEADS
-from pipeline.report.charts import Bar, BarChart, LineChart, Scale, Tick, line_path, time_ticks
+from pipeline.report.charts import LineChart, Scale, Tick, line_path
 from sonic import SIGNIFICANCE
 
 _FEWEST_STEPS = 3
@@ -65,29 +65,24 @@ def _by(lead: Lead) -> str:
     return f"by {count(abs(lead.lead_days), 'trading day')}{against}"
 
 
-def price_charts(price: MoodPrice | None) -> dict[str, Any] | None:
+def price_line(price: MoodPrice | None, start: datetime, end: datetime) -> LineChart | None:
+    """The closing price, on the axis of the chart of the mood."""
     if price is None or len(price.days) < _FEWEST_STEPS:
         return None
-    times = [datetime.combine(day, time(), UTC) for day in price.days]
-    step = min(later - earlier for earlier, later in pairwise(times))
-    start, end = times[0] - step / 2, times[-1] + step / 2
-    xs = [100 * (moment - start) / (end - start) for moment in times]
-    ticks, width = time_ticks(start, end), 100 * step / (end - start)
-    close, mood = np.array(price.close, float), np.array(price.mood, float)
+    half_step = min(later - earlier for earlier, later in pairwise(price.days)) / 2
+    middles = (datetime.combine(day, time(), UTC) + half_step for day in price.days)
+    xs = np.clip([100 * (middle - start) / (end - start) for middle in middles], 0, 100)
+    close = np.array(price.close, float)
     finest = 10 ** math.floor(math.log10(np.nanmax(close)) - 2)
-    prices, moods = Scale.around(close, finest, from_zero=False), Scale.around(mood, finest=0.1)
-    volume = Scale.around([n or 0 for n in price.n_messages], finest=1)
-    bars = [
-        Bar(x - width / 2, width, volume.at(n), label=f"{day}: {n:,.0f}")
-        for x, day, n in zip(xs, price.days, price.n_messages, strict=True)
-        if n
-    ]
+    scale = Scale.around(close, finest, from_zero=False)
+    return LineChart(scale, [], {"close": line_path(xs, close, scale)})
+
+
+def lead_chart(price: MoodPrice | None) -> dict[str, Any] | None:
+    if price is None or not price.leads:
+        return None
     places = {n: 100 * (at + 0.5) / len(LEADS) for at, n in enumerate(LEADS)}
     return {
-        "days_a_step": price.days_a_step,
-        "close": LineChart(prices, [], {"close": line_path(xs, close, prices)}),
-        "mood": LineChart(moods, [], {"main": line_path(xs, mood, moods)}),
-        "volume": BarChart(volume, ticks, bars),
         "leads": [(places[lead.lead_days], lead) for lead in price.leads],
         "scale": Scale.around([end for lead in price.leads for end in (lead.low, lead.high)], 0.1),
         "ticks": [Tick(f"{n:+}".replace("-", "−") if n else "0", at) for n, at in places.items()],

@@ -39,8 +39,8 @@ def test_a_stocks_day_ends_at_the_close_a_coins_at_midnight_and_an_author_counts
         daily_moods(held, symbol, trading_days(symbol, date(2024, 1, 11), date(2024, 1, 17)))
         for symbol in ("XYZ", "XYZ.X")
     )
-    np.testing.assert_array_equal(stock[1:], [[0.5, 4], [-0.75, 3], [np.nan, np.nan]])
-    assert coin.loc["2024-01-12"].tolist() == [0.25, 5]
+    np.testing.assert_array_equal(stock[1:], [0.5, -0.75, np.nan])
+    assert coin["2024-01-12"] == 0.25
 
 
 def test_a_return_is_scaled_by_earlier_days_only_and_clipped():

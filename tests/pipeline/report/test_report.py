@@ -3,19 +3,23 @@ import html
 import re
 import shlex
 from collections import Counter
+from datetime import timedelta
 from io import BytesIO
 from statistics import mean
 
+import pandas as pd
 import pytest
 from PIL import Image
 
+from pipeline.display.wording import signed
 from pipeline.errors import SonicError
 from pipeline.fit.runs import load_run
 from pipeline.overview.terms import typical_terms
 from pipeline.purge import purge_user
 from pipeline.report import charts, theta_png, write_report
 from pipeline.settings import load_settings
-from tests.pipeline.markets import WEIGHTS
+from pipeline.sources.prices import save_prices, trading_days
+from tests.pipeline.markets import MONDAY, WEIGHTS, post
 from tests.pipeline.stored_runs import (
     network,
     run_with_leader,
@@ -23,7 +27,7 @@ from tests.pipeline.stored_runs import (
     save_market,
     store_run,
 )
-from tests.support import rows
+from tests.support import rows, save_history
 
 
 def page_of(store, run_id):
@@ -71,9 +75,9 @@ def test_changes_follow_communities_and_not_their_numbers(sqlite_store):
 def test_the_summary_agrees_with_the_messages(sqlite_store):
     posts = save_market(sqlite_store)
     days = {}
-    for post in posts:
-        if weights := [WEIGHTS[word] for word in post.body.split() if word in WEIGHTS]:
-            days.setdefault(post.created_at[:10], []).append(mean(weights))
+    for each in posts:
+        if weights := [WEIGHTS[word] for word in each.body.split() if word in WEIGHTS]:
+            days.setdefault(each.created_at[:10], []).append(mean(weights))
     summary = words_in(page_of(sqlite_store, run_with_leader(sqlite_store)), "crowd")
     assert f"Messages {len(posts):,} " in summary
     assert f"Tagged bearish by the author {sum(p.label == 'bearish' for p in posts)} " in summary
@@ -91,6 +95,48 @@ def test_the_printed_command_makes_the_run_again(sqlite_store, cli, home):
         for run_id in (2, 3)
     )
     assert [row[1:] for row in first] == [row[1:] for row in again] != []
+
+
+def test_communities_that_only_sort_users_by_their_mean_score_are_called_that(sqlite_store):
+    save_market(sqlite_store)
+    means = load_run(sqlite_store, run_without_leader(sqlite_store)).panel.mean()
+    ranks = means.rank().astype(int)
+
+    def answer(is_second):
+        model = network((1 + is_second).tolist(), {(1, 1): 0.5})
+        return words_in(page_of(sqlite_store, store_run(sqlite_store, model, model, {})), "answer")
+
+    high, low = means[ranks > 4].mean(), means[ranks <= 4].mean()
+    assert (
+        f"puts 10 of the 10 in the same one. The means are {signed(high)} in community 1 and "
+        f"{signed(low)} in community 2."
+    ) in answer(ranks <= 4)
+    # A community of one leaves eight in place, which is no better than chance.
+    for mixed in (ranks % 2 == 0, ranks == 5):
+        assert "By its account: Community 1" in answer(mixed)
+
+
+def test_the_mood_is_drawn_once_and_a_turn_that_does_not_count_is_explained(sqlite_store, cli):
+    posts = save_market(sqlite_store)
+    run_id = run_with_leader(sqlite_store)
+    drawn = re.compile('aria-label="(?:Daily sentiment|Mood over time|The mood on)')
+    assert len(drawn.findall(page_of(sqlite_store, run_id))) == 1
+    cooled = [
+        post(77, 7 * week, "soaring" if week < 8 else ("sinking", "good")[week % 2], 1)
+        for week in range(17)
+    ]
+    save_history(sqlite_store, posts + cooled)
+    days = trading_days("XYZ", MONDAY, MONDAY + timedelta(weeks=60))
+    save_prices(sqlite_store, {"XYZ": pd.DataFrame({"close": 9.0 + days.day}, days)})
+    assert cli("overview", "XYZ", "--lexicon", "words.csv").code == 0
+    page = page_of(sqlite_store, run_id)
+    assert len(drawn.findall(page)) == 1
+    price = re.search(r'class="close" d="M([\d.]+) .*L([\d.]+) ', page)
+    assert 0 < float(price[1]) < 3 < 97 < float(price[2]) < 100
+    assert re.search("do not count:.* user77 17 .* Cooling off", words_in(page, "camps"))
+
+    assert cli("overview", "XYZ", "--lexicon", "tags").code == 0
+    assert 'aria-label="Daily sentiment' in page_of(sqlite_store, run_id)
 
 
 def test_a_model_with_no_influencer_is_said_to_have_none(sqlite_store):
