@@ -24,6 +24,7 @@ from pipeline.overview.stream import (
     as_time,
     read_stream,
 )
+from pipeline.overview.unusual import most_unusual
 from pipeline.panels import ScoreSource, choose_message_source
 from pipeline.panels.feed_marks import read_feed_marks, renew_feed_marks
 from pipeline.panels.history import latest_stretch
@@ -123,7 +124,6 @@ def _describe(
         authors = describe_authors(stream)
         marks = read_feed_marks(connection)
         authors["feed_mark"] = pd.Series(marks, dtype="str")
-        unusual = timeline.unusual_periods(connection, stream, ids)
         authors[KINDS_RECEIVED] = received
         prices = load_prices(connection, symbol)
         can_be_fitted, outlook = fit_outlook(connection, settings, source, options, stream, marks)
@@ -134,7 +134,7 @@ def _describe(
         n_left_out=n_strays,
         n_uncovered=np.count_nonzero(~stream.is_covered()),
         timeline=timeline.timeline(stream),
-        unusual=unusual,
+        unusual=most_unusual(engine, symbol, source.lexicon, stream, span),
         crowd=crowd.describe_crowd(stream, authors),
         received={
             name: None if pd.isna(totals[name]) else int(totals[name]) for name in KINDS_RECEIVED

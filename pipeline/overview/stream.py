@@ -12,6 +12,7 @@ from sqlalchemy import Connection, select
 
 from pipeline.days.columns import RECEIVED, read_days
 from pipeline.days.coverage import DAY_SECONDS, EPOCH, CoveredTimes, Span, covered_times
+from pipeline.days.tallies import BUSY_DAY
 from pipeline.intervals import merged
 from pipeline.store.tables.messages import users
 
@@ -28,8 +29,6 @@ _FIELDS = {
     "score": np.float32,
     "tag": np.int8,
 }
-# With this many messages on a typical day, a day with none is a gap in the file.
-_BUSY_DAY = 10
 
 
 @dataclass(frozen=True)
@@ -89,7 +88,7 @@ def read_stream(
     for start in range(0, len(ids), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
         authors[part] = positions.get_indexer(authors[part])
-    is_quiet = bool(sizes and np.median(sizes) < _BUSY_DAY)
+    is_quiet = bool(sizes and np.median(sizes) < BUSY_DAY)
     covered = _covered(covered_times(connection, symbol), is_quiet, times, span)
     by_author = pd.DataFrame(np.frombuffer(reactions, RECEIVED)).groupby("user_id")
     received = by_author.sum(min_count=1).reindex(positions)

@@ -9,6 +9,7 @@ from pipeline.store.tables import (
     overviews,
     prices,
     results,
+    watch,
 )
 from pipeline.store.tables.base import metadata
 
@@ -22,4 +23,5 @@ __all__ = [
     "overviews",
     "prices",
     "results",
+    "watch",
 ]

@@ -3,7 +3,16 @@
 A released view may only gain columns, and only at its end: users' own views rest on them.
 """
 
-from pipeline.store.views import authors, history, latest, latest_details, prices, sentiment, status
+from pipeline.store.views import (
+    authors,
+    history,
+    latest,
+    latest_details,
+    prices,
+    sentiment,
+    status,
+    watch,
+)
 
 VIEWS = [
     *latest.VIEWS,
@@ -13,4 +22,5 @@ VIEWS = [
     *authors.VIEWS,
     *prices.VIEWS,
     *status.VIEWS,
+    *watch.VIEWS,
 ]
