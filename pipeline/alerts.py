@@ -1,4 +1,4 @@
-"""Telling SONIC_NOTIFY_URL when a symbol starts failing, recovers or changes its verdict.
+"""Telling SONIC_NOTIFY_URL when a symbol starts failing, recovers, or has news.
 
 What was last told is kept in the home and not in the database, which may be what has failed.
 """
@@ -6,13 +6,14 @@ What was last told is kept in the home and not in the database, which may be wha
 import json
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from filelock import FileLock
-from sqlalchemy import Engine, select
+from sqlalchemy import Engine, select, text
 
 from pipeline.days.freshness import record_trouble
 from pipeline.display.output import printable, write_files
@@ -20,6 +21,7 @@ from pipeline.errors import NotYet, SonicError
 from pipeline.settings import Settings
 from pipeline.store import open_store
 from pipeline.store.tables.results import run_users, runs
+from sonic import SIGNIFICANCE
 
 if TYPE_CHECKING:
     from apprise import Apprise, NotifyBase
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 _LONGEST_BODY = 1500
+_NEWS, _DAYS_REMEMBERED = "news ", 7
 # Chat services turn @everyone and <!channel> into calls to all their members.
 _CALL = re.compile(r"@(?=\w)|<(?=[!#@])")
 
@@ -38,6 +41,8 @@ class Alert(NamedTuple):
     """Services choose a colour, an icon or a priority by it."""
     title: str
     body: str
+    links: Mapping[str, str] = {}
+    """Addresses of our own pages, by their labels."""
 
 
 def check_address(settings: Settings) -> None:
@@ -71,16 +76,17 @@ def tell_outcome(settings: Settings, job: str, symbol: str, error: SonicError | 
         topic, has_failed = f"{job} {symbol}", error and not isinstance(error, NotYet)
         if has_failed and topic not in told:
             alert = Alert("failure", f"{symbol}: the {job} is failing", str(error))
-            _send_once(settings, told, topic, 0, alert)
+            _send_once(settings, told, told | {topic: 0}, alert)
         elif not has_failed and topic in told:
             news = f"no longer fails, but has to wait. {error}" if error else "works again."
             title = f"{symbol}: the {job} has recovered"
             alert = Alert("success", title, f"The {job} of {symbol} {news}")
-            _send_once(settings, told, topic, None, alert)
+            _send_once(settings, told, {key: told[key] for key in told if key != topic}, alert)
 
 
 def tell_verdict(engine: Engine, settings: Settings, symbol: str) -> None:
-    """A verdict changes when other users have evidence of leading, and not when a p-value moves."""
+    """Tell of a new leader whose evidence allows for the number of symbols, as in `watchlist`,
+    and of such a leader who has none any more. A p-value that only moves is no news."""
     if not settings.notify_url:
         return
     with _told(settings) as told, engine.connect() as connection:
@@ -89,17 +95,43 @@ def tell_verdict(engine: Engine, settings: Settings, symbol: str) -> None:
         topic, run_ids = f"verdict {symbol}", list(verdicts)
         if len(run_ids) < 2:
             return
-        # A message that could not be sent is still owed.
-        before = told[topic] if told.get(topic) in verdicts else run_ids[-2]
-        old, new = (
-            set(connection.scalars(select(run_users.c.user_id).filter_by(run_id=n, leads=True)))
-            for n in (before, run_ids[-1])
-        )
-        if old == new:
-            _save(settings, told | {topic: run_ids[-1]})
-        else:
-            alert = Alert("info", f"{symbol}: the verdict has changed", verdicts[run_ids[-1]])
-            _send_once(settings, told | {topic: before}, topic, run_ids[-1], alert)
+        # The run that was last told of. So a message that could not be sent is still owed.
+        before, latest = told[topic] if told.get(topic) in verdicts else run_ids[-2], run_ids[-1]
+        n_symbols = connection.execute(text("SELECT count(*) FROM latest_runs")).scalar_one()
+
+        def leaders(run_id: int, among: int) -> set[int]:
+            passes = run_users.c.p_value * among <= SIGNIFICANCE
+            found = select(run_users.c.user_id).filter_by(run_id=run_id, leads=True).where(passes)
+            return set(connection.scalars(found))
+
+        known, told = leaders(before, n_symbols), told | {topic: before}
+        if leaders(latest, n_symbols) <= known <= leaders(latest, 1):
+            _save(settings, told)
+            return
+        body = verdicts[latest]
+        if n_symbols > 1 and leaders(latest, 1):
+            bar = SIGNIFICANCE / n_symbols
+            body += f" With {n_symbols} symbols tested, trust only a p of {bar:.2g} or less."
+        alert = Alert("info", f"{symbol}: the verdict has changed", body)
+        _send_once(settings, told, told | {topic: latest}, alert)
+
+
+def tell_once(
+    settings: Settings, topics: Sequence[str], word: Callable[[list[str]], Alert]
+) -> None:
+    """Send one message on those of the topics that have not been told in the last days."""
+    if not settings.notify_url or not topics:
+        return
+    today = datetime.now(UTC).toordinal()
+    with _told(settings) as told:
+        if untold := [topic for topic in topics if _NEWS + topic not in told]:
+            kept = {
+                topic: when
+                for topic, when in told.items()
+                if not topic.startswith(_NEWS) or today - when <= _DAYS_REMEMBERED
+            }
+            now_told = kept | {_NEWS + topic: today for topic in untold}
+            _send_once(settings, told, now_told, word(untold))
 
 
 def send(settings: Settings, alert: Alert) -> bool:
@@ -117,14 +149,18 @@ def send(settings: Settings, alert: Alert) -> bool:
 def _send_to(service: "NotifyBase", alert: Alert) -> bool:
     from apprise import Apprise, NotifyFormat
 
-    text = _CALL.sub("\\g<0>\N{ZERO WIDTH SPACE}", printable(alert.body[:_LONGEST_BODY]))
+    # What has a link has a line too, and none of those may be cut off.
+    body = printable(alert.body if alert.links else alert.body[:_LONGEST_BODY])
+    body = _CALL.sub("\\g<0>\N{ZERO WIDTH SPACE}", body)
     form, url = NotifyFormat.TEXT, _run_url.get()
-    link = url and f"The run: {url}"
+    links = [f"{label}: {page}" for label, page in alert.links.items()]
+    links += [f"The run: {url}"] if url else []
     if service.resolve_format() == NotifyFormat.MARKDOWN:
         # In a fence, a user's name cannot become a link. Apprise must be told, or it escapes it.
-        form, link = NotifyFormat.MARKDOWN, url and f"[Open the run]({url})"
-        text = "```\n{}\n```".format(text.replace("`", "'"))
-    body = f"{text}\n\n{link}" if link else text
+        form, body = NotifyFormat.MARKDOWN, "```\n{}\n```".format(body.replace("`", "'"))
+        links = [f"[{label}]({page})" for label, page in alert.links.items()]
+        links += [f"[Open the run]({url})"] if url else []
+    body = "\n\n".join(filter(None, [body, "\n".join(links)]))
     return bool(Apprise(service).notify(body, alert.title, alert.kind, body_format=form))
 
 
@@ -158,12 +194,11 @@ def _told(settings: Settings) -> Iterator[dict[str, int]]:
 
 
 def _send_once(
-    settings: Settings, told: dict[str, int], topic: str, state: int | None, alert: Alert
+    settings: Settings, told: dict[str, int], now_told: dict[str, int], alert: Alert
 ) -> None:
     """Noted before it is sent, or a full disk would have it sent at every run."""
-    others = {key: value for key, value in told.items() if key != topic}
     _channel(settings)
-    _save(settings, others if state is None else others | {topic: state})
+    _save(settings, now_told)
     if not send(settings, alert):
         _save(settings, told)
 

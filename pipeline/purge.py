@@ -34,6 +34,7 @@ from pipeline.store.tables.results import purged_runs, run_notes, run_users, run
 from pipeline.store.verdicts import fill_verdicts
 from pipeline.store.writes import LOCK_WAIT_SECONDS
 from pipeline.symbols import is_crypto
+from pipeline.watch import renew_watchlist, watched_before
 
 _REMOVED = "(removed)"
 _ONE_USER = rf"(?:-?\d+|{re.escape(_REMOVED)})"
@@ -82,6 +83,7 @@ def purge_user(engine: Engine, typed: str, progress: Progress = no_progress) -> 
         _scrub(engine)
     finally:
         keep_current(engine, progress)
+        renew_watchlist(engine, watched_before(engine))
     # Their page may be from before a file gave their real id.
     ids += map(surrogate_ids.user_id, names)
     return RemovedPerson(n_messages, run_ids, {*names, *map(str, ids)})

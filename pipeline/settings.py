@@ -13,6 +13,9 @@ from sqlalchemy.exc import ArgumentError
 from pipeline.errors import SonicError
 from pipeline.symbols import normalize_symbol
 
+REPORTS_PATH = "/reports"
+_USUAL_ADDRESS = f"http://127.0.0.1:4200{REPORTS_PATH}"
+
 
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(
@@ -58,6 +61,11 @@ class Settings(BaseSettings):
         default="10 6 * * 1",
         description="When `sonic serve` analyses: a cron string in UTC, or `off`.",
     )
+    watch_cron: str = Field(
+        default="30 5 * * *",
+        description="When `sonic serve` announces the unusual symbols: a cron string in UTC, or "
+        "`off`.",
+    )
     archive_cron: str = Field(
         default="40 4 * * *",
         description="When `sonic serve` tops up from Firestream, if a login is set: a cron "
@@ -80,7 +88,8 @@ class Settings(BaseSettings):
     )
     notify_url: SecretStr | None = Field(
         default=None,
-        description="An Apprise address to tell when a symbol fails, recovers or changes verdict.",
+        description="An Apprise address to tell when a symbol has an unusual day, fails, recovers "
+        "or changes verdict.",
     )
     reports_url: str | None = Field(
         default=None,
@@ -147,3 +156,17 @@ def load_settings() -> Settings:
         ) from None
     except UnicodeDecodeError:
         raise SonicError("The .env file is not UTF-8 text. Save it again as UTF-8.") from None
+
+
+def note_reports_address(settings: Settings, address: str) -> None:
+    """For the links of later runs, those of `sonic run` too."""
+    _address_note(settings).write_text(address)
+
+
+def reports_address(settings: Settings) -> str:
+    noted = _address_note(settings).read_text() if _address_note(settings).is_file() else None
+    return (settings.reports_url or noted or _USUAL_ADDRESS).rstrip("/")
+
+
+def _address_note(settings: Settings) -> Path:
+    return settings.home / "reports-address.txt"

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 from sqlalchemy import Engine
 
 from pipeline.alerts import record_outcome, tell_outcome, tell_verdict
+from pipeline.display.output import INDEX
 from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import NoPanel, SonicError
 from pipeline.fit import fit_panel
@@ -22,9 +23,11 @@ from pipeline.options import FitOptions
 from pipeline.overview import Overview, overview_beside_fit, renew_overview
 from pipeline.panels import PanelPlan, ScoreSource, choose_source, plan_panel
 from pipeline.report import write_overview, write_report
+from pipeline.report.index import write_index, write_watchlist
 from pipeline.scoring import keep_current, score_chunk, score_messages, unscored_chunks
 from pipeline.settings import Settings
 from pipeline.store import open_store
+from pipeline.watch import Row, followed, load_watchlist, renew_watchlist, tell_busy, tell_unusual
 
 if TYPE_CHECKING:
     from pipeline.sources.collecting import Collected
@@ -140,7 +143,38 @@ def collect(
         raise
     if collected.was_answered:
         tell_outcome(job.settings, "collection", job.symbol, None)
+        if job.settings.notify_url:
+            watch_collected(job.settings, [job.symbol])
     return collected
+
+
+def watch(
+    settings: Settings,
+    symbols: Sequence[str] = (),
+    day: date | None = None,
+    output: Path | None = None,
+    progress: Progress = no_progress,
+) -> tuple[list[Row], Path]:
+    """Judge, show and announce the symbols' days. By default, of all that are followed."""
+    engine = open_store(settings.store_url)
+    symbols = symbols or followed(engine)
+    renew_watchlist(engine, symbols, day, progress)
+    if output:
+        write_watchlist(settings, rows := load_watchlist(engine, symbols), output)
+    else:
+        rows = [row for row in write_index(engine, settings) if row.symbol in symbols]
+    tell_unusual(settings, rows)
+    return rows, output or settings.reports / INDEX
+
+
+def watch_collected(settings: Settings, symbols: Sequence[str]) -> None:
+    """Renew the front page, and announce a day that has become busy. A failure is a warning."""
+    try:
+        engine = open_store(settings.store_url)
+        renew_watchlist(engine, sorted({*symbols} & {*followed(engine)}))
+        tell_busy(settings, [row for row in write_index(engine, settings) if row.symbol in symbols])
+    except SonicError as error:
+        logger.warning("The watchlist was not renewed. %s", error)
 
 
 # The sources are imported by their stages, since a fit of what is stored needs none of them.

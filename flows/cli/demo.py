@@ -2,12 +2,12 @@
 
 import hashlib
 import shutil
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 from flows.cli.local_run import run_flow
 from flows.cli.summary import show_places, show_summary
-from flows.deployments.links import reports_address
 from flows.service.children import check_system
 from flows.service.connection import prepare_prefect
 from flows.terminal import err, say, show_table
@@ -16,8 +16,12 @@ from pipeline.errors import SonicError
 from pipeline.fit.runs import Run, load_run
 from pipeline.options import FitOptions
 from pipeline.report.overview_words import early_authors
-from pipeline.settings import Settings, load_settings
-from pipeline.simulated.crowd import N_WEEKS, SYMBOL, Crowd, simulate_crowd
+from pipeline.settings import Settings, load_settings, reports_address
+from pipeline.simulated.crowd import N_WEEKS, SYMBOL, Crowd, simulate_crowd, CALM_SYMBOL, NEWS_SYMBOL, N_DAYS_WATCHED, simulate_other_streams
+from pipeline import stages
+from pipeline.watch import Row
+from flows.cli.watch import show_watchlist
+from flows.terminal import under_a_bar
 from pipeline.simulated.recovery import compare_with_planted
 from pipeline.simulated.server import SimulatedApi
 from pipeline.sources.prices import save_prices
@@ -28,21 +32,25 @@ def run_demo() -> None:
     check_system()
     users_settings = load_settings()
     folder = users_settings.home / "demo"
-    crowd = simulate_crowd(datetime.now(UTC).date(), heeds_price=True)
+    today = datetime.now(UTC).date()
+    crowd, others = simulate_crowd(today, heeds_price=True), simulate_other_streams(today)
     say(
         f"All data here is simulated: {len(crowd.messages):,} messages by {len(crowd.traders)} "
-        f"users over {N_WEEKS} weeks, served from this machine.",
+        f"users over {N_WEEKS} weeks, and {len(others):,} on two more symbols, "
+"served from this machine.",
         "bold",
         err,
     )
-    _clear_older_market(folder, crowd)
+    _clear_older_market(folder, crowd.messages + others)
     # With the user's own home, so that the run shows in the UI of `sonic serve`.
     prepare_prefect(users_settings)
-    with SimulatedApi(crowd.messages) as api:
+    with SimulatedApi(crowd.messages + others) as api:
         settings = _demo_settings(folder, api.url, reports_address(users_settings))
         engine = open_store(settings.store_url)
         save_prices(engine, {SYMBOL: crowd.prices})
         summed_up, fitted = run_flow(settings, SYMBOL, [], True, FitOptions(start=crowd.first_day))
+        for symbol in (CALM_SYMBOL, NEWS_SYMBOL):
+            stages.collect(stages.Job(settings, symbol), under_a_bar, today - timedelta(N_DAYS_WATCHED))
     if isinstance(fitted, SonicError):
         raise fitted
     run = load_run(engine, fitted.run_id)
@@ -54,13 +62,26 @@ def run_demo() -> None:
             f"{'Found' if crowd.scout.id in early else 'Missed'} the planted early poster, "
             f"{crowd.scout.name}, with {len(early - {crowd.scout.id})} false alarms."
         )
+    rows, page = stages.watch(settings)
+    _show_watchlist(rows)
     show_places(engine, fitted.report)
+    say(f"Watchlist: {page}")
 
 
-def _clear_older_market(folder: Path, crowd: Crowd) -> None:
-    """The market ends last Sunday, so an earlier week's demo holds other dates for its ids."""
+def _show_watchlist(rows: list[Row]) -> None:
+    say()
+    show_watchlist(rows)
+    unusual = {row.symbol for row in rows if row.kinds}
+    say(
+        f"{'Found' if NEWS_SYMBOL in unusual else 'Missed'} the planted event on {NEWS_SYMBOL}, "
+        f"with {len(unusual - {NEWS_SYMBOL})} false alarms."
+    )
+
+
+def _clear_older_market(folder: Path, messages: list[dict[str, Any]]) -> None:
+    """The market ends yesterday, so an earlier day's demo holds other dates for its ids."""
     stamp = folder / "market.sha256"
-    digest = hashlib.sha256(repr(crowd.messages).encode()).hexdigest()
+    digest = hashlib.sha256(repr(messages).encode()).hexdigest()
     if stamp.exists() and stamp.read_text() != digest:
         for path in folder.glob("sonic.db*"):
             path.unlink()

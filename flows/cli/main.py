@@ -19,6 +19,7 @@ from flows.cli import (
     results,
     running,
     scores,
+    watch,
 )
 from flows.terminal import err, say, show_notes
 from pipeline.errors import SonicError
@@ -32,6 +33,7 @@ app = typer.Typer(
 )
 for commands in (
     running,
+    watch,
     analysis,
     archive,
     collection,

@@ -1,14 +1,15 @@
-"""The flows that end in a fit: `run` for one symbol from start to end, `analyse` for several."""
+"""The flows that end in a result: `run` for one symbol, `analyse` and `watch` for several."""
 
 from collections.abc import Callable, Sequence
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from prefect import State, flow
+from prefect.states import Completed
 
 from flows.deployments import artifacts, cluster
-from flows.deployments.links import reports_address
 from flows.deployments.outcome import (
     Outcomes,
     chosen_symbols,
@@ -16,15 +17,19 @@ from flows.deployments.outcome import (
     is_scheduled,
     reporting_failures,
 )
+from flows.deployments.tasks import run_as_task, task, task_progress
 from pipeline import stages
 from pipeline.alerts import record_outcome
 from pipeline.errors import SonicError
 from pipeline.files import find_files
 from pipeline.fit.runs import load_run
 from pipeline.options import FitOptions
-from pipeline.settings import Settings
+from pipeline.settings import Settings, reports_address
 from pipeline.stages import Job, Result
+from pipeline.store import open_store
 from pipeline.symbols import normalize_symbol
+from pipeline.watch import followed
+from pipeline.watch.rows import headline
 
 _DEFAULTS = FitOptions()
 
@@ -71,6 +76,30 @@ def analyse_symbols(
     for symbol in () if options.trial else chosen:
         record_outcome(settings, "analysis", symbol, outcomes.errors.get(symbol))
     return state
+
+
+@flow(name="watch", persist_result=False, retries=0)
+@reporting_failures
+def watch_symbols(symbols: Sequence[str] = (), day: date | None = None) -> State[Any]:
+    """Show which symbols had an unusual day, and announce those that are new.
+
+    Args:
+        symbols: StockTwits symbols, such as AAPL. Empty: all that were collected or imported.
+        day: The day to show (UTC). Empty: each symbol's latest whole one.
+    """
+    settings = flow_settings()
+    chosen = chosen_symbols(settings, symbols) if symbols else []
+
+    def watch() -> str:
+        with task_progress("Watching") as progress:
+            rows, page = stages.watch(settings, chosen, day, progress=progress)
+        artifacts.publish_watchlist(rows, page, reports_address(settings))
+        return headline(rows)
+
+    if settings.prices_url:
+        for symbol in chosen or followed(open_store(settings.store_url)):
+            run_as_task(f"Fetch the prices of {symbol}", stages.fetch_prices, Job(settings, symbol))
+    return Completed(message=task("Watch the symbols", watch)())
 
 
 def _analyse(

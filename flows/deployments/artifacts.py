@@ -1,4 +1,4 @@
-"""What an analysis leaves in the Prefect UI."""
+"""What an analysis or a watch leaves in the Prefect UI."""
 
 import re
 from base64 import b64encode
@@ -17,6 +17,7 @@ from pipeline.overview import Overview
 from pipeline.report import theta_png
 from pipeline.report.answer import checks_table, communities_by_level
 from pipeline.report.overview_words import findings, headline
+from pipeline.watch import rows as watchlist
 from sonic import SIGNIFICANCE
 
 _TITLES = {"adjusted": "Adjusted for each user's own level", "paper": "The paper's model"}
@@ -39,6 +40,17 @@ def publish_overview(overview: Overview, page: Path, address: str) -> None:
         key=key_of(overview.symbol, "overview"),
         description=describe("overview", overview.symbol),
     )
+
+
+def publish_watchlist(rows: Sequence[watchlist.Row], page: Path, address: str) -> None:
+    """It names no user, so a purge has nothing to clear in it."""
+    cells = [
+        [f"[{literal(row.symbol)}]({address}/#{row.symbol})", *list(row.cells.values())[1:]]
+        for row in rows
+    ]
+    table, link = _table(watchlist.HEADER, cells), f"[Open the watchlist]({address}/{page.name})"
+    markdown = f"{watchlist.headline(rows)} {link}\n\n{table}"
+    create_markdown_artifact(markdown, key="watchlist", description="All followed symbols")
 
 
 def pages(run: Run, report: Path, address: str) -> dict[str, str]:

@@ -1,7 +1,6 @@
 """The flows that bring messages in: `collect`, `backfill`, `archive` and `import`."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
@@ -26,7 +25,6 @@ from pipeline.days.remedies import NYU
 from pipeline.display.wording import listed
 from pipeline.errors import NotYet, SonicError
 from pipeline.files import find_files
-from pipeline.report.index import write_index
 from pipeline.scoring import keep_current
 from pipeline.settings import Settings
 from pipeline.sources.archive import plan_archive
@@ -54,8 +52,7 @@ def collect_symbols(symbols: Sequence[str] = ()) -> State[Any]:
     for symbol in chosen:
         if not isinstance(error := outcomes.errors.get(symbol), NotYet):
             tell_outcome(settings, "collection", symbol, error)
-    with suppress(SonicError):
-        write_index(open_store(settings.store_url), settings)
+    stages.watch_collected(settings, chosen)
     return outcomes.state()
 
 

@@ -13,13 +13,12 @@ from prefect.client.schemas.sorting import ArtifactSort, FlowRunSort
 from sqlalchemy import Engine
 
 from flows.deployments import artifacts
-from flows.deployments.links import reports_address
 from flows.deployments.tasks import every_page
 from pipeline.days.status import followed_symbols
 from pipeline.display.output import naming_any, overview_name, report_name
 from pipeline.fit.runs import latest_run_ids, load_run, runs_changed_by_purges
 from pipeline.overview.stored import load_overview, overview_symbols
-from pipeline.settings import Settings
+from pipeline.settings import Settings, reports_address
 
 
 def clear_purged(engine: Engine, settings: Settings, names: Collection[str]) -> int:

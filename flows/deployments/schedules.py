@@ -1,4 +1,4 @@
-"""The schedules: three come from the settings, and any may be changed in the UI."""
+"""The schedules: four come from the settings, and any may be changed in the UI."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
@@ -21,7 +21,11 @@ _TOP_UP = {"source": "firestream", "start": None, "end": None}
 
 def read_schedules(settings: Settings) -> dict[str, DeploymentScheduleCreate]:
     """By the name of the flow."""
-    typed = {"collect": settings.collect_cron, "analyse": settings.analyse_cron}
+    typed = {
+        "collect": settings.collect_cron,
+        "watch": settings.watch_cron,
+        "analyse": settings.analyse_cron,
+    }
     if settings.firestream_login:
         typed["archive"] = settings.archive_cron
     return {name: _schedule(name, " ".join(cron.split())) for name, cron in typed.items()}

@@ -14,8 +14,8 @@ from starlette.datastructures import Headers
 from starlette.responses import FileResponse, PlainTextResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from flows.deployments.links import REPORTS_PATH
 from pipeline.display.output import INDEX, PAGE_NAME
+from pipeline.settings import REPORTS_PATH
 
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 _PORTS_TO_TRY = 20

@@ -22,7 +22,7 @@ from prefect.runner import Runner
 from prefect.states import Cancelled, Crashed
 from prefect.types.entrypoint import EntrypointType
 
-from flows.deployments.analyses import analyse_symbols, run_symbol
+from flows.deployments.analyses import analyse_symbols, run_symbol, watch_symbols
 from flows.deployments.gathering import (
     archive_symbols,
     backfill_symbol,
@@ -38,6 +38,7 @@ from pipeline.settings import Settings, load_settings
 
 FLOWS: list[Flow[..., Any]] = [
     collect_symbols,
+    watch_symbols,
     analyse_symbols,
     run_symbol,
     backfill_symbol,
@@ -92,7 +93,7 @@ def _deploy(
     takes_one = flow in (run_symbol, backfill_symbol)
     defaults = {"symbol": settings.symbols[0]} if takes_one and settings.symbols else {}
     # A scheduled run that finds the last one busy is not needed; one that was asked for waits.
-    is_routine = flow in (collect_symbols, analyse_symbols)
+    is_routine = flow in (collect_symbols, watch_symbols, analyse_symbols)
     strategy = ConcurrencyLimitStrategy["CANCEL_NEW" if is_routine else "ENQUEUE"]
     deployment_id = runner.add_flow(
         flow,

@@ -13,13 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from flows.deployments.cluster import check_scheduler
-from flows.deployments.links import (
-    REPORTS_PATH,
-    note_reports_address,
-    reports_address,
-    ui_url,
-    users_api_url,
-)
+from flows.deployments.links import ui_url, users_api_url
 from flows.deployments.outcome import USERS_FOLDER
 from flows.deployments.schedules import read_schedules
 from flows.service import connection
@@ -30,7 +24,7 @@ from flows.terminal import err, say, say_with_time, show_table, waiting
 from pipeline.alerts import Alert, check_address, send
 from pipeline.errors import SonicError
 from pipeline.report.index import write_index
-from pipeline.settings import Settings
+from pipeline.settings import REPORTS_PATH, Settings, note_reports_address, reports_address
 from pipeline.store import describe_store, open_store
 
 RESTART_SECONDS = 5

@@ -1,40 +1,79 @@
-"""The index of the folder `reports`: each symbol with its latest verdict."""
+"""The watchlist's page, which is also the front page of the folder `reports`."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
 
-from sqlalchemy import Engine, select
+import numpy as np
+from sqlalchemy import Engine, select, union
 
-from pipeline.days.freshness import Freshness, read_freshness
 from pipeline.display.output import INDEX, overview_name, report_name, write_files
-from pipeline.fit.runs import latest_run_ids
+from pipeline.display.wording import count, signed
+from pipeline.overview.unusual import DAYS_BACK, FEWEST_DAYS
 from pipeline.report.rendering import render
 from pipeline.settings import Settings
 from pipeline.store.tables.collection import collections
 from pipeline.store.tables.overviews import overviews
 from pipeline.store.tables.results import runs
+from pipeline.symbols import DEMO_SYMBOL
+from pipeline.watch.rows import ChartDay, Row, headline, load_watchlist
 
 
-def write_index(engine: Engine, settings: Settings) -> None:
-    latest = select(*runs.c["symbol", "id", "created_at", "verdict"]).where(
-        runs.c.id.in_(latest_run_ids(engine).values())
-    )
+def write_index(engine: Engine, settings: Settings) -> list[Row]:
+    """It also has the symbols that are not followed, but have a result or a failure to show."""
+    fitted = select(runs.c.symbol).where(~runs.c.is_trial)
     with engine.connect() as connection:
-        run_of = {run.symbol: run for run in connection.execute(latest)}
-        others = connection.scalars(select(overviews.c.symbol).union(select(collections.c.symbol)))
-        symbols, fresh = sorted({*run_of, *others}), read_freshness(connection)
+        others = connection.scalars(
+            union(fitted, select(overviews.c.symbol), select(collections.c.symbol))
+        ).all()
+    rows = load_watchlist(engine, others=others)
+    write_watchlist(settings, rows, settings.reports / INDEX)
+    return rows
 
-    def if_written(name: str) -> str | None:
-        return name if (settings.reports / name).is_file() else None
+
+def write_watchlist(settings: Settings, rows: Sequence[Row], path: Path) -> None:
+    is_beside = path.absolute().parent == settings.reports
+
+    def link(name: str) -> str | None:
+        page = settings.reports / name
+        return None if not page.is_file() else name if is_beside else page.as_uri()
 
     entries = [
         {
-            "symbol": symbol,
-            "run": (run := run_of.get(symbol)),
-            "report": run and if_written(report_name(symbol, run.id)),
-            "overview": if_written(overview_name(symbol)),
-            "fresh": fresh.get(symbol, Freshness(is_stale=False)),
+            "row": row,
+            "bars": _bars(row.figures.chart if row.figures else []),
+            "report": row.run and link(report_name(row.symbol, row.run.id)),
+            "overview": link(overview_name(row.symbol)),
         }
-        for symbol in symbols
+        for row in rows
     ]
-    page = render("index.html", entries=entries, now=datetime.now(UTC), simulated=False)
-    write_files({settings.reports / INDEX: page.encode()})
+    page = render(
+        "index.html",
+        entries=entries,
+        headline=headline(rows),
+        now=datetime.now(UTC),
+        n_days=DAYS_BACK,
+        fewest_days=FEWEST_DAYS,
+        simulated=any(row.symbol.startswith(DEMO_SYMBOL) for row in rows),
+    )
+    write_files({path: page.encode()})
+
+
+def _bars(days: Sequence[ChartDay]) -> list[dict[str, Any]]:
+    """A bar of authors for each whole day, as a share of the highest, and a dot for its mood."""
+    most = max((day.n_authors for day in days), default=0) or 1
+    moods = [day.mood for day in days if day.mood is not None] or [0]
+    # Not finer than this, or a steady mood would look wild.
+    middle, reach = (min(moods) + max(moods)) / 2, max(np.ptp(moods), 0.4)
+    return [
+        {
+            "at": DAYS_BACK - 1 - (days[-1].day - day.day).days,
+            "height": day.n_authors / most,
+            "mood": None if day.mood is None else 0.5 + (day.mood - middle) / reach,
+            "kinds": day.kinds,
+            "label": f"{day.day}: {count(day.n_authors, 'author')}"
+            + ("" if day.mood is None else f", mood {signed(day.mood)}"),
+        }
+        for day in days
+    ]

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta
+from itertools import product
 from random import Random
 from statistics import NormalDist
 from typing import Any
@@ -17,6 +18,8 @@ from pipeline.symbols import DEMO_SYMBOL
 
 SYMBOL = DEMO_SYMBOL
 N_WEEKS = 60
+CALM_SYMBOL, NEWS_SYMBOL = f"{SYMBOL}_CALM", f"{SYMBOL}_NEWS"
+N_DAYS_WATCHED = 35
 
 _N_LEADERS = 2
 _FOLLOWERS_EACH = 14
@@ -94,6 +97,23 @@ def simulate_crowd(today: date, seed: int = 0, *, heeds_price: bool = False) -> 
     messages = [{"id": _FIRST_MESSAGE_ID + 7 * n, **post} for n, post in enumerate(posts)]
     prices = _prices(first_day - timedelta(weeks=1), returns, market)
     return Crowd(first_day, [*traders, scout], cheerleader, scout, messages, reactor, prices)
+
+
+def simulate_other_streams(today: date, seed: int = 0) -> list[dict[str, Any]]:
+    """Five weeks of two more symbols, up to yesterday. On that day, one has bad news."""
+    random = Random(seed)
+    traders = [Trader(5000 + n, f"sim_{5000 + n}", 0, 0, 1) for n in range(200)]
+    posts = []
+    for symbol, days_ago in product((CALM_SYMBOL, NEWS_SYMBOL), range(N_DAYS_WATCHED + 1, 0, -1)):
+        day, is_news = today - timedelta(days_ago), (symbol, days_ago) == (NEWS_SYMBOL, 1)
+        n_authors = random.randint(12, 18) // (1 if day.weekday() < 5 else 2)
+        for trader in random.sample(traders, n_authors + 50 * is_news):
+            stance = "Bullish" if random.random() < (0.1 if is_news else 0.65) else "Bearish"
+            body = phrases.opinion(symbol, stance, random) + " product recall" * is_news
+            posted = midnight(day) + timedelta(hours=random.uniform(0, 23.9))
+            posts.append(_post(trader, posted, body, None) | {"symbols": [{"symbol": symbol}]})
+    posts.sort(key=lambda post: post["created_at"])
+    return [{"id": 2 * _FIRST_MESSAGE_ID + n, **post} for n, post in enumerate(posts)]
 
 
 def _prices(monday: date, returns: list[float], random: Random) -> pd.DataFrame:

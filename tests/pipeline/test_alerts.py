@@ -5,7 +5,9 @@ import pytest
 from pipeline.alerts import Alert, linking_to, record_outcome, send, tell_verdict
 from pipeline.errors import SonicError, TooQuiet
 from pipeline.settings import load_settings
-from tests.pipeline.stored_runs import run_with_leader, run_without_leader, save_market
+from tests.pipeline.stored_runs import network, store_run, run_with_leader, run_without_leader, save_market
+from pipeline.store import writing
+from pipeline.store.tables.results import runs
 from tests.support import rows
 from tests.webhook import TOKEN
 
@@ -33,6 +35,22 @@ def test_a_verdict_is_told_when_its_leaders_change_and_until_it_arrives(
     assert webhook.received[0]["message"].startswith("@\u200beveryone <b>x</b> (p = 0.004")
     assert "did not take the message" in notes.text
     assert TOKEN not in notes.text
+
+
+def test_a_new_leader_must_allow_for_the_number_of_symbols(store, webhook):
+    save_market(store)
+    run_without_leader(store)
+    with writing(store) as connection:
+        [first] = connection.execute(runs.select()).mappings()
+        others = [{**first, "id": -n, "symbol": f"S{n}"} for n in range(1, 20)]
+        connection.execute(runs.insert(), others)
+    model = network([1] * 10, {(2, 1): 0.5})
+    for p_value, n_received in ((0.004, 0), (0.002, 1), (0.01, 1), (0.001, 1), (0.3, 2)):
+        store_run(store, model, model, {2: p_value})
+        tell_verdict(store, load_settings(), "XYZ")
+        assert len(webhook.received) == n_received
+        [(corrected,)] = rows(store, "SELECT leader_p_value FROM watchlist")
+        assert corrected == pytest.approx(min(20 * p_value, 1))
 
 
 @pytest.mark.parametrize(

@@ -84,7 +84,7 @@ def pause_collection(prefect):
 
 def test_it_prints_its_address_and_serves_six_described_forms(served):
     assert f"Prefect UI: {served.prefect.address}\n" in served.process.output
-    for name in ("collect", "analyse", "run", "backfill", "import", "archive"):
+    for name in ("collect", "watch", "analyse", "run", "backfill", "import", "archive"):
         schema = served.prefect.deployment(name)["parameter_openapi_schema"]
         assert not schema.get("required")
         assert all(field["description"] for field in schema["properties"].values())

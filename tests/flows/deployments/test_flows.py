@@ -19,7 +19,8 @@ from pipeline.store import open_store
 from tests.flows import market
 from tests.flows.conftest import KEY
 from tests.flows.prefect_setup import prefect_environment  # noqa: F401
-from tests.support import rows
+from tests.pipeline.markets import post
+from tests.support import rows, save_history
 from tests.system.postgres import Postgres
 from tests.system.processes import PrefectApi, Process, environment, free_port, wait_until
 
@@ -51,6 +52,18 @@ def test_the_demo_finds_its_leaders_and_shows_in_the_ui(cli, prefect):
     kinds = ("verdict", "influencers", "communities", "theta", "overview")
     assert set(prefect.artifacts(run_id)) == {f"simulated-{kind}" for kind in kinds}
     assert "Found the planted early poster, sim_000, with 0 false alarms" in out
+    assert "Found the planted event on SIMULATED_NEWS, with 0 false alarms" in out
+
+
+def test_the_watch_leaves_its_table_as_an_artifact(server_url, prefect, sqlite_store):
+    from flows.deployments.analyses import watch_symbols
+
+    sizes = enumerate([12] * 20 + [60])
+    save_history(sqlite_store, [post(n, day, "up") for day, size in sizes for n in range(size)])
+    with connection.using_api(server_url):
+        assert watch_symbols(return_state=True).message == "XYZ was unusual on 2022-01-23."
+    [artifact] = prefect.call("POST", "/artifacts/filter", {"artifacts": {"key": {"any_": ["watchlist"]}}})
+    assert "/reports/#XYZ) | 2022-01-23 | busy, stale | 60 | 12 |" in artifact["data"]
 
 
 def test_postgresql_gives_the_results_of_sqlite(
