@@ -39,12 +39,21 @@ def say_with_time(text: str, style: str | None = None) -> None:
 
 
 def show_table(
-    header: Sequence[str], rows: Iterable[Sequence[object]], right: Sequence[str] = ()
+    header: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    right: Sequence[str] = (),
+    whole: Sequence[str] = (),
 ) -> None:
-    """Print a table. `right` names the columns of numbers; None is an empty cell."""
+    """Print a table. `right` names the columns of numbers, and `whole` those that a narrow
+    terminal must not break. None is an empty cell."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name in header:
-        table.add_column(name, justify="right" if name in right else "left", overflow="fold")
+        table.add_column(
+            name,
+            justify="right" if name in right else "left",
+            overflow="fold",
+            no_wrap=name in whole,
+        )
     for row in rows:
         cells = ("" if cell is None else str(cell).replace("\n", " ") for cell in row)
         table.add_row(*map(printable, cells))

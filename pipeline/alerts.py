@@ -21,7 +21,6 @@ from pipeline.errors import NotYet, SonicError
 from pipeline.settings import Settings
 from pipeline.store import open_store
 from pipeline.store.tables.results import run_users, runs
-from sonic import SIGNIFICANCE
 
 if TYPE_CHECKING:
     from apprise import Apprise, NotifyBase
@@ -87,6 +86,8 @@ def tell_outcome(settings: Settings, job: str, symbol: str, error: SonicError | 
 def tell_verdict(engine: Engine, settings: Settings, symbol: str) -> None:
     """Tell of a new leader whose evidence allows for the number of symbols, as in `watchlist`,
     and of such a leader who has none any more. A p-value that only moves is no news."""
+    from sonic import SIGNIFICANCE  # It loads NumPy, which `sonic status` does without.
+
     if not settings.notify_url:
         return
     with _told(settings) as told, engine.connect() as connection:

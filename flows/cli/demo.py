@@ -8,24 +8,32 @@ from typing import Any
 
 from flows.cli.local_run import run_flow
 from flows.cli.summary import show_places, show_summary
+from flows.cli.watch import show_watchlist
 from flows.service.children import check_system
 from flows.service.connection import prepare_prefect
-from flows.terminal import err, say, show_table
+from flows.terminal import err, say, show_table, under_a_bar
+from pipeline import stages
 from pipeline.display.wording import format_p
 from pipeline.errors import SonicError
 from pipeline.fit.runs import Run, load_run
 from pipeline.options import FitOptions
 from pipeline.report.overview_words import early_authors
 from pipeline.settings import Settings, load_settings, reports_address
-from pipeline.simulated.crowd import N_WEEKS, SYMBOL, Crowd, simulate_crowd, CALM_SYMBOL, NEWS_SYMBOL, N_DAYS_WATCHED, simulate_other_streams
-from pipeline import stages
-from pipeline.watch import Row
-from flows.cli.watch import show_watchlist
-from flows.terminal import under_a_bar
+from pipeline.simulated.crowd import (
+    CALM_SYMBOL,
+    N_DAYS_WATCHED,
+    N_WEEKS,
+    NEWS_SYMBOL,
+    SYMBOL,
+    Crowd,
+    simulate_crowd,
+    simulate_other_streams,
+)
 from pipeline.simulated.recovery import compare_with_planted
 from pipeline.simulated.server import SimulatedApi
 from pipeline.sources.prices import save_prices
 from pipeline.store import open_store
+from pipeline.watch import Row
 
 
 def run_demo() -> None:
@@ -37,7 +45,7 @@ def run_demo() -> None:
     say(
         f"All data here is simulated: {len(crowd.messages):,} messages by {len(crowd.traders)} "
         f"users over {N_WEEKS} weeks, and {len(others):,} on two more symbols, "
-"served from this machine.",
+        "served from this machine.",
         "bold",
         err,
     )
@@ -50,7 +58,9 @@ def run_demo() -> None:
         save_prices(engine, {SYMBOL: crowd.prices})
         summed_up, fitted = run_flow(settings, SYMBOL, [], True, FitOptions(start=crowd.first_day))
         for symbol in (CALM_SYMBOL, NEWS_SYMBOL):
-            stages.collect(stages.Job(settings, symbol), under_a_bar, today - timedelta(N_DAYS_WATCHED))
+            stages.collect(
+                stages.Job(settings, symbol), under_a_bar, today - timedelta(N_DAYS_WATCHED)
+            )
     if isinstance(fitted, SonicError):
         raise fitted
     run = load_run(engine, fitted.run_id)

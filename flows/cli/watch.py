@@ -55,14 +55,16 @@ def watch(
 
 
 def show_watchlist(rows: Sequence["Row"]) -> None:
-    from pipeline.watch.rows import HEADER, NUMBERS, headline
+    from pipeline.watch.rows import HEADER, headline
 
     if not rows:
         say("No symbol's history is stored yet. `sonic status` names the ways to get one.")
         return
     say(headline(rows), "bold")
     say()
-    show_table(HEADER, (list(row.cells.values()) for row in rows), right=NUMBERS)
+    header = [name.replace(" ", "\n") for name in HEADER]
+    cells = (list(row.cells.values()) for row in rows)
+    show_table(header, cells, right=header[3:-1], whole=header[:2] + header[3:-1])
     if remarks := {row.symbol: " ".join(row.remarks) for row in rows if row.remarks}:
         say()
         show_facts(remarks)

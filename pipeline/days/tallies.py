@@ -86,14 +86,14 @@ def read_tallies(engine: Engine, symbol: str, lexicon: str) -> Tallies:
 def earlier(values: Floats, lags: NDArray[np.int64]) -> Floats:
     """A row for each value, with those so many places before it; NaN before the first."""
     padded = np.concatenate([np.full(lags.max(), np.nan), values])
-    return padded[lags.max() + np.arange(len(values))[:, None] - lags]
+    return np.asarray(padded[lags.max() + np.arange(len(values))[:, None] - lags])
 
 
 def row_medians(rows: Floats) -> Floats:
     """Of the values that are not NaN. NumPy's own takes ten times as long."""
     in_order, n_known = np.sort(rows), (~np.isnan(rows)).sum(axis=1)
     at = np.arange(len(rows))
-    return np.asarray(in_order[at, (n_known - 1) // 2] + in_order[at, n_known // 2]) / 2
+    return np.asarray((in_order[at, (n_known - 1) // 2] + in_order[at, n_known // 2]) / 2)
 
 
 def _tally_new_days(engine: Engine, symbol: str, lexicon: str) -> None:

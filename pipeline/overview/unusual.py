@@ -42,7 +42,7 @@ _LEAST_MOOD_ERROR = 0.01
 _MAD_TO_SD = 1.4826
 
 _DAY_LAGS = np.arange(1, DAYS_BACK + 1)
-_HOUR_LAGS = (24 * np.arange(1, 15)[:, None] + [-1, 0, 1]).ravel()
+_HOUR_LAGS = np.array([24 * days + hours for days in range(1, 15) for hours in (-1, 0, 1)])
 
 _MOST_LISTED = {"busy": 5, "bullish": 2, "bearish": 2}
 _MOST_WORDS = 8

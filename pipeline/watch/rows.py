@@ -17,7 +17,6 @@ from pipeline.store.views.status import STALE_AFTER
 from sonic import SIGNIFICANCE
 
 HEADER = ("symbol", "day", "was", "authors", "usual", "mood", "usual mood", "return", "leader")
-NUMBERS = HEADER[3:8]
 
 _OF_THE_DAY = ("day", "n_authors", "usual_authors", "mood", "usual_mood")
 
@@ -90,13 +89,13 @@ class Row:
             return "not covered whole" if self.day else "no whole day yet"
         if self.usual_authors is None:
             return "too little history"
-        return " and ".join(self.kinds) or "not unusual"
+        return " and ".join(self.kinds) or "ordinary"
 
     @property
     def leader(self) -> str:
         """The verdict in a few words."""
         if self.run is None:
-            return "no fit yet"
+            return "no fit"
         if not self.run.has_leader:
             return "removed" if self.run.leader_removed else "none shown"
         if self.leader_p_value is None:
@@ -152,7 +151,8 @@ def headline(rows: Sequence[Row]) -> str:
     if unusual:
         said = f"{listed(unusual)} {'was' if len(unusual) == 1 else 'were'} unusual {when}."
     if n_left := len(followed) - len(judged):
-        said += f" Left out for lack of data: {n_left} of {count(len(followed), 'symbol')}."
+        verb = "lacks" if n_left == 1 else "lack"
+        said += f" {n_left} of {len(followed)} symbols {verb} the history to tell."
     return said
 
 

@@ -5,9 +5,15 @@ import pytest
 from pipeline.alerts import Alert, linking_to, record_outcome, send, tell_verdict
 from pipeline.errors import SonicError, TooQuiet
 from pipeline.settings import load_settings
-from tests.pipeline.stored_runs import network, store_run, run_with_leader, run_without_leader, save_market
 from pipeline.store import writing
 from pipeline.store.tables.results import runs
+from tests.pipeline.stored_runs import (
+    network,
+    run_with_leader,
+    run_without_leader,
+    save_market,
+    store_run,
+)
 from tests.support import rows
 from tests.webhook import TOKEN
 

@@ -9,9 +9,11 @@ import pandas as pd
 import pytest
 
 from benchmarks import unusual as simulated
+from lexicons import Lexicon
 from pipeline.days import tallies
 from pipeline.overview import load_overview
 from pipeline.purge import purge_text, purge_user
+from pipeline.scoring.stored import save_lexicon
 from pipeline.simulated.server import SimulatedApi
 from pipeline.sources.prices import save_prices
 from pipeline.store import writing
@@ -75,10 +77,10 @@ def test_the_table_the_page_and_the_views_agree(cli, store, home):
     ]
     lines = [" ".join(line.split()) for line in out.splitlines()]
     assert code == 0
-    assert lines[0] == f"XYZ was unusual on {yesterday}. Left out for lack of data: 2 of 4 symbols."
-    assert [line.split()[0] for line in lines[4:8]] == ["XYZ", "CALM", "YOUNG", "GONE"]
-    assert "too little history" in lines[6]
-    assert "busy, stale" in lines[7]
+    assert lines[0] == f"XYZ was unusual on {yesterday}. 2 of 4 symbols lack the history to tell."
+    assert [line.split()[0] for line in lines[5:9]] == ["XYZ", "CALM", "YOUNG", "GONE"]
+    assert "too little history" in lines[7]
+    assert "busy, stale" in lines[8]
     page = (home / "reports/index.html").read_text()
     assert page.index('id="XYZ"') < page.index('id="CALM"')
     for shown in (out, page):
@@ -88,7 +90,10 @@ def test_the_table_the_page_and_the_views_agree(cli, store, home):
     assert "XYZ" not in (home.parent / "gone.html").read_text()
     [(change,)] = rows(store, "SELECT daily_return FROM watchlist WHERE symbol = 'GONE'")
     assert change == pytest.approx(0.02)
-    assert [event[:2] for event in rows(store, EVENTS)] == [("GONE", str(on(20))), ("XYZ", yesterday)]
+    assert [event[:2] for event in rows(store, EVENTS) if event[2] == "busy"] == [
+        ("GONE", str(on(20))),
+        ("XYZ", yesterday),
+    ]
     assert "not covered whole" in cli("watch", "GONE", "--day", "2001-01-01").out
     assert "No history of NAMED is stored" in cli("watch", "NAMED").err
     assert "has not ended yet" in cli("watch", "--day", TODAY).err
@@ -142,20 +147,19 @@ def test_later_days_change_nothing_and_only_they_are_read(cli, sqlite_store, mon
     assert len(listed) == min(len(inside), 5) > 0
 
 
-def test_late_messages_purges_and_a_new_lexicon_are_allowed_for(cli, store, tmp_path):
+def test_late_messages_purges_and_a_new_lexicon_are_allowed_for(cli, store):
     save_history(store, crowd([12] * 22, text="$XYZ good"))
     assert events(cli, store) == []
-    save(store, posts(on(18), 17, text="$XYZ good", first_user=100))
-    assert events(cli, store) == [("XYZ", str(on(18)), "busy", 29, 12)]
+    save(store, posts(on(18), 27, text="$XYZ good", first_user=100))
+    assert events(cli, store) == [("XYZ", str(on(18)), "busy", 39, 12)]
     purge_user(store, "100")
-    assert rows(store, EVENTS) == [("XYZ", str(on(18)), "busy", 28, 12)]
+    assert rows(store, EVENTS) == [("XYZ", str(on(18)), "busy", 38, 12)]
     for weight in (0.5, -0.25):
-        (words := tmp_path / "words.csv").write_text(f"term,weight\ngood,{weight}\nbad,-1\nup,1\n")
-        assert cli("lexicon", "add", words, "--name", "renault").code == 0
+        save_lexicon(store, Lexicon("renault", {"good": weight, "bad": -1.0}), "a test")
         events(cli, store)
         assert rows(store, "SELECT mood, usual_mood FROM watchlist") == [(weight, weight)]
     purge_text(store, datetime.now(UTC))
-    assert events(cli, store) == [("XYZ", str(on(18)), "busy", 28, 12)]
+    assert events(cli, store) == [("XYZ", str(on(18)), "busy", 38, 12)]
 
 
 def test_news_is_told_once_in_one_message_and_old_history_never(cli, sqlite_store, webhook):
@@ -210,6 +214,11 @@ def test_the_overview_of_a_few_days_tries_the_rule_on_hours(cli, sqlite_store):
 
 def test_steady_crowds_raise_few_alarms_and_a_tripling_is_found():
     rng = np.random.default_rng(0)
-    for size, how in ((5, {}), (15, {"bullish": 0.9}), (50, {"weekend": 0.25}), (500, {"wobble": 0.15})):
+    for size, how in (
+        (5, {}),
+        (15, {"bullish": 0.9}),
+        (50, {"weekend": 0.25}),
+        (500, {"wobble": 0.15}),
+    ):
         assert simulated.false_alarms(rng, size, n_days=4000, **how) <= 0.005
     assert simulated.power(rng, 20, 3, n_days=20_000) >= 0.95

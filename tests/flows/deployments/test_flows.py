@@ -62,7 +62,9 @@ def test_the_watch_leaves_its_table_as_an_artifact(server_url, prefect, sqlite_s
     save_history(sqlite_store, [post(n, day, "up") for day, size in sizes for n in range(size)])
     with connection.using_api(server_url):
         assert watch_symbols(return_state=True).message == "XYZ was unusual on 2022-01-23."
-    [artifact] = prefect.call("POST", "/artifacts/filter", {"artifacts": {"key": {"any_": ["watchlist"]}}})
+    [artifact] = prefect.call(
+        "POST", "/artifacts/filter", {"artifacts": {"key": {"any_": ["watchlist"]}}}
+    )
     assert "/reports/#XYZ) | 2022-01-23 | busy, stale | 60 | 12 |" in artifact["data"]
 
 
