@@ -18,7 +18,7 @@ VIEWS = [
         "symbol's whole history. `sonic watch` renews it.",
         [*taken(watch_events, "symbol day kind value usual"), *taken(watched_symbols, "lexicon")],
         "FROM watch_events JOIN watched_symbols ON watched_symbols.symbol = watch_events.symbol",
-        since="0013",
+        since="0014",
     ),
     View(
         "watchlist",
@@ -43,6 +43,6 @@ VIEWS = [
         LEFT JOIN prices ON prices.symbol = followed.symbol AND prices.day = watched_symbols.day
         LEFT JOIN latest_runs ON latest_runs.symbol = followed.symbol
         """,
-        since="0013",
+        since="0014",
     ),
 ]

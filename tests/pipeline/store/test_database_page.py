@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
 from statistics import mean, stdev
@@ -49,6 +49,7 @@ def answers_without_a_fit(posts):
     busy = [day for day in days if 2 * len(day) >= mean(map(len, days))]
     worst = min(busy, key=lambda day: mean(map(score, day)))
     return {
+        "Which symbols were unusual yesterday?": [],
         "How has this author's stance moved, and where else do they post?": [
             (
                 *(symbol, "file:words.csv", month, sum(map(len, days.values()))),
@@ -162,6 +163,21 @@ def test_the_everyday_questions_need_no_fit(store):
     assert answer(store, "What changed since the last run?") == [
         ("ABC", *[None] * 4, 3),
         ("XYZ", *[None] * 4, len(posts) - 3),
+    ]
+
+
+def test_the_query_for_yesterday_leaves_out_other_days(cli, store):
+    yesterday = (datetime.now(UTC).date() - markets.MONDAY).days - 1
+    for first_user, (symbol, busy_day) in enumerate((("ABC", 3), ("XYZ", 0))):
+        posts = [
+            markets.post(100 * first_user + n, yesterday - ago, "up", symbols=(symbol,))
+            for ago in range(28)
+            for n in range(60 if ago == busy_day else 12)
+        ]
+        save_history(store, posts)
+    assert cli("watch").code == 0
+    assert answer(store, "Which symbols were unusual yesterday?") == [
+        ("XYZ", str(markets.MONDAY + timedelta(yesterday)), "busy", 60, 12)
     ]
 
 

@@ -5,8 +5,8 @@ from sqlalchemy import Column, Date, Double, ForeignKeyConstraint, Integer, Text
 
 from pipeline.store.migrations.steps import Time, key, required, table
 
-revision = "0013"
-down_revision = "0012"
+revision = "0014"
+down_revision = "0013"
 
 
 def upgrade() -> None:
