@@ -1,6 +1,7 @@
 """How this project speaks HTTP: whom it trusts, where a login may go, and what it calls itself."""
 
 import ssl
+import time
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import requests
+import urllib3
 from requests.adapters import HTTPAdapter
 from urllib3.util import create_urllib3_context
 
@@ -37,6 +39,24 @@ def plain_session(address: str, follows_redirects: bool = False) -> requests.Ses
         f"stocktwits-sonic/{version('stocktwits-sonic')} (research tool)"
     )
     return session
+
+
+def read_whole(response: requests.Response, most_bytes: int, deadline: float) -> bytes:
+    """A streamed answer. Raises TimeoutError past either limit, and otherwise an OSError.
+
+    The timeout of requests is for each read, so it would let an endless answer go on.
+    """
+    content = bytearray()
+    try:
+        while part := response.raw.read1(2**16, decode_content=True):
+            content += part
+            if len(content) > most_bytes or time.monotonic() > deadline:
+                raise TimeoutError
+    except urllib3.exceptions.ReadTimeoutError:
+        raise TimeoutError from None
+    except urllib3.exceptions.HTTPError:
+        raise ConnectionError from None
+    return bytes(content)
 
 
 class _SessionThatStays(requests.Session):

@@ -12,7 +12,7 @@ Mask = NDArray[np.bool_]
 
 SIGNIFICANCE = 0.05
 HOUR_SECONDS, DAY_SECONDS = 3600, 86_400
-_MESSAGES_AT_ONCE = 250_000
+_MESSAGES_AT_ONCE = 150_000
 
 
 def zero_filled(Y: Floats) -> Floats:
@@ -55,6 +55,14 @@ def principal_components(x: Floats) -> tuple[Floats, Floats]:
     kept = np.flatnonzero(values > 1e-9 * max(values[-1], 1))[::-1]
     values, vectors = values[kept], vectors[:, kept]
     return values, x.T @ vectors / np.sqrt(values) if wide else vectors
+
+
+def numbered(ids: Ints) -> tuple[Ints, Ints]:
+    """The distinct ids, rising, and each one's place among them. `np.unique` takes far longer."""
+    rising = np.sort(ids)
+    rising = rising[np.append(True, rising[1:] != rising[:-1])[: len(ids)]]
+    are_places = np.array_equal(rising, np.arange(len(rising)))
+    return rising, ids if are_places else np.searchsorted(rising, ids)
 
 
 def whole_authors(starts: Ints) -> Iterator[tuple[int, int]]:

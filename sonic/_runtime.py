@@ -1,5 +1,6 @@
 """Compilation and threads."""
 
+import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -7,7 +8,6 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, TypeVar, cast
 
-import numba
 from threadpoolctl import ThreadpoolController
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -36,6 +36,9 @@ def kernel_part(function: Function) -> Function:
 
 
 def _compiled(function: Function, **options: Any) -> Function:
+    # Not at the top: the tests of authors use only the threads.
+    import numba
+
     # Kernels allocate nothing. Without reference counts they compile and run much faster.
     compiler: Any = numba.njit
     return cast(
@@ -49,15 +52,20 @@ def n_threads(cells: int) -> int:
     allows, but one if the work is small or already on a worker."""
     if cells < THREADED_CELLS or getattr(_worker, "busy", False):
         return 1
-    return int(vars(numba.config)["NUMBA_NUM_THREADS"])
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1)
 
 
 def in_parallel(
-    work: Callable[[Item], Result], items: Iterable[Item], *, cells: int
+    work: Callable[[Item], Result],
+    items: Iterable[Item],
+    *,
+    cells: int,
+    most_threads: int | None = None,
 ) -> list[Result]:
     """Map over the cores, keeping the order."""
     items = list(items)
-    workers = min(n_threads(cells), len(items))
+    workers = min(n_threads(cells), len(items), most_threads or len(items))
     if workers < 2:
         return [work(item) for item in items]
     with ThreadPoolExecutor(workers, initializer=lambda: setattr(_worker, "busy", True)) as pool:

@@ -4,6 +4,7 @@ They are kept in `day_columns`, from which writers delete the days that they cha
 not there is read from the messages, so what is read here is always current.
 """
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date
@@ -28,6 +29,7 @@ from sqlalchemy import (
 
 from pipeline.batching import in_lists
 from pipeline.days.coverage import ALL_DAYS, DAY, DAY_SECONDS, EPOCH, Span
+from pipeline.store import is_among
 from pipeline.store.tables.days import day_columns
 from pipeline.store.tables.lexicons import message_scores
 from pipeline.store.tables.messages import (
@@ -78,12 +80,22 @@ class Day(NamedTuple):
         user_ids, at = np.unique(self.messages["user_id"][scored], return_inverse=True)
         return user_ids, np.bincount(at, self.messages["score"][scored]) / np.bincount(at)
 
+    def digest(self) -> str:
+        parts = self.messages.tobytes(), self.received.tobytes(), self.mentions.encode()
+        return hashlib.sha256(b"|".join(parts)).hexdigest()[:16]
+
 
 class FreshDay(NamedTuple):
     columns: Day
     is_read: NDArray[np.bool_]
     """For each message, whether the lexicon has read it."""
-    awaits_scoring: bool
+    waiting: NDArray[np.int64]
+    """The ids of those that it has yet to read, and can."""
+
+    def take_in(self, scores: list[float]) -> None:
+        """Those of the messages that were waiting."""
+        rows = np.searchsorted(self.columns.messages["id"], self.waiting)
+        self.columns.messages["score"][rows], self.is_read[rows] = scores, True
 
 
 def read_days(
@@ -103,14 +115,23 @@ def read_days(
         yield from (found[day] for day in sorted(found))
 
 
+def digest_of_days(connection: Connection, symbol: str, lexicon: str) -> str:
+    """It changes when anything that `read_days` gives does."""
+    kept = select(*day_columns.c["day", "digest"]).filter_by(symbol=symbol, lexicon=lexicon)
+    digests: dict[date, str] = dict(connection.execute(kept).all())
+    missing = (day for day in days_with_messages(connection, symbol) if day not in digests)
+    for days in in_lists(missing, _DAYS_AT_ONCE):
+        for each in read_fresh(connection, symbol, lexicon, days):
+            digests[each.columns.day] = each.columns.digest()
+    return hashlib.sha256("".join(digests[day] for day in sorted(digests)).encode()).hexdigest()
+
+
 def read_texts(connection: Connection, ids: Iterable[int]) -> dict[int, str]:
     """Of those that have one."""
-    query = select(messages.c.id, messages.c.body).where(messages.c.body != "")
-    return {
-        key: body
-        for some in in_lists(sorted(map(int, ids)))
-        for key, body in connection.execute(query.where(messages.c.id.in_(some)))
-    }
+    own = messages.c
+    wanted = is_among(connection, own.id, map(int, ids))
+    with connection.execute(select(own.id, own.body).where(wanted, own.body != "")) as result:
+        return dict(result.cursor.fetchall())
 
 
 def days_with_messages(connection: Connection, symbol: str, span: Span = ALL_DAYS) -> list[date]:
@@ -141,13 +162,13 @@ def read_fresh(
         mentions[at].append(f"{user_id} {name}\n")
     for at, records in _by_day(connection, _messages_query(filed, lexicon), MESSAGE).items():
         scores = records["score"]
-        is_read, awaits_scoring = scores <= _NO_TERM, bool((scores == _WAITING).any())
+        is_read, waiting = scores <= _NO_TERM, records["id"][scores == _WAITING]
         scores[scores >= _NO_TERM] = np.nan
         # Two files may disagree on a message's time. Readers count on the order of the days.
         records["time"] = records["time"].clip(at * DAY_SECONDS, (at + 1) * DAY_SECONDS - 1)
         reactions = received.get(at, np.empty(0, RECEIVED))
         day = Day(EPOCH + at * DAY, records, reactions, "".join(sorted(mentions[at])))
-        yield FreshDay(day, is_read, awaits_scoring)
+        yield FreshDay(day, is_read, waiting)
 
 
 def _by_day(connection: Connection, query: Query, kind: np.dtype) -> dict[int, Records]:

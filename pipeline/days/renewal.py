@@ -1,5 +1,6 @@
 """Making the columns and the sums of the days that writers have marked."""
 
+from collections.abc import Callable, Mapping
 from datetime import date
 from itertools import pairwise
 from typing import Any
@@ -18,6 +19,10 @@ from pipeline.store.tables.messages import message_symbols, messages
 
 # Short transactions let a collector write in between.
 _MESSAGES_AT_ONCE = 25_000
+_MOST_SCORED_ON_THE_WAY = 2_500
+
+Scorer = Callable[[Connection, list[int]], Mapping[int, float]]
+"""Scores the messages with these ids and stores that. A score may be NaN."""
 
 
 def outdated_days(engine: Engine, symbol: str, lexicon: str) -> list[date]:
@@ -30,8 +35,13 @@ def outdated_days(engine: Engine, symbol: str, lexicon: str) -> list[date]:
         return sorted(summed.union(days_with_messages(connection, symbol)) - kept)
 
 
-def renew_days(engine: Engine, symbol: str, lexicon: str, progress: Progress) -> list[date]:
-    """It stops where a message is still to be scored, and gives the days that are left."""
+def renew_days(
+    engine: Engine, symbol: str, lexicon: str, progress: Progress, score: Scorer | None = None
+) -> list[date]:
+    """It stops where many messages are still to be scored, and gives the days that are left.
+
+    A few, such as those that came with another symbol's history, go to `score` on the way.
+    """
     if not (days := outdated_days(engine, symbol, lexicon)):
         return []
     refresh_statistics(engine, *message_symbols.c, *message_scores.primary_key, messages.c.id)
@@ -39,8 +49,12 @@ def renew_days(engine: Engine, symbol: str, lexicon: str, progress: Progress) ->
     for some in _in_portions(engine, symbol, days):
         with writing(engine, MESSAGES_LOCK) as connection:
             fresh = list(read_fresh(connection, symbol, lexicon, some))
-            if any(each.awaits_scoring for each in fresh):
-                return days[n_done:]
+            if waiting := [key for each in fresh for key in each.waiting.tolist()]:
+                if not score or len(waiting) > _MOST_SCORED_ON_THE_WAY:
+                    return days[n_done:]
+                scores = score(connection, waiting)
+                for each in fresh:
+                    each.take_in([scores[key] for key in each.waiting.tolist()])
             _replace(connection, symbol, lexicon, some, fresh)
         n_done += len(some)
         progress(n_done, len(days))
@@ -80,6 +94,7 @@ def _replace(
 def _packed(fresh: FreshDay) -> dict[str, Any]:
     return fresh.columns._asdict() | {
         "is_readable": bool(fresh.is_read.mean() >= 0.5),
+        "digest": fresh.columns.digest(),
         "messages": fresh.columns.messages.tobytes(),
         "received": fresh.columns.received.tobytes(),
     }

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from datetime import date, timedelta
+from functools import cache
 
 import numpy as np
+import pandas as pd
 from sqlalchemy import Connection
 
 from pipeline.days.coverage import DAY_SECONDS, EPOCH, MIN_PERIODS, Span
@@ -41,9 +43,10 @@ def fit_outlook(
     fewest = int(min(options.min_p or 1, *THRESHOLDS) * MIN_PERIODS)
     may_count = (np.bincount(stream.authors) >= fewest)[stream.authors] & ~np.isnan(stream.scores)
 
+    @cache
     def posters(span: Span) -> dict[date, Ints]:
         return {
-            day: stream.user_ids[np.unique(stream.authors[rows][may_count[rows]])]
+            day: stream.user_ids[pd.unique(stream.authors[rows][may_count[rows]])]
             for day, rows in rows_of.items()
             if span[0] <= day <= span[1]
         }

@@ -8,6 +8,7 @@ from sqlalchemy import Connection, Engine, func, select
 
 import sonic
 from pipeline.days import coverage
+from pipeline.days.columns import digest_of_days
 from pipeline.days.coverage import Span
 from pipeline.days.remedies import ways_to_more_history
 from pipeline.display.progress import Progress, no_progress
@@ -31,7 +32,7 @@ from pipeline.panels.history import latest_stretch
 from pipeline.scoring import score_messages
 from pipeline.settings import Settings
 from pipeline.sources.prices import load_prices
-from pipeline.store.changes import changes_so_far
+from pipeline.store.changes import renamings_so_far
 from pipeline.store.tables.messages import message_symbols
 from pipeline.store.tables.overviews import FEWEST_MESSAGES, overviews
 
@@ -66,7 +67,7 @@ def make_overview(
 ) -> Overview:
     """The stored one stands if nothing that it was made from has changed."""
     score_messages(engine, source.symbol, source.lexicon, progress)
-    renew_feed_marks(engine, source.symbol)
+    renew_feed_marks(engine, source.symbol, progress=progress)
     with engine.connect() as connection:
         made_from = _digest_of_inputs(connection, settings, source, options)
         same = select(overviews.c.symbol).filter_by(symbol=source.symbol, made_from=made_from)
@@ -98,7 +99,11 @@ def _digest_of_inputs(
     symbol, days = source.symbol, coverage.covered_days(connection, source.symbol)
     inputs = (
         sonic.__version__,
-        changes_so_far(connection),
+        digest_of_days(connection, symbol, source.lexicon),
+        renamings_so_far(connection),
+        sorted(read_feed_marks(connection).items()),
+        pd.util.hash_pandas_object(load_prices(connection, symbol)).sum(),
+        days,
         source.lexicon,
         options.model_dump(exclude={"lexicon", "no_price_controls", "penalty", "seed", "trial"}),
         coverage.covered_times(connection, symbol),

@@ -1,15 +1,19 @@
 """Writing and reading each symbol's latest overview."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 from sqlalchemy import Engine, delete, select
 
 from pipeline.overview.figures import Figures
 from pipeline.overview.stream import KINDS_RECEIVED
-from pipeline.store import insert_new, writing
+from pipeline.store import writing
 from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.purged import purged_among
 from pipeline.store.tables.messages import users
@@ -20,9 +24,10 @@ from pipeline.store.tables.overviews import (
     overviews,
 )
 from pipeline.store.views.authors import LATEST_AUTHORS
+from pipeline.store.writes import insert_columns
 
 # As Python objects, rows take ten times the memory.
-_ROWS_AT_ONCE = 10_000
+_ROWS_AT_ONCE = 20_000
 _COLUMNS = [column for column in overview_authors.c if column.name != "symbol"]
 # Stated, because a column that is all NULL or has no rows would have no type.
 _TYPES = {
@@ -83,13 +88,12 @@ def save_overview(
         )
         for lead in figures.price.leads if figures.price else ():
             connection.execute(overview_leads.insert().values(symbol=symbol, **lead.model_dump()))
-        for start in range(0, len(authors), _ROWS_AT_ONCE):
-            part = authors.iloc[start : start + _ROWS_AT_ONCE].reset_index()
-            table = part[list(_TYPES)].astype(_TYPES)
-            table = table.assign(switch_day=table["switch_day"].astype("str")).astype(object)
-            rows = table.where(table.notna(), None).to_numpy().tolist()
-            kept = [(symbol, *row) for row in rows if row[0] not in gone]
-            insert_new(connection, overview_authors, overview_authors.c.keys(), kept)
+        kept = authors.drop(list(gone)).reset_index()[list(_TYPES)].astype(_TYPES)
+        rows = pa.Table.from_pandas(kept.assign(switch_day=kept["switch_day"].astype("str")))
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            part = rows.slice(start, _ROWS_AT_ONCE)
+            part = part.append_column("symbol", pa.repeat(symbol, len(part)))
+            insert_columns(connection, overview_authors, part, expect_new=True)
 
 
 def load_overview(engine: Engine, symbol: str) -> Overview | None:
@@ -97,24 +101,34 @@ def load_overview(engine: Engine, symbol: str) -> Overview | None:
         select(*_COLUMNS, users.c.username)
         .outerjoin_from(overview_authors, users, users.c.id == overview_authors.c.user_id)
         .where(overview_authors.c.symbol == symbol)
-        .order_by(overview_authors.c.n_messages.desc(), overview_authors.c.user_id)
     )
     with engine.connect() as connection:
         row = connection.execute(select(overviews).filter_by(symbol=symbol)).first()
         if row is None:
             return None
-        found = connection.execute(query.execution_options(yield_per=_ROWS_AT_ONCE))
-        parts = [_as_frame(rows) for rows in found.partitions()]
-    authors = pd.concat(parts or [_as_frame([])], ignore_index=True)
-    authors["name"] = authors["username"].fillna(authors["user_id"].astype("str"))
-    authors["heard"] = authors[KINDS_RECEIVED].sum(axis=1).astype("int64")
+        with connection.execute(query) as result:
+            # The driver's own tuples load several times as fast as SQLAlchemy's rows.
+            parts = list(map(_as_frame, iter(partial(result.cursor.fetchmany, _ROWS_AT_ONCE), [])))
+    authors = pd.concat(parts or [_as_frame([])]).sort_values(
+        ["n_messages", "user_id"], ascending=[False, True], ignore_index=True
+    )
+    authors["name"] = authors["username"].fillna(
+        authors["user_id"][authors["username"].isna()].astype("str")
+    )
+    authors["heard"] = authors[KINDS_RECEIVED].astype(float).sum(axis=1).astype("int64")
     figures = Figures.model_validate_json(row.figures)
     return Overview(symbol, row.created_at, row.lexicon, figures, authors)
 
 
-def _as_frame(rows: Iterable[Iterable[object]]) -> pd.DataFrame:
-    types = _TYPES | {"username": "str"}
-    return pd.DataFrame(list(map(tuple, rows)), columns=list(types)).astype(types)
+def _as_frame(rows: Sequence[Sequence[object]]) -> pd.DataFrame:
+    types: dict[str, Any] = _TYPES | {"username": "str"}
+    cells = np.array(rows, object).reshape(-1, len(types))
+    return pd.DataFrame(
+        {
+            name: pd.Series(own.astype(float) if kind == "Int64" else own).astype(kind)
+            for (name, kind), own in zip(types.items(), cells.T, strict=True)
+        }
+    )
 
 
 def overview_symbols(engine: Engine) -> list[str]:

@@ -14,6 +14,7 @@ from pipeline.days.columns import RECEIVED, read_days
 from pipeline.days.coverage import DAY_SECONDS, EPOCH, CoveredTimes, Span, covered_times
 from pipeline.days.tallies import BUSY_DAY
 from pipeline.intervals import merged
+from pipeline.store import is_among
 from pipeline.store.tables.messages import users
 
 Ints = NDArray[np.int64]
@@ -92,7 +93,7 @@ def read_stream(
     covered = _covered(covered_times(connection, symbol), is_quiet, times, span)
     by_author = pd.DataFrame(np.frombuffer(reactions, RECEIVED)).groupby("user_id")
     received = by_author.sum(min_count=1).reindex(positions)
-    received["n_mentions"] = _times_named(connection, mentions) if has_text else np.nan
+    received["n_mentions"] = _times_named(connection, user_ids, mentions) if has_text else np.nan
     return Stream(times, authors, scores, tags, user_ids, covered), ids, received[KINDS_RECEIVED]
 
 
@@ -106,13 +107,16 @@ def _covered(known: CoveredTimes, is_quiet: bool, times: Ints, span: Span) -> In
     return merged(clipped[clipped[:, 0] < clipped[:, 1]])
 
 
-def _times_named(connection: Connection, mentions: Counter[str]) -> pd.Series:
+def _times_named(connection: Connection, user_ids: Ints, mentions: Counter[str]) -> pd.Series:
     """By others, for each user whose name is known. Names change, so the days do not keep this."""
-    named = select(users.c.id, users.c.username).where(users.c.username.is_not(None))
-    names = {key: name.lower() for key, name in connection.execute(named)}
+    named = select(users.c.id, users.c.username).where(
+        is_among(connection, users.c.id, user_ids.tolist()), users.c.username.is_not(None)
+    )
+    with connection.execute(named) as result:
+        names = {key: name.lower() for key, name in result.cursor}
     by_name: Counter[str] = Counter()
     for line, number in mentions.items():
         author, name = line.split()
         if names.get(int(author)) != name:
             by_name[name] += number
-    return pd.Series({key: by_name.get(name, 0) for key, name in names.items()}, dtype=float)
+    return pd.Series([by_name.get(name, 0) for name in names.values()], list(names), float)

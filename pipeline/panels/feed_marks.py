@@ -6,15 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, Engine, delete, func, select, update
+from sqlalchemy import Connection, Engine, delete, func, select
 
 from pipeline.batching import in_lists
-from pipeline.days.columns import MESSAGE, read_days, read_texts
+from pipeline.days.columns import MESSAGE, Records, digest_of_days, read_days, read_texts
 from pipeline.days.coverage import DAY_SECONDS
 from pipeline.days.status import followed_symbols
+from pipeline.display.progress import Progress, no_progress
 from pipeline.panels.feeds import FEWEST_POSTS, feed_mark, sample_posts
-from pipeline.store import insert_new, writing
-from pipeline.store.changes import MESSAGES_LOCK, changes_so_far, count_change
+from pipeline.scoring import keep_current
+from pipeline.store import insert_new, is_among, writing
+from pipeline.store.changes import MESSAGES_LOCK, record
 from pipeline.store.purged import purged_among
 from pipeline.store.tables.days import day_columns, store_changes
 from pipeline.store.tables.overviews import feed_marks, overviews
@@ -22,8 +24,12 @@ from pipeline.store.tables.overviews import feed_marks, overviews
 MOST_EXAMINED = 2000
 """On each symbol, since reading texts is slow. A fit takes no more users."""
 
-_POSTS_AT_ONCE = 250_000
+_POSTS_AT_ONCE = 1_000_000
 _ACCOUNTS_AT_ONCE = 250
+
+
+_Source = tuple[str, str]
+"""A symbol, and a lexicon whose days are kept."""
 
 
 class _Verdict(NamedTuple):
@@ -38,37 +44,44 @@ def read_feed_marks(connection: Connection) -> dict[int, str]:
     return dict(connection.execute(marked).all())
 
 
-def renew_feed_marks(engine: Engine, *also_on: str) -> None:
+def renew_feed_marks(engine: Engine, *also_on: str, progress: Progress = no_progress) -> None:
     """From the symbols that are followed or have an overview, and any others that are given."""
+    keep_current(engine, progress)
     with engine.connect() as connection:
-        n_changes = changes_so_far(connection)
         summed_up = connection.scalars(select(overviews.c.symbol)).all()
         symbols = sorted({*followed_symbols(connection), *summed_up, *also_on})
-        if connection.scalar(select(store_changes.c.judged_symbols)) == " ".join(symbols):
+        sources = [(symbol, _any_lexicon(connection, symbol)) for symbol in symbols]
+        digests = " ".join(digest_of_days(connection, *source) for source in sources)
+        made_from = hashlib.sha256(digests.encode()).hexdigest()
+        if connection.scalar(select(store_changes.c.feed_marks_from)) == made_from:
             return
         old = {key: _Verdict(*rest) for key, *rest in connection.execute(select(feed_marks))}
-        new = _judge(connection, symbols, old)
+        new = _judge(connection, sources, old)
     with writing(engine, MESSAGES_LOCK) as connection:
-        # Messages may have come meanwhile, and a person may have been purged.
-        is_current = changes_so_far(connection) == n_changes
+        # A person may have been purged meanwhile.
         gone = purged_among(connection, dict.fromkeys(new))
-        marks_before = read_feed_marks(connection)
-        for some in in_lists(key for key in old if old[key] != new.get(key)):
-            connection.execute(delete(feed_marks).where(feed_marks.c.user_id.in_(some)))
+        outdated = (key for key in old if old[key] != new.get(key))
+        connection.execute(
+            delete(feed_marks).where(is_among(connection, feed_marks.c.user_id, outdated))
+        )
         rows = [(key, *new[key]) for key in new.keys() - gone if new[key] != old.get(key)]
         insert_new(connection, feed_marks, feed_marks.c.keys(), rows)
-        if read_feed_marks(connection) != marks_before:
-            count_change(connection)
-        judged = " ".join(symbols) if is_current else None
-        connection.execute(update(store_changes).values(judged_symbols=judged))
+        record(connection, feed_marks_from=made_from)
+
+
+def _any_lexicon(connection: Connection, symbol: str) -> str:
+    """The scores play no part, so the lexicon with the most days will do."""
+    lexicon = day_columns.c.lexicon
+    kept = select(lexicon).filter_by(symbol=symbol).group_by(lexicon)
+    return connection.scalar(kept.order_by(func.count().desc(), lexicon)) or ""
 
 
 def _judge(
-    connection: Connection, symbols: list[str], old: dict[int, _Verdict]
+    connection: Connection, sources: list[_Source], old: dict[int, _Verdict]
 ) -> dict[int, _Verdict]:
     """Only the texts of a sample that has changed are read."""
-    examined = {key for symbol in symbols for key in _most_regular(connection, symbol)}
-    samples, partly_purged = _samples(connection, symbols, examined | old.keys())
+    examined = {key for source in sources for key in _most_regular(connection, source)}
+    samples, partly_purged = _samples(connection, sources, examined | old.keys())
     verdicts = {key: old[key] for key in partly_purged & old.keys()}
     unread = {}
     for key in examined & samples.keys():
@@ -87,25 +100,39 @@ def _judge(
     return verdicts
 
 
-def _most_regular(connection: Connection, symbol: str) -> list[int]:
+def _most_regular(connection: Connection, source: _Source) -> list[int]:
     """Those who post on the most days, and among equals most often."""
-    totals = pd.DataFrame(columns=["nunique", "size"], dtype="int64")
-    for posts in _posts(connection, symbol):
-        totals = totals.add(posts.groupby("user_id")["day"].agg(["nunique", "size"]), fill_value=0)
-    return totals.nlargest(MOST_EXAMINED, ["nunique", "size"]).index.tolist()
+    # One number holds both counts, so that the parts add up in one step.
+    totals, a_day = pd.Series(dtype="int64"), 2**32
+    for days in _in_parts(connection, source):
+        authors = [day["user_id"][day["has_text"]] for day in days]
+        n_days, n_posts = (
+            pd.Series(np.concatenate(each)).value_counts(sort=False)
+            for each in (list(map(pd.unique, authors)), authors)
+        )
+        totals = pd.concat([totals, n_days * a_day + n_posts]).groupby(level=0, sort=False).sum()
+    user_ids = totals.index.to_numpy()
+    return list(user_ids[np.lexsort([user_ids, -totals.to_numpy()])[:MOST_EXAMINED]].tolist())
 
 
 def _samples(
-    connection: Connection, symbols: list[str], user_ids: set[int]
+    connection: Connection, sources: list[_Source], user_ids: set[int]
 ) -> tuple[dict[int, np.ndarray], set[int]]:
     """The message ids of each account that has enough texts, and those that have lost any."""
     wanted, partly_purged, parts = pd.Index(sorted(user_ids)), set(), []
-    for symbol in symbols:
+    for source in sources:
         own: list[pd.DataFrame] = []
-        for posts in _posts(connection, symbol):
-            theirs = posts[wanted.get_indexer(posts["user_id"]) >= 0]
-            partly_purged.update(theirs["user_id"][theirs["is_purged"]].unique().tolist())
-            own = [sample_posts(pd.concat([*own, theirs[~theirs["is_purged"]]]))]
+        for days in _in_parts(connection, source):
+            posts = np.frombuffer(b"".join(day.data for day in days), MESSAGE)
+            posts = posts.compress(posts["has_text"] & (wanted.get_indexer(posts["user_id"]) >= 0))
+            partly_purged.update(np.unique(posts["user_id"][posts["is_purged"]]).tolist())
+            posts = posts.compress(~posts["is_purged"])
+            found = {
+                "user_id": posts["user_id"],
+                "id": posts["id"],
+                "day": posts["time"] // DAY_SECONDS,
+            }
+            own = [sample_posts(pd.concat([*own, pd.DataFrame(found)]))]
         parts += own
     if not parts:
         return {}, set()
@@ -114,23 +141,13 @@ def _samples(
     return {int(key): ids[at] for key, at in rows if len(at) >= FEWEST_POSTS}, partly_purged
 
 
-def _posts(connection: Connection, symbol: str) -> Iterator[pd.DataFrame]:
-    """The messages that have or had a text, whole days at a time."""
-    # The scores play no part, so any lexicon's days will do.
-    kept = select(day_columns.c.lexicon).filter_by(symbol=symbol).group_by(day_columns.c.lexicon)
-    lexicon = connection.scalar(kept.order_by(func.count().desc())) or ""
-    packed = bytearray()
-    for day in read_days(connection, symbol, lexicon):
-        packed += day.messages.tobytes()
-        if len(packed) >= _POSTS_AT_ONCE * MESSAGE.itemsize:
-            yield _unpacked(packed)
-            packed = bytearray()
-    if packed:
-        yield _unpacked(packed)
-
-
-def _unpacked(packed: bytearray) -> pd.DataFrame:
-    records = np.frombuffer(packed, MESSAGE)
-    has_text = records["has_text"]
-    posts = {field: records[field][has_text] for field in ("user_id", "id", "is_purged")}
-    return pd.DataFrame(posts | {"day": (records["time"][has_text] // DAY_SECONDS).astype("int32")})
+def _in_parts(connection: Connection, source: _Source) -> Iterator[list[Records]]:
+    """The messages of so many days at a time as are quick to work on."""
+    days, size = [], 0
+    for day in read_days(connection, *source):
+        days.append(day.messages)
+        if (size := size + len(day.messages)) >= _POSTS_AT_ONCE:
+            yield days
+            days, size = [], 0
+    if days:
+        yield days

@@ -17,15 +17,17 @@ def regular_users(posted: Flags, min_p: float, steadiness: Steadiness) -> Flags:
     """One flag per user: p̂ is at least `min_p`, and the rate is steady."""
     rate = posted.mean(axis=0)
     keep: Flags = (rate > 0) & (rate >= min_p - _ROUNDING)
+    posted, steady = posted[:, keep], np.ones(keep.sum(), bool)
     window_rates = sliding_window_view(posted, WINDOW, axis=0).mean(axis=-1)
     if steadiness == "window":
-        keep &= _stay_near(window_rates, rate)
+        steady = _stay_near(window_rates, rate[keep])
     elif steadiness == "blocks":
         end = len(posted) - WINDOW
         while end > WINDOW:
             block = slice(end // 2, end)
-            keep &= _stay_near(window_rates[block], posted[block].mean(axis=0))
+            steady &= _stay_near(window_rates[block], posted[block].mean(axis=0))
             end //= 2
+    keep[keep] = steady
     return keep
 
 

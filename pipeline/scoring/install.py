@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-import requests
 from sqlalchemy import Engine
 
 from lexicons import Lexicon, LexiconError
@@ -17,7 +16,6 @@ from lexicons.table import MAX_BYTES
 from pipeline.errors import SonicError
 from pipeline.scoring.stored import save_lexicon
 from pipeline.store.tables.days import IMPORTED
-from pipeline.web import plain_session
 
 _SILENCE_SECONDS = 20
 _DOWNLOAD_SECONDS = 120
@@ -104,41 +102,30 @@ def _published(name: str, file: Path | None) -> Lexicon:
 
 
 def _download(name: str) -> bytes:
+    # Not at the top: choosing a lexicon needs no network library.
+    from requests import Timeout
+
+    from pipeline.web import plain_session, read_whole
+
     url, expected = PUBLISHED[name].url, PUBLISHED[name].file_sha256
     remedy = f"Try again, or fetch it another way and run: sonic lexicon install {name} --file FILE"
+    deadline = time.monotonic() + _DOWNLOAD_SECONDS
     try:
-        content = _fetch(url)
-    except requests.RequestException as error:
-        raise SonicError(f"Cannot download {url} ({_reason(error)}). {remedy}") from None
+        with (
+            plain_session(url, follows_redirects=True) as session,
+            session.get(url, stream=True, timeout=_SILENCE_SECONDS) as response,
+        ):
+            if not response.ok:
+                raise SonicError(f"Cannot download {url} (HTTP {response.status_code}). {remedy}")
+            content = read_whole(response, MAX_BYTES, deadline)
+    except OSError as error:
+        # In our words: the library's own may quote a proxy's address with its password.
+        is_slow = isinstance(error, TimeoutError | Timeout)
+        reason = "it took too long, or has no end" if is_slow else "the connection failed"
+        raise SonicError(f"Cannot download {url} ({reason}). {remedy}") from None
     if (found := hashlib.sha256(content).hexdigest()) != expected:
         raise SonicError(
             f"The download from {url} has the wrong checksum: its SHA-256 starts {found[:12]}, "
             f"not {expected[:12]}. Nothing was installed. {remedy}"
         )
     return content
-
-
-def _fetch(url: str) -> bytes:
-    deadline = time.monotonic() + _DOWNLOAD_SECONDS
-    content = bytearray()
-    with (
-        plain_session(url, follows_redirects=True) as session,
-        session.get(url, stream=True, timeout=_SILENCE_SECONDS) as response,
-    ):
-        response.raise_for_status()
-        for piece in response.iter_content(4096):
-            content += piece
-            if len(content) > MAX_BYTES:
-                break  # the checksum will refuse it
-            if time.monotonic() > deadline:
-                raise requests.Timeout
-    return bytes(content)
-
-
-def _reason(error: requests.RequestException) -> str:
-    """In our words: the library's own may quote a proxy's address with its password."""
-    if isinstance(error, requests.HTTPError) and error.response is not None:
-        return f"HTTP {error.response.status_code}"
-    if isinstance(error, requests.Timeout):
-        return "it took too long"
-    return "the connection failed"

@@ -6,10 +6,20 @@ from datetime import date
 from functools import partial
 from typing import Any, NamedTuple
 
-from sqlalchemy import Column, ColumnElement, Engine, ScalarSelect, Select, literal, select
+from sqlalchemy import (
+    Column,
+    ColumnElement,
+    Connection,
+    Engine,
+    ScalarSelect,
+    Select,
+    literal,
+    select,
+)
 
 from lexicons import Lexicon
 from lexicons.parallel import map_in_order, workers_for
+from pipeline.days.columns import read_texts
 from pipeline.days.coverage import ALL_DAYS, has_messages
 from pipeline.days.renewal import outdated_days, renew_days
 from pipeline.days.status import followed_symbols
@@ -34,6 +44,9 @@ CHUNK = 100_000
 _MOST_ROUNDS = 3
 
 
+_Scores = list[tuple[int, str, float | None]]
+
+
 class _IdRange(NamedTuple):
     low_id: int
     high_id: int
@@ -52,15 +65,24 @@ def score_messages(
 
     An interrupted call keeps what it has done.
     """
-    n_scored, source = 0, _source(engine, lexicon_name)
+    source = _source(engine, lexicon_name)
     if isinstance(source, StoredEntry):
         # This takes one statement, and unlike a lexicon it can score a purged message.
         n_scored = fill_scores(engine, symbol, source)
+        renew_days(engine, symbol, source.name, progress)
+        return n_scored
+    n_scored = 0
+
+    def score_few(connection: Connection, ids: list[int]) -> dict[int, float]:
+        nonlocal n_scored
+        rows = _score(source, _read_texts(connection, ids))
+        n_scored += _save(connection, source, rows)
+        return {key: math.nan if score is None else score for key, _, score in rows}
+
     for _ in range(_MOST_ROUNDS):
-        if not (days := renew_days(engine, symbol, source.name, progress)):
+        if not (days := renew_days(engine, symbol, source.name, progress, score_few)):
             break
-        if isinstance(source, Lexicon):
-            n_scored += _score_days(engine, symbol, source, days, progress)
+        n_scored += _score_days(engine, symbol, source, days, progress)
     return n_scored
 
 
@@ -162,7 +184,12 @@ def _read(engine: Engine, symbol: str, name: str, ids: _IdRange) -> _Batch:
     return _Batch([row[0] for row in rows], [row[1] for row in rows])
 
 
-def _score(lexicon: Lexicon, batch: _Batch) -> list[tuple[int, str, float | None]]:
+def _read_texts(connection: Connection, ids: list[int]) -> _Batch:
+    texts = read_texts(connection, ids)
+    return _Batch(ids, [texts.get(key, "") for key in ids])
+
+
+def _score(lexicon: Lexicon, batch: _Batch) -> _Scores:
     scores = lexicon.score(batch.texts).tolist()
     return [
         (id_, lexicon.name, None if math.isnan(score) else score)
@@ -170,12 +197,16 @@ def _score(lexicon: Lexicon, batch: _Batch) -> list[tuple[int, str, float | None
     ]
 
 
-def _write(engine: Engine, lexicon: Lexicon, rows: list[tuple[int, str, float | None]]) -> int:
+def _write(engine: Engine, lexicon: Lexicon, rows: _Scores) -> int:
     with writing(engine, MESSAGES_LOCK) as connection:
-        if stored_checksum(connection, lexicon.name) != lexicon.checksum:
-            raise TransientError(
-                f"The lexicon {lexicon.name} was replaced while messages were being scored, or "
-                "this process runs another version of stocktwits-sonic than the one that stored "
-                "it. Use one version everywhere, and run the command again."
-            )
-        return insert_new(connection, message_scores, ("message_id", "lexicon", "score"), rows)
+        return _save(connection, lexicon, rows)
+
+
+def _save(connection: Connection, lexicon: Lexicon, rows: _Scores) -> int:
+    if stored_checksum(connection, lexicon.name) != lexicon.checksum:
+        raise TransientError(
+            f"The lexicon {lexicon.name} was replaced while messages were being scored, or "
+            "this process runs another version of stocktwits-sonic than the one that stored "
+            "it. Use one version everywhere, and run the command again."
+        )
+    return insert_new(connection, message_scores, ("message_id", "lexicon", "score"), rows)

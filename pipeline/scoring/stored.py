@@ -7,10 +7,9 @@ from typing import NamedTuple
 from sqlalchemy import Connection, Engine, delete, insert, select
 
 from lexicons import Lexicon
-from pipeline.batching import in_lists
 from pipeline.errors import SonicError
 from pipeline.scoring.editions import keep_edition
-from pipeline.store import insert_new, writing
+from pipeline.store import insert_new, is_among, writing
 from pipeline.store.changes import MESSAGES_LOCK, mark_lexicon
 from pipeline.store.tables.lexicons import (
     OUTSIDE_SCORES,
@@ -109,8 +108,5 @@ def _forget(connection: Connection, name: str) -> int:
 
 def stored_scores(connection: Connection, name: str, ids: Sequence[int]) -> dict[int, float | None]:
     query = select(message_scores.c.message_id, message_scores.c.score).filter_by(lexicon=name)
-    return {
-        key: score
-        for some in in_lists(ids)
-        for key, score in connection.execute(query.where(message_scores.c.message_id.in_(some)))
-    }
+    wanted = is_among(connection, message_scores.c.message_id, ids)
+    return dict(connection.execute(query.where(wanted)).all())

@@ -7,12 +7,12 @@ that table holds is current, even after a kill, and it never outlives what was p
 from collections.abc import Iterable
 from datetime import date
 
-from sqlalchemy import Connection, Select, bindparam, delete, select, update
+from sqlalchemy import Column, ColumnElement, Connection, Select, bindparam, delete, select
 
 from pipeline.batching import in_lists
 from pipeline.store.tables.days import day_columns, store_changes
 from pipeline.store.tables.messages import message_reactions, message_symbols
-from pipeline.store.writes import upsert
+from pipeline.store.writes import is_among, upsert
 
 MESSAGES_LOCK = "messages"
 """Held to write messages, users, scores or days. Taking turns, their writers cannot deadlock, and
@@ -21,43 +21,56 @@ no day is packed from messages that are changing."""
 
 def mark_days(connection: Connection, days: Iterable[tuple[str, date]]) -> None:
     """Each is a symbol and a day on which its messages have changed."""
-    count_change(connection)
-    connection.execute(update(store_changes).values(judged_symbols=None))
-    if _has_days(connection) and (rows := [{"of": symbol, "on": day} for symbol, day in set(days)]):
-        marked = delete(day_columns).filter_by(symbol=bindparam("of"), day=bindparam("on"))
-        connection.execute(marked, rows)
+    if not (changed := set(days)):
+        return
+    symbols, dates = map(set, zip(*changed, strict=True))
+    own = day_columns.c
+    # Most symbols are only mentioned, and have no days to mark.
+    for some in in_lists(symbols):
+        kept = select(own.symbol, own.day).where(
+            own.symbol.in_(some), own.day.between(min(dates), max(dates))
+        )
+        if marked := changed.intersection(map(tuple, connection.execute(kept))):
+            removal = delete(day_columns).filter_by(symbol=bindparam("of"), day=bindparam("on"))
+            connection.execute(removal, [{"of": symbol, "on": day} for symbol, day in marked])
 
 
 def mark_messages(connection: Connection, ids: Iterable[int] | Select[int]) -> None:
     """Mark their days, and those of the messages that they answer. Call before removing them."""
-    days: set[tuple[str, date]] = set()
-    if _has_days(connection):
-        filed = select(message_symbols.c.symbol, message_symbols.c.day).distinct()
-        for some in [ids] if isinstance(ids, Select) else in_lists(ids):
-            answered = (
-                select(parent).where(message_reactions.c.message_id.in_(some))
-                for parent in message_reactions.c["reply_to_id", "thread_id"]
-            )
-            for keys in (some, *answered):
-                days.update(connection.execute(filed.where(message_symbols.c.message_id.in_(keys))))
-    mark_days(connection, days)
+    if connection.scalar(select(day_columns.c.day).limit(1)) is None:
+        return
+    listed = ids if isinstance(ids, Select) else list(ids)
+
+    def is_changed(column: Column[int]) -> ColumnElement[bool]:
+        return (
+            column.in_(listed)
+            if isinstance(listed, Select)
+            else is_among(connection, column, listed)
+        )
+
+    filed_id = message_symbols.c.message_id
+    answered = (
+        filed_id.in_(select(parent).where(is_changed(message_reactions.c.message_id)))
+        for parent in message_reactions.c["reply_to_id", "thread_id"]
+    )
+    filed = select(message_symbols.c.symbol, message_symbols.c.day).distinct()
+    for these in (is_changed(filed_id), *answered):
+        mark_days(connection, connection.execute(filed.where(these)))
 
 
 def mark_lexicon(connection: Connection, name: str) -> None:
-    count_change(connection)
     connection.execute(delete(day_columns).filter_by(lexicon=name))
 
 
-def count_change(connection: Connection) -> None:
-    """By itself, for a change that no day holds but an overview may show, such as a user's name."""
-    counted = upsert(connection, store_changes).values(id=1, n_changes=1)
-    more = {"n_changes": store_changes.c.n_changes + 1}
-    connection.execute(counted.on_conflict_do_update(index_elements=["id"], set_=more))
+def count_renaming(connection: Connection) -> None:
+    """No day holds names, but an overview's count of mentions turns on them."""
+    record(connection, n_renamings=renamings_so_far(connection) + 1)
 
 
-def changes_so_far(connection: Connection) -> int:
-    return connection.scalar(select(store_changes.c.n_changes)) or 0
+def renamings_so_far(connection: Connection) -> int:
+    return connection.scalar(select(store_changes.c.n_renamings)) or 0
 
 
-def _has_days(connection: Connection) -> bool:
-    return connection.scalar(select(day_columns.c.day).limit(1)) is not None
+def record(connection: Connection, **columns: object) -> None:
+    row = upsert(connection, store_changes).values(id=1, **columns)
+    connection.execute(row.on_conflict_do_update(index_elements=["id"], set_=columns))

@@ -9,7 +9,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 import pyarrow.compute as pc
-from sqlalchemy import Connection, Select, Text, bindparam, cast, delete, func, select, update
+from sqlalchemy import Connection, Select, Text, bindparam, cast, delete, func, or_, select, update
 
 from pipeline.batching import in_lists
 from pipeline.columns import Table, flags, values
@@ -18,7 +18,7 @@ from pipeline.store.surrogate_ids import ids_of_day, message_id
 from pipeline.store.tables import metadata
 from pipeline.store.tables.lexicons import TAGS, message_scores
 from pipeline.store.tables.messages import message_symbols, messages
-from pipeline.store.writes import upsert
+from pipeline.store.writes import is_among, upsert
 
 _TIME = cast(messages.c.created_at, Text)
 _STORED = select(messages.c.user_id, _TIME, messages.c.id, messages.c.body, messages.c.label)
@@ -60,19 +60,17 @@ def complete_messages(connection: Connection, batch: Table) -> set[int]:
     for column, lack in (("label", messages.c.label.is_(None)), ("body", messages.c.body == "")):
         pairs = zip(values(batch["id"]), values(batch[column]), strict=True)
         offered = {key: value for key, value in pairs if value}
-        for keys in in_lists(offered):
-            lacking = connection.scalars(select(messages.c.id).where(messages.c.id.in_(keys), lack))
-            if rows := [{"key": key, column: offered[key]} for key in lacking]:
-                connection.execute(own, rows)
-                changed |= {row["key"] for row in rows}
-    for keys in in_lists(changed):
-        has_text = select(messages.c.id).where(
-            messages.c.id.in_(keys), messages.c.body.is_not(None)
-        )
-        again = message_scores.c.message_id.in_(has_text) | (message_scores.c.lexicon == TAGS)
-        blank = message_scores.c.message_id.in_(keys), again, message_scores.c.score.is_(None)
+        lacking = select(messages.c.id).where(is_among(connection, messages.c.id, offered), lack)
+        if rows := [{"key": key, column: offered[key]} for key in connection.scalars(lacking)]:
+            connection.execute(own, rows)
+            changed |= {row["key"] for row in rows}
+    if changed:
+        scored = message_scores.c
+        has_text = select(messages.c.body.is_not(None)).filter_by(id=scored.message_id)
+        again = or_(has_text.scalar_subquery(), scored.lexicon == TAGS)
+        blank = is_among(connection, scored.message_id, changed), again, scored.score.is_(None)
         connection.execute(delete(message_scores).where(*blank))
-        mark_messages(connection, keys)
+        mark_messages(connection, changed)
     return changed
 
 

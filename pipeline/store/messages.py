@@ -8,9 +8,8 @@ from operator import itemgetter
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from sqlalchemy import Connection, Text, cast, func, select
+from sqlalchemy import ColumnElement, Connection, Text, cast, func, select
 
-from pipeline.batching import in_lists
 from pipeline.columns import (
     WHITE_SPACE,
     Array,
@@ -25,7 +24,7 @@ from pipeline.columns import (
     whole,
 )
 from pipeline.messages import Message, Profile, Reactions
-from pipeline.store.changes import MESSAGES_LOCK, count_change, mark_days, mark_messages
+from pipeline.store.changes import MESSAGES_LOCK, count_renaming, mark_days, mark_messages
 from pipeline.store.merging import complete_messages, with_known_ids
 from pipeline.store.people import merge_people
 from pipeline.store.purged import purged_among
@@ -33,7 +32,7 @@ from pipeline.store.reactions import add_reactions, merge_reactions, save_mentio
 from pipeline.store.surrogate_ids import UserIds
 from pipeline.store.tables.collection import purged_users
 from pipeline.store.tables.messages import message_symbols, messages, users
-from pipeline.store.writes import hold_lock, insert_columns, insert_new, upsert
+from pipeline.store.writes import hold_lock, insert_columns, insert_new, is_among, upsert
 
 _COUNT, _TEXT = pa.int64(), pa.string()
 PROFILE = pa.struct(zip(Profile._fields, [pa.timestamp("s", "UTC"), *[_COUNT] * 3], strict=True))
@@ -132,7 +131,6 @@ class MessageWriter:
             # Histories come newest first. In that order, they would leave every page half empty.
             new = new.sort_by("id")
             insert_columns(self.connection, messages, new.select(_STORED.names), expect_new=True)
-            count_change(self.connection)
             self._file(new, new["symbols"], expect_new=True)
             add_reactions(self.connection, new)
             save_mentions(self.connection, new)
@@ -169,13 +167,12 @@ class MessageWriter:
 
     def _look_up(self, ids: Array) -> Table:
         """The stored message of each id, or a row of nulls."""
-        own, rows = messages.c, []
+        own, stored = messages.c, _STORED.empty_table()
         in_range = select(own.id).where(own.id.between(*pc.min_max(ids).as_py().values()))
         if self.connection.scalar(in_range.order_by(own.id).limit(1)) is not None:
             query = select(own.id, own.user_id, cast(own.created_at, Text), own.body, own.label)
-            for some in in_lists(values(pc.unique(ids))):
-                rows += self.connection.execute(query.where(own.id.in_(some))).all()
-        stored = _table(rows, _STORED)
+            wanted = is_among(self.connection, own.id, values(ids))
+            stored = _table(self.connection.execute(query.where(wanted)).all(), _STORED)
         return stored.take(pc.index_in(ids, whole(stored["id"])))
 
     def _save_authors(self, batch: Table) -> None:
@@ -225,9 +222,9 @@ def _latest_profiles(batch: Table) -> dict[int, tuple[str | None, Profile]]:
 
 def save_users(connection: Connection, names: Mapping[int, str | None]) -> None:
     """Add users, and name those who were known only by their id."""
+    _count_renamings(connection, names, users.c.username.is_(None))
     rows = sorted(names.items(), key=itemgetter(0))
-    if insert_new(connection, users, ("id", "username"), rows, fill="username"):
-        count_change(connection)
+    insert_new(connection, users, ("id", "username"), rows, fill="username")
     merge_people(connection, names)
 
 
@@ -236,8 +233,7 @@ def save_profiles(connection: Connection, seen: Mapping[int, tuple[str | None, P
     if not seen:
         return
     hold_lock(connection, MESSAGES_LOCK)
-    if _renames_any(connection, {key: name for key, (name, _) in seen.items() if name}):
-        count_change(connection)
+    _count_renamings(connection, {key: name for key, (name, _) in seen.items()})
     statement = upsert(connection, users)
     new = statement.excluded
     statement = statement.on_conflict_do_update(
@@ -264,10 +260,12 @@ def save_profiles(connection: Connection, seen: Mapping[int, tuple[str | None, P
     )
 
 
-def _renames_any(connection: Connection, names: Mapping[int, str]) -> bool:
-    stored = select(users.c.id, users.c.username)
-    return any(
-        names[key] != name
-        for some in in_lists(names)
-        for key, name in connection.execute(stored.where(users.c.id.in_(some))).all()
-    )
+def _count_renamings(
+    connection: Connection, names: Mapping[int, str | None], *among: ColumnElement[bool]
+) -> None:
+    stored = select(users.c.id, users.c.username).where(is_among(connection, users.c.id, names))
+    if any(
+        names[key] not in (name, None)
+        for key, name in connection.execute(stored.where(*among)).all()
+    ):
+        count_renaming(connection)

@@ -17,6 +17,7 @@ from pipeline.store.tables.days import IMPORTED, user_days
 from pipeline.store.tables.messages import messages, users
 from pipeline.store.tables.overviews import feed_marks
 from pipeline.store.tables.results import run_users
+from pipeline.store.writes import is_among
 
 _ID = re.compile(r"-?[0-9]{1,19}")
 _MOST_LETTERS, _MOST_COMPARED = 24, 1000
@@ -70,10 +71,11 @@ def merge_people(connection: Connection, names: Mapping[int, str | None]) -> Non
     if connection.scalar(select(users.c.id).where(users.c.id < 0).limit(1)) is None:
         return
     offered = {user_id(name): name.lower() for key, name in names.items() if name and key >= 0}
-    for some in in_lists(offered):
-        stored = connection.scalars(select(users.c.id).where(users.c.id.in_(some))).all()
-        accounts = _accounts(connection, [offered[key] for key in stored])
-        real_ids = {old: ids[0] for old in stored if len(ids := accounts[offered[old]]) == 1}
+    known = select(users.c.id).where(is_among(connection, users.c.id, offered))
+    stored = connection.scalars(known).all()
+    for some in in_lists(stored):
+        accounts = _accounts(connection, [offered[key] for key in some])
+        real_ids = {old: ids[0] for old in some if len(ids := accounts[offered[old]]) == 1}
         for pairs in in_lists(real_ids.items(), 500):
             _move(connection, dict(pairs))
 

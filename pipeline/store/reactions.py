@@ -4,12 +4,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from sqlalchemy import Connection, delete, select
 
-from pipeline.batching import in_lists
 from pipeline.columns import Table, values, whole
 from pipeline.messages import Reactions, mentioned_names
 from pipeline.store.changes import mark_messages
 from pipeline.store.tables.messages import message_mentions, message_reactions
-from pipeline.store.writes import insert_columns, insert_new
+from pipeline.store.writes import insert_columns, insert_new, is_among
 
 _COLUMNS = ("message_id", *Reactions._fields)
 
@@ -25,11 +24,8 @@ def merge_reactions(connection: Connection, batch: Table, just_fetched: bool) ->
     """For stored messages. Returns those for which something was not recorded before."""
     offered = list(zip(*map(values, _reactions(batch)), strict=True))
     query, own = select(*message_reactions.c[_COLUMNS]), message_reactions.c.message_id
-    stored = {
-        key: Reactions(*rest)
-        for some in in_lists({row[0] for row in offered})
-        for key, *rest in connection.execute(query.where(own.in_(some))).all()
-    }
+    found = connection.execute(query.where(is_among(connection, own, {row[0] for row in offered})))
+    stored = {key: Reactions(*rest) for key, *rest in found}
     changed: dict[int, Reactions] = {}
     completed = set()
     for key, *rest in offered:
@@ -38,8 +34,7 @@ def merge_reactions(connection: Connection, batch: Table, just_fetched: bool) ->
             changed[key] = new
             completed |= {key} if new.count(None) < old.count(None) else set()
     if changed:
-        for some in in_lists(changed):
-            connection.execute(delete(message_reactions).where(own.in_(some)))
+        connection.execute(delete(message_reactions).where(is_among(connection, own, changed)))
         insert_new(connection, message_reactions, _COLUMNS, [(k, *r) for k, r in changed.items()])
         mark_messages(connection, changed)
     return completed

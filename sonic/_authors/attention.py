@@ -63,52 +63,82 @@ class NewYorkTime:
         return slots
 
 
+class RunningCount:
+    """How many of some rising times are at or before a second, without a binary search.
+
+    A bit for each second says whether it occurs. So the set bits up to a second give its place
+    among the distinct times, which is the "rank" of succinct data structures.
+    """
+
+    def __init__(self, rising: Ints) -> None:
+        self._start, self._length = rising[0] - 1, rising[-1] - rising[0] + 1
+        firsts = np.flatnonzero(np.append(True, rising[1:] != rising[:-1]))
+        self._counts = np.append(firsts, len(rising)).astype(np.uint32)
+        self._bits = np.zeros(self._length // 64 + 1, np.uint64)
+        for some in np.array_split(firsts, 1 + len(firsts) // 2**18):
+            seconds = (rising[some] - self._start).view(np.uint64)
+            np.add.at(self._bits, seconds >> 6, 1 << (seconds & 63))
+        n_set = np.bitwise_count(self._bits)
+        self._set_before = np.cumsum(n_set, dtype=np.uint32) - n_set
+
+    def until(self, times: Ints) -> Ints:
+        seconds = (times - self._start).clip(0, self._length)
+        word, unused = seconds >> 6, (~seconds & 63).view(np.uint64)
+        place = self._set_before.take(word) + np.bitwise_count(self._bits.take(word) << unused)
+        counts: Ints = self._counts.take(place).astype(np.int64)
+        return counts
+
+
 class AttentionModel:
     """A regression of log(1 + others' messages in the next hour) on their recent messages and on
     the time of day. `keys` are all covered messages, sorted; it is fitted on those in `sample`."""
 
     def __init__(self, keys: Ints, coverage: Coverage, sample: Ints) -> None:
         self._keys, self._coverage = keys, coverage
-        self._times = time_of(keys)
-        self._times.sort()
-        self.clock = NewYorkTime(int(self._times[0]), int(self._times[-1]))
+        times = np.sort(time_of(keys))
+        self._everyone = RunningCount(times)
+        self.clock = NewYorkTime(int(times[0]), int(times[-1]))
+        del times
 
         outcome, predictors = self._measure(sample)
         slots = self.clock.slot(time_of(sample))
         # Taking out each slot's means first gives the same fit as a dummy for every slot.
-        table = np.column_stack([predictors, outcome])
-        sums = np.column_stack([np.bincount(slots, column, _N_SLOTS) for column in table.T])
-        sizes = np.bincount(slots, minlength=_N_SLOTS)[:, None]
-        means = np.where(sizes > 0, ratio(sums, sizes), table.mean(axis=0))
-        table -= means[slots]
-        gram = table.T @ table
+        table = np.vstack([predictors, outcome])
+        sums = np.array([np.bincount(slots, row, _N_SLOTS) for row in table])
+        sizes = np.bincount(slots, minlength=_N_SLOTS)
+        means = np.where(sizes > 0, ratio(sums, sizes), table.mean(axis=1, keepdims=True))
+        table -= means.take(slots, axis=1)
+        gram = table @ table.T
         self._slopes = np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], rcond=1e-10)[0]
-        self._levels = means[:, -1] - means[:, :-1] @ self._slopes
+        self._levels = means[-1] - self._slopes @ means[:-1]
 
     def residuals(self, keys: Ints) -> Floats:
         """The attention that followed each author and time, less what was to be expected."""
         outcome, predictors = self._measure(keys)
-        expected = predictors @ self._slopes + self._levels[self.clock.slot(time_of(keys))]
-        residuals: Floats = outcome - expected
+        expected = np.einsum("i,ij", self._slopes, predictors)
+        residuals: Floats = outcome - expected - self._levels[self.clock.slot(time_of(keys))]
         return residuals
 
     def _measure(self, keys: Ints) -> tuple[Floats, Floats]:
-        times = time_of(keys)
-        order = np.argsort(times)
-        rising = times[order]
+        """The outcome, and a row for each predictor."""
+        times, own = time_of(keys), self._keys
+        if len(keys):
+            reach = keys.min() - max(LOOK_BACKS), keys.max() + LOOK_AHEAD + 1
+            own = own[slice(*np.searchsorted(own, reach))]
 
         def others_until(shift: int) -> Ints:
-            # Searching in rising order is several times faster.
-            everyone = np.empty_like(keys)
-            everyone[order] = np.searchsorted(self._times, rising + shift, side="right")
-            return everyone - np.searchsorted(self._keys, keys + shift, side="right")
+            return self._everyone.until(times + shift) - np.searchsorted(own, keys + shift, "right")
 
         so_far, covered = others_until(0), self._coverage.seconds_until(times)
-        logs = np.empty((len(LOOK_BACKS), len(keys)))
+        predictors = np.empty((2, len(LOOK_BACKS), len(keys)))
         for row, length in enumerate(LOOK_BACKS):
-            share = (covered - self._coverage.seconds_until(times - length)) / length
-            logs[row] = np.log1p((so_far - others_until(-length)) / share)
-        return np.log1p(others_until(LOOK_AHEAD) - so_far), np.vstack([logs, logs**2]).T
+            count: Floats = (so_far - others_until(-length)).astype(float)
+            if length > COVERED_BEFORE:
+                count /= (covered - self._coverage.seconds_until(times - length)) / length
+            np.log1p(count, out=predictors[0, row])
+        np.square(predictors[0], out=predictors[1])
+        outcome = np.log1p(others_until(LOOK_AHEAD) - so_far)
+        return outcome, predictors.reshape(2 * len(LOOK_BACKS), len(keys))
 
 
 def time_of(keys: Ints) -> Ints:

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from sonic._arrays import DAY_SECONDS, Floats, Ints, ratio, whole_authors
+from sonic._arrays import DAY_SECONDS, Floats, Ints, numbered, ratio, whole_authors
 from sonic._authors.attention import TIME_BITS, AttentionModel, Coverage, can_be_measured, time_of
 from sonic._checks import as_seconds, as_stream
+from sonic._runtime import in_parallel
 
 MIN_DAYS = 8
 _MOST_FITTED = 300_000
+_MOST_THREADS = 4  # each holds some 50 MB
 _CONTROL_WEEKS = (-4, -3, -2, -1, 1, 2, 3, 4)
 # The controls can only lower z, and nobody below this would be named even if tested alone.
 _CONTROLS_FROM_Z = 1.5
@@ -38,12 +40,11 @@ def early_test(times: ArrayLike, authors: ArrayLike, covered: ArrayLike | None =
             them are ignored. Default: from the first message to the last.
     """
     times, authors = as_stream(times, authors)
-    ids = np.unique(authors)
+    ids, authors = numbered(authors)
     n_days = np.zeros(len(ids), np.int64)
     effect, z = np.full((2, len(ids)), np.nan)
     if coverage := _coverage(times, covered):
-        keys = np.searchsorted(ids, authors)
-        keys <<= TIME_BITS
+        keys = authors << TIME_BITS
         keys += times
         parts = np.array_split(times, 1 + len(times) // _MOST_FITTED)
         keys = keys[np.concatenate([coverage.holds(part) for part in parts])]
@@ -53,10 +54,13 @@ def early_test(times: ArrayLike, authors: ArrayLike, covered: ArrayLike | None =
         if len(sample):
             model = AttentionModel(keys, coverage, sample)
             starts = np.searchsorted(keys, np.arange(len(ids) + 1) << TIME_BITS)
-            for first, end in whole_authors(starts):
-                own = keys[starts[first] : starts[end]]
-                part = slice(first, end)
-                n_days[part], effect[part], z[part] = _test(model, coverage, own, first, end)
+            tested = in_parallel(
+                lambda some: _test(model, coverage, keys[slice(*starts[list(some)])], *some),
+                whole_authors(starts),
+                cells=len(keys),
+                most_threads=_MOST_THREADS,
+            )
+            n_days, effect, z = map(np.concatenate, zip(*tested, strict=True))
     p_values = np.minimum(ndtr(-z) * np.count_nonzero(~np.isnan(z)), 1)
     return EarlyTest(ids, n_days, effect, z, p_values)
 
@@ -75,26 +79,26 @@ def _test(
 ) -> tuple[Ints, Floats, Floats]:
     """Days, effect and z of the authors from `first` to before `end`, whose messages `keys` are."""
 
-    def by_author(keys: Ints, values: Floats) -> tuple[Ints, Floats, Floats]:
-        # A day counts once, since one burst of posts is one piece of evidence.
-        days = (keys >> TIME_BITS << TIME_BITS) + (
-            time_of(keys) + model.clock.offset(time_of(keys))
-        ) // DAY_SECONDS
-        distinct, day_of = np.unique(days, return_inverse=True)
-        daily = np.bincount(day_of, values) / np.bincount(day_of)
-        author = (distinct >> TIME_BITS) - first
-        n_days = np.bincount(author, minlength=end - first)
-        sums, squares = (np.bincount(author, x, end - first) for x in (daily, daily**2))
-        testable = (n_days >= MIN_DAYS) & (squares > 1e-12)
-        z = np.where(testable, ratio(sums, np.sqrt(squares)), np.nan)
-        return n_days, np.where(testable, ratio(sums, n_days), np.nan), z
-
     keys = keys[can_be_measured(coverage, time_of(keys))]
-    residuals = model.residuals(keys)
-    n_days, effect, z = by_author(keys, residuals)
-    promising = (z > _CONTROLS_FROM_Z)[(keys >> TIME_BITS) - first]
-    keys, residuals = keys[promising], residuals[promising]
-    controlled = by_author(keys, residuals - _usual_residuals(model, coverage, keys))[2]
+    authors, times = (keys >> TIME_BITS) - first, time_of(keys)
+    # A day counts once, since one burst of posts is one piece of evidence.
+    days = (authors << TIME_BITS) + (times + model.clock.offset(times)) // DAY_SECONDS
+    distinct, day_of = np.unique(days, return_inverse=True)
+    author_of, n_posts = distinct >> TIME_BITS, np.bincount(day_of)
+    n_days = np.bincount(author_of, minlength=end - first)
+
+    def by_author(rows: Ints, values: Floats) -> tuple[Floats, Floats]:
+        daily = np.bincount(day_of[rows], values, len(distinct)) / n_posts
+        sums, squares = (np.bincount(author_of, x, end - first) for x in (daily, daily**2))
+        effect, z = np.where(squares > 1e-12, ratio(sums, np.array([n_days, squares**0.5])), np.nan)
+        return effect, z
+
+    rows = np.flatnonzero((n_days >= MIN_DAYS)[authors])
+    residuals = model.residuals(keys[rows])
+    effect, z = by_author(rows, residuals)
+    promising = (z > _CONTROLS_FROM_Z)[authors[rows]]
+    rows, residuals = rows[promising], residuals[promising]
+    controlled = by_author(rows, residuals - _usual_residuals(model, coverage, keys[rows]))[1]
     return n_days, effect, np.fmin(z, controlled)
 
 

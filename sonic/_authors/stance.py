@@ -6,7 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import stdtr
 
-from sonic._arrays import DAY_SECONDS, SIGNIFICANCE, Floats, Ints, ratio, whole_authors
+from sonic._arrays import (
+    DAY_SECONDS,
+    SIGNIFICANCE,
+    Floats,
+    Ints,
+    Mask,
+    numbered,
+    ratio,
+    whole_authors,
+)
 from sonic._checks import as_stream
 
 # Bounds on how many messages' worth the crowd's mean counts, as few authors estimate it badly.
@@ -42,10 +51,10 @@ def stances(times: ArrayLike, authors: ArrayLike, scores: ArrayLike) -> Stances:
     scores = np.asarray(scores)
     if scores.shape != times.shape:
         raise ValueError(f"The scores have the shape {scores.shape}. Pass one for every message.")
-    ids = np.unique(authors)
+    ids, authors = numbered(authors)
     # The tests count days, since one day's messages tend to repeat one opinion.
     n_scored, sums, sum_of_squares, n_days, daily, day_numbers = _sum_up(
-        ids, times, authors, scores
+        len(ids), times, authors, scores
     )
     stance = _shrunk_means(n_scored, sums, sum_of_squares)
     days = _DailyMeans(n_days, daily)
@@ -55,32 +64,31 @@ def stances(times: ArrayLike, authors: ArrayLike, scores: ArrayLike) -> Stances:
         own = slice(days.starts[at], days.starts[at] + n_days[at])
         cut, before[at], after[at] = _likeliest_change(daily[own], np.sign(before[at]))
         switch_days[at] = np.datetime64(int(day_numbers[own][cut]), "D")
-    level, p_level = days.side(0, days.counts)
-    is_steady = (2 * p_level <= SIGNIFICANCE) & (n_scored >= _MIN_MESSAGES) & (days.counts > 1)
-    half = days.counts // 2
-    for part in (days.side(0, half)[0], days.side(half, days.counts)[0], stance):
+    level, half = days.mean(0, days.counts), days.counts // 2
+    is_steady = (n_scored >= _MIN_MESSAGES) & (days.counts > 1) & ~(switch_p_values <= SIGNIFICANCE)
+    for part in (days.mean(0, half), days.mean(half, days.counts), stance):
         is_steady &= part * level > 0
-    is_steady &= ~(switch_p_values <= SIGNIFICANCE)
+    is_steady &= 2 * days.p_value(0, days.counts, is_steady) <= SIGNIFICANCE
     mean = np.where(n_scored > 0, ratio(sums, n_scored), np.nan)
     steady = (np.sign(level) * is_steady).astype(np.int64)
     return Stances(ids, n_scored, mean, stance, steady, before, after, switch_p_values, switch_days)
 
 
 def _sum_up(
-    ids: Ints, times: Ints, authors: Ints, scores: Floats
+    n_authors: int, times: Ints, authors: Ints, scores: Floats
 ) -> tuple[Ints, Floats, float, Ints, Floats, NDArray[np.uint16]]:
     """Each author's number and sum of scores; the sum of all squares; each author's number of
     days; and all daily means with their days, by author and day. A few authors at a time, to save
     memory."""
     order = np.argsort(authors)
-    starts = np.append(np.searchsorted(authors, ids, sorter=order), len(order))
-    n_scored, n_days = np.zeros((2, len(ids)), np.int64)
-    sums, sum_of_squares, daily = np.zeros(len(ids)), 0.0, [np.empty(0)]
+    starts = np.append(0, np.cumsum(np.bincount(authors, minlength=n_authors)))
+    n_scored, n_days = np.zeros((2, n_authors), np.int64)
+    sums, sum_of_squares, daily = np.zeros(n_authors), 0.0, [np.empty(0)]
     day_numbers = [np.empty(0, np.uint16)]
     for first, end in whole_authors(starts):
         rows = order[starts[first] : starts[end]]
         rows = rows[~np.isnan(scores[rows])]
-        own, values = np.searchsorted(ids[first:end], authors[rows]), scores[rows].astype(float)
+        own, values = authors[rows] - first, scores[rows].astype(float)
         days, day_of = np.unique(own << _DAY_BITS | times[rows] // DAY_SECONDS, return_inverse=True)
         n_scored[first:end] = np.bincount(own, minlength=end - first)
         sums[first:end] = np.bincount(own, values, end - first)
@@ -138,29 +146,33 @@ class _DailyMeans:
         freedom = max(len(daily) - np.count_nonzero(self.counts), 1)
         self._pooled_variance = max(scatter / freedom, _LEAST_VARIANCE)
 
-    def side(self, first: Ints | int, end: Ints) -> tuple[Floats, Floats]:
-        """The mean over some of each author's days, and its one-sided p-value (moderated t)."""
-        mean, scatter = self._mean_and_scatter(first, end)
-        n = end - first
+    def mean(self, first: Ints | int, end: Ints) -> Floats:
+        """Over some of each author's days."""
+        return self._mean_and_scatter(first, end)[0]
+
+    def p_value(self, first: Ints | int, end: Ints, where: Mask) -> Floats:
+        """One-sided, of that mean (moderated t). It is slow, so it is 1 where it is not needed."""
+        mean, scatter = (each[where] for each in self._mean_and_scatter(first, end))
+        n, p_values = (end - first)[where], np.ones(len(where))
         freedom = n - 1 + _PRIOR_DAYS
         variance = (scatter + _PRIOR_DAYS * self._pooled_variance) / freedom
-        return mean, stdtr(freedom, -np.abs(mean) * np.sqrt(n / variance))
+        p_values[where] = stdtr(freedom, -np.abs(mean) * np.sqrt(n / variance))
+        return p_values
 
     def changes_of_side(self) -> tuple[Floats, Floats, Floats]:
         """Both parts must be on their side beyond chance: mere cooling is no change of sides."""
         before, after, best = np.full((3, len(self.counts)), np.nan)
         for share in _SPLITS:
             cut = (share * self.counts).astype(np.int64)
-            (early, p_early), (late, p_late) = self.side(0, cut), self.side(cut, self.counts)
-            p_value = np.where(early * late < 0, np.maximum(p_early, p_late), 1)
-            better = (np.minimum(cut, self.counts - cut) >= _MIN_DAYS_EACH_SIDE) & ~(
-                p_value >= best
+            early, late = self.mean(0, cut), self.mean(cut, self.counts)
+            is_testable = np.minimum(cut, self.counts - cut) >= _MIN_DAYS_EACH_SIDE
+            differ = is_testable & (early * late < 0)
+            p_value = np.maximum(
+                self.p_value(0, cut, differ), self.p_value(cut, self.counts, differ)
             )
-            before[better], after[better], best[better] = (
-                early[better],
-                late[better],
-                p_value[better],
-            )
+            better = is_testable & ~(p_value >= best)
+            for kept, new in ((before, early), (after, late), (best, p_value)):
+                kept[better] = new[better]
         n_tests = 2 * len(_SPLITS) * np.count_nonzero(~np.isnan(best))
         return before, after, np.minimum(best * n_tests, 1)
 

@@ -51,7 +51,7 @@ def test_it_gives_what_the_command_gives_and_leaves_nothing(
 def test_a_short_history_gives_the_overview_and_says_why_there_is_no_fit(frame, tmp_path):
     marked = frame[:1500].replace({"user.username": {frame["user.username"].mode()[0]: "<i>x</i>"}})
     own = lexicons.Lexicon("own", {"higher": 1, "lower": -1})
-    with pytest.warns(UserWarning, match="of the messages have a score"):
+    with pytest.warns(UserWarning, match="of the 1,500 messages have a score"):
         answer = pipeline.analyse_messages(
             marked, SYMBOL, lexicon=own, report=tmp_path / "page.html"
         )

@@ -42,15 +42,11 @@ def test_old_text_is_scored_for_every_symbol_and_then_removed(store):
     assert {(1, "builtin-stocks"), (3, "builtin-stocks"), (3, "builtin-crypto")} <= set(scored)
 
 
-def test_text_that_arrives_after_the_scoring_waits_for_the_next_purge(sqlite_store):
+def test_text_that_arrives_after_the_scoring_waits_for_the_next_purge(sqlite_store, monkeypatch):
     save_history(sqlite_store, [message(1)])
-
-    def arrive(done, total):
-        save(sqlite_store, [message(2, symbols=("LATE.X",))] if done else [])
-        save(sqlite_store, [message(3)] if rows(sqlite_store, crypto_scores) else [])
-
-    crypto_scores = "SELECT 1 FROM message_scores WHERE lexicon = 'builtin-crypto'"
-    assert purge_text(sqlite_store, CUTOFF, arrive) == 2
+    save(sqlite_store, [message(2, symbols=("MENTIONED.X",))])
+    monkeypatch.setattr(purge, "renew_feed_marks", lambda engine: save(engine, [message(3)]))
+    assert purge_text(sqlite_store, CUTOFF) == 2
     assert rows(sqlite_store, "SELECT id FROM messages WHERE body IS NOT NULL") == [(3,)]
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks import planted_authors as planted
 from sonic import early_test, stances
+from sonic._authors.attention import RunningCount
 
 HOUR, DAY, START = 3600, 86_400, 1_609_718_400
 
@@ -92,3 +93,12 @@ def test_refuses_times_in_milliseconds_and_names_for_authors():
         early_test([START * 1000], [1])
     with pytest.raises(ValueError, match="factorize"):
         early_test([START], ["ann"])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_running_count_equals_a_binary_search(seed):
+    rng = np.random.default_rng(seed)
+    start, length = rng.integers(10**9), 2 ** rng.integers(12)
+    times = np.sort(start + rng.integers(length, size=1 + rng.integers(400)))
+    asked = np.arange(start - 130, start + length + 130)
+    assert (RunningCount(times).until(asked) == np.searchsorted(times, asked, "right")).all()

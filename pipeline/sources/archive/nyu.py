@@ -16,7 +16,6 @@ from itertools import chain, takewhile
 import numpy as np
 from sqlalchemy import Connection, Engine, func, select
 
-from pipeline.batching import in_lists
 from pipeline.days.remedies import NYU, NYU_DAYS
 from pipeline.display.progress import Progress
 from pipeline.display.wording import count, in_bytes, listed
@@ -38,7 +37,7 @@ from pipeline.sources.archive.ledger import Ledger, digest
 from pipeline.sources.archive.nyu_files import Ids, likely_holders, scan_features, scan_texts
 from pipeline.sources.archive.scanning import Scanner
 from pipeline.sources.importing.history import SCORED_FROM, save_batch
-from pipeline.store import writing
+from pipeline.store import is_among, writing
 from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.locks import trying_lock
 from pipeline.store.messages import message_table
@@ -259,8 +258,4 @@ def _size(files: Iterable[ArchiveFile]) -> int:
 def _with_texts(connection: Connection, ids: list[int]) -> set[int]:
     """Those that are stored with their text, or whose text was purged."""
     query = select(messages.c.id).where(messages.c.body.is_distinct_from(""))
-    return {
-        key
-        for some in in_lists(ids)
-        for key in connection.scalars(query.where(messages.c.id.in_(some)))
-    }
+    return set(connection.scalars(query.where(is_among(connection, messages.c.id, ids))))

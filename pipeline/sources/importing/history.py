@@ -22,7 +22,7 @@ from pipeline.scoring.arrivals import Lexicons, default_lexicons, score_arrivals
 from pipeline.sources.importing.counts import ImportCounts
 from pipeline.sources.importing.parts import Part, read_ahead, read_parts, seldom_collecting_garbage
 from pipeline.store import insert_new, writing
-from pipeline.store.changes import MESSAGES_LOCK, count_change
+from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.messages import MessageWriter
 from pipeline.store.tables.messages import imported_days
 from pipeline.symbols import normalize_symbol
@@ -70,8 +70,7 @@ def import_file(
         new = writer.save(part.messages)
         if part.filed:
             writer.file_under(*part.filed)
-        if insert_new(writer.connection, imported_days, ("symbol", "day"), part.covered):
-            count_change(writer.connection)
+        insert_new(writer.connection, imported_days, ("symbol", "day"), part.covered)
         counts.add(part.counts)
         progress(bytes_read := part.bytes_read, size)
         return new

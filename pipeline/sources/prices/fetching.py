@@ -9,14 +9,13 @@ from urllib.parse import quote
 
 import pandas as pd
 import requests
-import urllib3
 from sqlalchemy import Engine
 
 from pipeline.errors import SonicError
 from pipeline.settings import Settings
 from pipeline.sources.prices.layouts import holds_prices
 from pipeline.sources.prices.reading import read_prices, store_prices
-from pipeline.web import plain_session
+from pipeline.web import plain_session, read_whole
 
 logger = logging.getLogger(__name__)
 
@@ -58,7 +57,7 @@ def _download(template: str, symbol: str) -> bytes:
     for name in ("urllib3.connection", "urllib3.connectionpool"):
         logging.getLogger(name).disabled = True
     address = template.replace("{symbol}", quote(symbol))
-    deadline, content = time.monotonic() + ANSWER_SECONDS, bytearray()
+    deadline = time.monotonic() + ANSWER_SECONDS
     try:
         if address == template:
             raise ValueError
@@ -72,22 +71,17 @@ def _download(template: str, symbol: str) -> bytes:
                     f"SONIC_PRICES_URL answered with status {response.status_code}. "
                     f"{remedy or 'Check the address, its key and the symbol'}."
                 )
-            # The timeout of requests is for each read, so it would let an endless answer go on.
-            while part := response.raw.read1(2**16, decode_content=True):
-                content += part
-                if len(content) > MAX_ANSWER_BYTES or time.monotonic() > deadline:
-                    raise TimeoutError
+            return read_whole(response, MAX_ANSWER_BYTES, deadline)
     except ValueError:
         raise SonicError(
             "SONIC_PRICES_URL is not an http or https address with {symbol} in it. Correct it."
         ) from None
-    except (TimeoutError, requests.Timeout, urllib3.exceptions.ReadTimeoutError):
+    except (TimeoutError, requests.Timeout):
         raise SonicError(
             f"SONIC_PRICES_URL gave no whole answer within {ANSWER_SECONDS} seconds and "
             f"{MAX_ANSWER_BYTES // 2**20} MiB. See that it asks for daily bars."
         ) from None
-    except (OSError, urllib3.exceptions.HTTPError):
+    except OSError:
         raise SonicError(
             "The connection to SONIC_PRICES_URL failed. Check the network and the address."
         ) from None
-    return bytes(content)

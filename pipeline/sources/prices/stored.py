@@ -12,7 +12,7 @@ from sqlalchemy import Connection, Engine, delete, select
 
 from pipeline.sources.prices.calendar import trading_days
 from pipeline.store import insert_new, writing
-from pipeline.store.changes import MESSAGES_LOCK, count_change
+from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.tables.prices import prices
 
 logger = logging.getLogger(__name__)
@@ -37,10 +37,7 @@ def save_prices(engine: Engine, tables: Mapping[str, pd.DataFrame]) -> dict[str,
     Each table has `close` and perhaps `volume`, and its index is its days, each once.
     """
     with writing(engine, MESSAGES_LOCK) as connection:
-        changed = {symbol: _save(connection, symbol, new) for symbol, new in tables.items()}
-        if any(changed.values()):
-            count_change(connection)
-    return changed
+        return {symbol: _save(connection, symbol, new) for symbol, new in tables.items()}
 
 
 def with_returns(symbol: str, table: pd.DataFrame) -> pd.DataFrame:

@@ -16,6 +16,7 @@ day_columns = table(
     required(
         "is_readable", Boolean, "False if most texts were purged before the lexicon had read them."
     ),
+    required("digest", Text, "A hash of the rest, which shows whether a result still stands."),
     required("messages", LargeBinary, "Their ids, times, authors, scores and tags, packed."),
     required("received", LargeBinary, "Each author's replies, likes and reshares, packed."),
     required("mentions", Text, "Who named whom with an @."),
@@ -26,8 +27,8 @@ store_changes = table(
     "store_changes",
     "One row, which shows whether anything has changed since a result was made.",
     key("id", Integer, "Always 1."),
-    required("n_changes", BigInteger, "Counts the writes to messages, users and lexicons."),
-    optional("judged_symbols", Text, "What `feed_marks` is from; NULL once a message has changed."),
+    optional("n_renamings", BigInteger, "Counts the writes that changed a stored user's name."),
+    optional("feed_marks_from", Text, "A hash of the days that `feed_marks` was made from."),
 )
 
 user_days = table(

@@ -11,7 +11,7 @@ _QUIET_DAYS = 3
 
 def day_number(dialect: str, value: str) -> str:
     if dialect == "sqlite":
-        return f"CAST(julianday(date({value})) - 2440587.5 AS INTEGER)"
+        return f"CAST(julianday({value}) - 2440587.5 AS INTEGER)"
     return f"(CAST({value} AS DATE) - DATE '1970-01-01')"
 
 

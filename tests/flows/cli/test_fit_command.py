@@ -154,5 +154,5 @@ def test_a_lexicon_that_matches_little_is_named_as_the_cause(cli, sqlite_store):
     save_history(sqlite_store, history([1] * 10))
     code, _, err = cli("fit", "XYZ", "--lexicon", lexicon_file({"absent": 1}))
     assert code == 1
-    assert "Only 0% of the messages have a score" in err
+    assert "Only 0 of the 1,020 messages have a score" in err
     assert "finds a term" not in cli("fit", "XYZ", "--k", "2", "--lexicon", lexicon_file()).err

@@ -18,13 +18,16 @@ from pipeline.errors import SonicError
 from pipeline.messages import Profile, Reactions
 from pipeline.options import FitOptions
 from pipeline.overview import renew_overview
+from pipeline.panels.feed_marks import renew_feed_marks
 from pipeline.purge import purge_text, purge_user
 from pipeline.scoring import keep_current, score_messages
 from pipeline.scoring.stored import save_lexicon
 from pipeline.settings import load_settings
 from pipeline.sources.importing import import_file
 from pipeline.sources.importing.scores import import_scores
+from pipeline.sources.prices.stored import save_prices
 from pipeline.store import open_store, writing
+from pipeline.store.messages import save_profiles
 from pipeline.store.tables import metadata
 from tests.pipeline.markets import WEIGHTS, chatter, history, lexicon_file
 from tests.support import message, rows, save, save_history
@@ -233,7 +236,7 @@ def test_a_day_that_is_marked_is_read_from_the_messages(sqlite_store):
     assert rows(sqlite_store, "SELECT day FROM day_columns") == [("2024-01-01",)]
     with sqlite_store.connect() as connection:
         first, last = read_days(connection, "XYZ", "tags")
-    assert first.messages.tolist() == [(1, 1_704_110_400, 1, 1.0, 1, True)]
+    assert first.messages.tolist() == [(1, 1_704_110_400, 1, 1.0, 1, True, False)]
     assert last.messages[["id", "user_id", "tag"]].tolist() == [(2, 1, 0), (3, 4, -1)]
     assert np.isnan(last.messages["score"]).all()
 
@@ -259,6 +262,9 @@ def test_a_late_tag_counts_even_if_the_text_is_purged(sqlite_store):
     assert days_of(sqlite_store, "XYZ", "tags")[1] == [("2024-01-01", -1, 1, 1, 0, 1)]
 
 
+PRICES = pd.DataFrame({"close": [1.0, 2.0]}, pd.to_datetime(["2024-01-02", "2024-01-03"]))
+
+
 def test_nothing_is_written_again_until_something_changes(cli, sqlite_store):
     posts = history([1] * 3, weeks=3)
     save_history(sqlite_store, posts)
@@ -273,6 +279,16 @@ def test_nothing_is_written_again_until_something_changes(cli, sqlite_store):
     assert n_writes(options)
     save_history(sqlite_store, posts)
     assert not n_writes(options)
+    save_history(sqlite_store, [message(-1, user_id=99, body="hello", symbols=("OTHER",))])
+    save_prices(sqlite_store, {"OTHER": PRICES})
+    keep_current(sqlite_store)
+    renew_feed_marks(sqlite_store)
+    assert not n_writes(options)
+    save_prices(sqlite_store, {"XYZ": PRICES})
+    assert n_writes(options)
+    with writing(sqlite_store) as connection:
+        save_profiles(connection, {1: ("renamed", Profile(datetime.now(UTC), 1, 1, 1))})
+    assert n_writes(options)
     assert n_writes(options.model_copy(update={"min_p": 0.5}))
 
 

@@ -5,6 +5,7 @@ import pytest
 from sqlalchemy import text
 
 from lexicons import Lexicon, tokenizer
+from pipeline.days import renewal
 from pipeline.errors import TransientError
 from pipeline.scoring import choose_lexicon, score_chunk, score_messages, stage, unscored_chunks
 from pipeline.scoring.stored import save_lexicon
@@ -28,6 +29,7 @@ def scores(store, name="mine"):
 def small_batches(monkeypatch):
     monkeypatch.setattr(stage, "BATCH", 2)
     monkeypatch.setattr(stage, "CHUNK", 3)
+    monkeypatch.setattr(renewal, "_MOST_SCORED_ON_THE_WAY", 2)
 
 
 def fill(store):
@@ -51,6 +53,9 @@ def test_only_the_symbols_unscored_messages_are_scored(filled):
     save(filled, [message(-9, body="up"), message(9, body="up", symbols=("XYZ", "OTHER"))])
     assert score_messages(filled, "XYZ", "mine") == 2
     assert score_messages(filled, "OTHER", "mine") == 1
+    assert scores(filled) == SCORES | dict.fromkeys((-9, 0, 9), 0.5)
+    summed = "SELECT symbol, n_messages, n_scored FROM daily_sentiment ORDER BY 1"
+    assert rows(filled, summed) == [("OTHER", 2, 2), ("XYZ", 7, 6)]
 
 
 def test_a_changed_lexicon_rescores_and_keeps_its_earlier_edition_for_purged_text(filled):

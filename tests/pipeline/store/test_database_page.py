@@ -12,6 +12,7 @@ import pytest
 from pipeline.fit.runs import load_run
 from pipeline.options import FitOptions
 from pipeline.overview import renew_overview
+from pipeline.scoring import score_messages
 from pipeline.settings import load_settings
 from pipeline.store.dictionary import with_dictionary
 from pipeline.store.tables import metadata
@@ -156,6 +157,7 @@ def test_the_everyday_questions_need_no_fit(store):
         for nth, text in enumerate(["good", "hello", "sinking"])
     ]
     save_history(store, posts)
+    score_messages(store, "XYZ", lexicon_file())
     for symbol in ("ABC", "XYZ"):
         renew_overview(store, load_settings(), symbol, FitOptions(lexicon=lexicon_file()))
     for question, expected in answers_without_a_fit(posts).items():

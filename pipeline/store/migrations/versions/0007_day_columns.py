@@ -16,11 +16,12 @@ def upgrade() -> None:
         key("day", Date),
         key("lexicon", Text),
         required("is_readable", Boolean),
+        required("digest", Text),
         required("messages", LargeBinary),
         required("received", LargeBinary),
         required("mentions", Text),
     )
-    table("store_changes", key("id", Integer), required("n_changes", BigInteger))
+    table("store_changes", key("id", Integer), Column("n_renamings", BigInteger))
     op.add_column("overviews", Column("made_from", Text))
     op.add_column("message_reactions", Column("thread_id", Id))
     for name in ("reply_to_id", "thread_id"):

@@ -17,7 +17,7 @@ def upgrade() -> None:
         required("n_posts", Integer),
         Column("sample_digest", Text),
     )
-    op.add_column("store_changes", Column("judged_symbols", Text))
+    op.add_column("store_changes", Column("feed_marks_from", Text))
     # They count as made from a full sample, so that what is left of the text cannot undo them.
     op.execute(
         """
@@ -31,4 +31,3 @@ def upgrade() -> None:
         GROUP BY user_id
         """
     )
-    op.execute("DELETE FROM day_columns")

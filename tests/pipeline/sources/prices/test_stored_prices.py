@@ -7,7 +7,6 @@ from sqlalchemy import make_url, text
 
 from pipeline.sources.prices import closing_times, load_prices, save_prices, trading_days
 from pipeline.store import open_store
-from pipeline.store.changes import changes_so_far
 from pipeline.store.copying import copy_store
 
 DAYS = trading_days("AAL", date(2023, 1, 1), date(2023, 3, 31))
@@ -67,8 +66,6 @@ def test_files_that_only_touch_have_no_return_between_them(sqlite_store):
 def test_only_a_write_that_changes_something_is_counted(store):
     counts = [save_prices(store, {"AAL": part})["AAL"] for part in (WALK[:9], WALK[2:5], WALK[:11])]
     assert counts == [9, 0, 2]
-    with store.connect() as connection:
-        assert changes_so_far(connection) == 2
 
 
 @pytest.mark.parametrize("seed", range(3))
