@@ -107,7 +107,7 @@ class Matcher:
         tokens[reached] = self._negated[tokens[reached]]
         dropped = negates | self._is_dropped[tokens]
         dropped[reached] |= passed_over[reached]
-        return tokens[~dropped]
+        return tokens.compress(~dropped)
 
     def _pairs(self, tokens: Integers) -> tuple[Integers, Integers]:
         """Where each pair that is a term starts, and that term."""

@@ -19,7 +19,7 @@ from pipeline.store.views.days import DAYS_TO_COUNT, covered_spans
 
 MIN_PERIODS = 50
 DAY = timedelta(days=1)
-PERIOD_LENGTH = {"week": 7 * DAY, "day": DAY}
+PERIOD_LENGTH: dict[Period, timedelta] = {"week": 7 * DAY, "day": DAY}
 
 Span = tuple[date, date]
 """A first and a last day, both included."""

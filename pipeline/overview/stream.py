@@ -81,7 +81,7 @@ def read_stream(
         reactions += day.received.tobytes()
         mentions.update(day.mentions.splitlines())
         sizes.append(len(day.messages))
-        has_text = has_text or day.messages["has_text"].any()
+        has_text = has_text or bool(day.messages["has_text"].any())
     arrays: list[Any] = [np.frombuffer(grown[field], kind) for field, kind in _FIELDS.items()]
     ids, times, authors, scores, tags = arrays
     user_ids = np.sort(pd.unique(authors))
@@ -113,7 +113,7 @@ def _times_named(connection: Connection, user_ids: Ints, mentions: Counter[str])
         is_among(connection, users.c.id, user_ids.tolist()), users.c.username.is_not(None)
     )
     with connection.execute(named) as result:
-        names = {key: name.lower() for key, name in result.cursor}
+        names = {key: name.lower() for key, name in result.cursor.fetchall()}
     by_name: Counter[str] = Counter()
     for line, number in mentions.items():
         author, name = line.split()

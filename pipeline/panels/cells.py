@@ -50,7 +50,7 @@ def daily_scores(
     """Days x users, NaN where a user has no score."""
     calendar, users = (
         pd.date_range(*span).date.tolist(),
-        pd.Index(user_ids, "int64", name="user_id"),
+        pd.Index(np.array(user_ids, np.int64), name="user_id"),
     )
     scores, wanted = np.full((len(calendar), len(users)), np.nan), users.to_numpy()
     for day, posters, means in daily_means(connection, symbol, lexicon, span):

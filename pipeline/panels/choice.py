@@ -54,7 +54,7 @@ def _select(
     posted = posted.tail(n_periods)
     regular = posted.loc[:, regular_users(posted.to_numpy(bool), min_p, options.steadiness)]
     most_active = np.lexsort([-regular.to_numpy().sum(axis=0), -regular.to_numpy(bool).sum(axis=0)])
-    user_ids = sorted(regular.columns[most_active[:MAX_USERS]].tolist())
+    user_ids = sorted(map(int, regular.columns[most_active[:MAX_USERS]]))
     return UserSelection(min_p, n_periods, user_ids, regular.shape[1])
 
 

@@ -119,12 +119,12 @@ def _samples(
     connection: Connection, sources: list[_Source], user_ids: set[int]
 ) -> tuple[dict[int, np.ndarray], set[int]]:
     """The message ids of each account that has enough texts, and those that have lost any."""
-    wanted, partly_purged, parts = pd.Index(sorted(user_ids)), set(), []
+    wanted, partly_purged, parts = np.array(sorted(user_ids), np.int64), set(), []
     for source in sources:
         own: list[pd.DataFrame] = []
         for days in _in_parts(connection, source):
             posts = np.frombuffer(b"".join(day.data for day in days), MESSAGE)
-            posts = posts.compress(posts["has_text"] & (wanted.get_indexer(posts["user_id"]) >= 0))
+            posts = posts.compress(posts["has_text"] & pd.Index(posts["user_id"]).isin(wanted))
             partly_purged.update(np.unique(posts["user_id"][posts["is_purged"]]).tolist())
             posts = posts.compress(~posts["is_purged"])
             found = {
@@ -137,8 +137,9 @@ def _samples(
     if not parts:
         return {}, set()
     sample = sample_posts(pd.concat(parts))
-    ids, rows = sample["id"].to_numpy(), sample.groupby("user_id").indices.items()
-    return {int(key): ids[at] for key, at in rows if len(at) >= FEWEST_POSTS}, partly_purged
+    ids, authors = sample["id"].to_numpy(), sample["user_id"].to_numpy()
+    rows = (at for at in sample.groupby("user_id").indices.values() if len(at) >= FEWEST_POSTS)
+    return {int(authors[at[0]]): ids[at] for at in rows}, partly_purged
 
 
 def _in_parts(connection: Connection, source: _Source) -> Iterator[list[Records]]:

@@ -42,7 +42,7 @@ def sample_posts(posts: pd.DataFrame) -> pd.DataFrame:
     # A message on two symbols comes twice.
     drawn = posts.iloc[order[np.diff(lots[order], prepend=~lots[order[:1]]) != 0]]
     turns = drawn.groupby(["user_id", "day"], sort=False).cumcount().to_numpy()
-    in_turn = drawn.iloc[np.argsort(turns, kind="stable")]
+    in_turn: pd.DataFrame = drawn.iloc[np.argsort(turns, kind="stable")]
     return in_turn.groupby("user_id", sort=False).head(SAMPLE_SIZE)
 
 

@@ -50,7 +50,7 @@ class PanelSearch:
         lowest = min(options.min_p or 1, *choice.THRESHOLDS)
         fewest = int(lowest * min(len(periods), choice.SHORT_PERIODS))
         posted = cells.attendance(self.posters(span), periods, options.period, fewest)
-        feeds = self.marks_of(posted.columns) if options.exclude_feeds else {}
+        feeds = self.marks_of(map(int, posted.columns)) if options.exclude_feeds else {}
         chosen = choice.choose_users(posted.drop(columns=list(feeds)), self.symbol, options)
         return Candidate(stretch, periods, posted, feeds, chosen)
 

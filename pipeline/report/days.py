@@ -58,7 +58,7 @@ def read_days(connection: Connection, run: Run) -> Days:
     totals = summed[["n_messages", "n_scored", "n_bullish", "n_bearish", "mean_score"]]
     lexicon = connection.execute(select(lexicons).filter_by(name=run.scores)).first()
     n_users, scores = _most_active(connection, run)
-    user_ids, feeds = scores.columns.tolist(), read_feed_marks(connection)
+    user_ids, feeds = list(map(int, scores.columns)), read_feed_marks(connection)
     named = select(users.c.id, users.c.username).where(users.c.id.in_(user_ids))
     names: dict[Any, str | None] = dict(connection.execute(named).all())
     return Days(

@@ -47,7 +47,7 @@ def choose_lexicon(
         return ChosenLexicon(TAGS, entry.checksum, note.format(*counts))
     if name is not None and (entry := textless_source(engine, name)):
         return ChosenLexicon(name, entry.checksum, f"Scores: {name}, from {entry.origin}.")
-    note = None
+    note = ""
     if is_default := name is None:
         name, note = default_lexicon(engine, crypto=is_crypto(symbol))
     lexicon = ensure_stored(engine, str(name))
