@@ -4,6 +4,7 @@ import argparse
 import tempfile
 import warnings
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -73,20 +74,22 @@ def simulated(n_leaderless, n_led):
 
 def papers_panels():
     from pipeline.options import FitOptions
-    from pipeline.rolling.company import describe_company
-    from pipeline.rolling.stored import load_rolling
+    from pipeline.report.rolling import findings, listing
+    from pipeline.rolling import load_rolling
     from pipeline.settings import Settings
     from pipeline.sources.importing import import_panel
     from pipeline.stages import Job, analyse
 
-    for symbol, name in FILES.items():
+    choices = FitOptions(rolling=YEAR), FitOptions(period="day", rolling=100)
+    for (symbol, name), options in product(FILES.items(), choices):
         with tempfile.TemporaryDirectory() as home:
             settings = Settings(home=Path(home), database_url=None)
-            job = Job(settings, symbol, FitOptions(rolling=YEAR))
+            job = Job(settings, symbol, options)
             import_panel(job.engine, reference_data() / "panels" / name, symbol)
             rolling = load_rolling(job.engine, analyse(job).fitted.rolling_id)
-            print(rolling.verdict, describe_company(rolling, "paper"), "", sep="\n")
-            print_table(["first day", "last day", "users", "verdict"], rolling.listing())
+            print(rolling.verdict, *findings(rolling).values(), "", sep="\n")
+            header, *rows = listing(rolling)
+            print_table(header, rows)
 
 
 def main():

@@ -27,6 +27,8 @@ from pipeline.options import FitOptions, spelling
 from pipeline.overview import has_messages
 from pipeline.report.overview_words import findings
 from pipeline.report.rendering import render
+from pipeline.report.rolling import findings as rolling_findings
+from pipeline.rolling import load_rolling
 from pipeline.scoring.install import PUBLISHED
 from pipeline.scoring.stored import save_lexicon
 from pipeline.settings import Settings
@@ -36,9 +38,12 @@ from pipeline.store import open_store
 from pipeline.symbols import normalize_symbol
 
 _MOST_ROWS = 10
+_MAY_BE_NULL = {"run_id": "Int64", "n_users": "Int64", "price_controls": "boolean"}
 _SHOWN = {
     "influencers": ["method", "rank", "username", "strength", "p_value", "leads", "feed_mark"],
     "checks": ["username", "choice", "outcome", "p_value", "data_share"],
+    "windows": ["first_day", "last_day", "n_users", "verdict"],
+    "pooled_users": ["username", "n_windows", "p_value", "leads"],
     "authors": [
         *("username", "n_messages", "n_days", "stance", "feed_mark"),
         *("n_replies", "n_mentions", "n_likes", "early_p_value"),
@@ -64,6 +69,11 @@ class Answer:
     """What was read, assumed and chosen on the way."""
     checks: pd.DataFrame = field(default_factory=pd.DataFrame)
     """As the view `latest_checks`: how firm each leader is. Empty if nobody is named."""
+    windows: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """As the view `latest_windows`. With `rolling`, this and the next take the place of
+    `influencers` and `communities`, which are then empty."""
+    pooled_users: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """As the view `latest_pooled_users`, the clearest evidence first."""
     _findings: dict[str, str] = field(default_factory=dict)
     _page: str = ""
 
@@ -83,6 +93,8 @@ class Answer:
         members = named(self.communities).groupby(["method", "community"], as_index=False)
         tables = {
             "How firm": named(self.checks)[_SHOWN["checks"]],
+            "Users, over all windows": named(self.pooled_users)[_SHOWN["pooled_users"]],
+            "Windows": self.windows[_SHOWN["windows"]],
             "Influencers": named(self.influencers)[_SHOWN["influencers"]],
             "Communities": members.agg(
                 size=("user_id", "size"), members=("username", lambda names: listed(list(names)))
@@ -120,9 +132,9 @@ def analyse_messages(
         date_order: "day-first" or "month-first", for dates such as 01/02/2024.
         encoding: The code page of a file that is not Unicode.
         report: An HTML file to write the report to.
-        **fit_options: Those of `sonic fit`: lexicon, period, start, end, min_p, steadiness,
-            exclude_feeds, no_price_controls, k, penalty and seed. `lexicon` may also be a
-            `lexicons.Lexicon`.
+        **fit_options: Those of `sonic fit`: lexicon, period, start, end, rolling, min_p,
+            steadiness, exclude_feeds, no_price_controls, k, penalty and seed. `lexicon` may also
+            be a `lexicons.Lexicon`.
 
     Raises:
         SonicError: The messages or the options cannot be used. Too little history is no error.
@@ -214,14 +226,18 @@ def _answer(
     summed_up, fitted = stages.analyse(job)
     # With no message between the dates, this says when there are some.
     overview, page = summed_up or stages.sum_up(job)
-    feed_note = None
+    feed_note, of_fit = None, {}
     if isinstance(fitted, NoPanel):
         verdict = f"There is no SONIC fit. {fitted.obstacle}"
     elif isinstance(fitted, SonicError):
         raise fitted
+    elif isinstance(fitted, stages.Rolled):
+        rolling = load_rolling(engine, fitted.rolling_id)
+        verdict, of_fit, page = rolling.verdict, rolling_findings(rolling), fitted.report
     else:
         run = load_run(engine, fitted.run_id)
         verdict, feed_note, page = run.verdict, run.feed_note, fitted.report
+        of_fit = {"Many feeds": feed_note} if feed_note else {}
     return Answer(
         symbol,
         verdict,
@@ -230,7 +246,9 @@ def _answer(
         overview.table,
         (*(note for _, note in notes), *filter(None, [feed_note])),
         _view(engine, "latest_checks", "user_id, position"),
-        ({"Many feeds": feed_note} if feed_note else {}) | findings(overview),
+        _view(engine, "latest_windows", "first_day").astype(_MAY_BE_NULL),
+        _view(engine, "latest_pooled_users", "p_value, n_windows DESC, user_id"),
+        of_fit | findings(overview),
         page.read_text("utf-8"),
     )
 

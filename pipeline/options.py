@@ -11,6 +11,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from pipeline.errors import SonicError
 
+MIN_PERIODS = 50
+"""A fit needs so many."""
+
 Period = Literal["week", "day"]
 Steadiness = Literal["window", "blocks", "off"]
 
@@ -29,6 +32,12 @@ class FitOptions(BaseModel):
     period: Period = Field(default="week", description="Length of one period of the panel.")
     start: date | None = Field(default=None, description="First day to use (UTC).")
     end: date | None = Field(default=None, description="Last day to use (UTC).")
+    rolling: int | None = Field(
+        default=None,
+        ge=MIN_PERIODS,
+        description="Fit every window of this many periods, such as 52 weeks, and test for "
+        "leaders over all of them. Default: one fit, of the latest periods.",
+    )
     min_p: float | None = Field(
         default=None,
         gt=0,

@@ -31,6 +31,7 @@ from pipeline.store.tables.messages import (
     users,
 )
 from pipeline.store.tables.results import purged_runs, run_notes, run_users, runs
+from pipeline.store.tables.rolling import rolling_fits, rolling_users, rolling_windows
 from pipeline.store.verdicts import fill_verdicts
 from pipeline.store.writes import LOCK_WAIT_SECONDS
 from pipeline.symbols import is_crypto
@@ -89,8 +90,11 @@ def purge_user(engine: Engine, typed: str, progress: Progress = no_progress) -> 
     return RemovedPerson(n_messages, run_ids, {*names, *map(str, ids)})
 
 
-def purge_run(engine: Engine, run_id: int) -> str:
-    """Remove one run with all its results, and give its symbol."""
+def purge_run(engine: Engine, run_id: int) -> tuple[str, list[int]]:
+    """Remove one run with all its results, and the rolling fits that have it as a window.
+
+    Gives its symbol, and their numbers.
+    """
     with writing(engine, lock="runs") as connection:
         symbol: str | None = connection.scalar(select(runs.c.symbol).filter_by(id=run_id))
         if symbol is None:
@@ -98,9 +102,12 @@ def purge_run(engine: Engine, run_id: int) -> str:
                 f"There is no run {run_id}, so nothing was removed. "
                 "The table `runs` lists their numbers."
             )
+        resting_on_it = select(rolling_windows.c.rolling_id).filter_by(run_id=run_id)
+        rolling_ids = sorted(connection.scalars(resting_on_it))
+        connection.execute(delete(rolling_fits).where(rolling_fits.c.id.in_(rolling_ids)))
         connection.execute(delete(runs).filter_by(id=run_id))
         connection.execute(purged_runs.insert().values(id=run_id))
-    return symbol
+    return symbol, rolling_ids
 
 
 def _score_before_purge(engine: Engine, before: datetime, progress: Progress) -> None:
@@ -147,10 +154,11 @@ def _remove_from_runs(
     connection: Connection, run_ids: list[int], ids: list[int], names: set[str]
 ) -> None:
     """Take them out of the runs' sentences, and empty the verdicts that name them."""
-    led = select(run_users.c.run_id).where(run_users.c.user_id.in_(ids), run_users.c.leads)
-    connection.execute(
-        update(runs).where(runs.c.id.in_(led)).values(leader_removed=True, verdict=None)
-    )
+    for results, key in ((runs, run_users.c.run_id), (rolling_fits, rolling_users.c.rolling_id)):
+        led = select(key).where(key.table.c.user_id.in_(ids), key.table.c.leads)
+        connection.execute(
+            update(results).where(results.c.id.in_(led)).values(leader_removed=True, verdict=None)
+        )
     theirs = set(map(str, ids))
 
     def cleaned(listed: re.Match[str]) -> str:

@@ -5,8 +5,11 @@ so it can run in another process, and can be run again without harm.
 """
 
 import logging
+import os
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -22,8 +25,10 @@ from pipeline.fit import fit_panel
 from pipeline.options import FitOptions
 from pipeline.overview import Overview, overview_beside_fit, renew_overview
 from pipeline.panels import PanelPlan, ScoreSource, choose_source, plan_panel
-from pipeline.report import write_overview, write_report
+from pipeline.panels.windows import RollingPlan, plan_windows
+from pipeline.report import write_overview, write_report, write_rolling
 from pipeline.report.index import write_index, write_watchlist
+from pipeline.rolling import FittedWindow, fit_window, pool_windows
 from pipeline.scoring import keep_current, score_chunk, score_messages, unscored_chunks
 from pipeline.settings import Settings
 from pipeline.store import open_store
@@ -35,6 +40,8 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 R = TypeVar("R")
+
+_MOST_WINDOWS_AT_ONCE = 4  # each has threads and matrices of its own
 
 
 @dataclass(frozen=True)
@@ -72,10 +79,16 @@ class Fitted(NamedTuple):
     age_note: str | None
 
 
+class Rolled(NamedTuple):
+    rolling_id: int
+    report: Path
+    age_note: str | None
+
+
 class Result(NamedTuple):
     summed_up: SummedUp | None
     """None for a trial, and where there is no message."""
-    fitted: Fitted | SonicError
+    fitted: Fitted | Rolled | SonicError
     """What stands in the way of a fit is returned, since the overview is still worth showing."""
 
 
@@ -114,6 +127,8 @@ def analyse(
         run("Renew the daily sentiment", renew_sentiment, job)
     summed_up = run(f"Sum up all authors on {symbol}", sum_up_beside_fit, job, source)
     try:
+        if job.options.rolling:
+            return Result(summed_up, roll(job, run, source))
         plan = run(f"Build the panel of {symbol}", build_panel, job, source)
         if isinstance(plan, NoPanel):
             return Result(summed_up, plan)
@@ -124,6 +139,19 @@ def analyse(
     except SonicError as error:
         return Result(summed_up, error)
     return Result(summed_up, Fitted(run_id, page, plan.age_note))
+
+
+def roll(job: Job, run: Runner, source: ScoreSource) -> Rolled | NoPanel:
+    """In place of one fit: a fit for every window of the history, and the test over all."""
+    symbol = job.symbol
+    plan = run(f"Cut the history of {symbol} into windows", build_windows, job, source)
+    if isinstance(plan, NoPanel):
+        return plan
+    fitted = run(f"Fit the windows of {symbol}", fit_windows, job, plan.panels)
+    number = run(f"Test over all windows of {symbol}", pool, job, plan, fitted)
+    if isinstance(number, NoPanel):
+        return number
+    return Rolled(number, run(f"Report on {symbol}", report_rolling, job, number), plan.age_note)
 
 
 def collect(
@@ -273,6 +301,44 @@ def report(job: Job, run_id: int) -> Path:
     engine = job.engine
     tell_verdict(engine, job.settings, job.symbol)
     page = write_report(engine, job.settings, run_id)
+    if not job.options.trial:
+        record_outcome(job.settings, "analysis", job.symbol, None)
+    return page
+
+
+def build_windows(job: Job, source: ScoreSource) -> RollingPlan | NoPanel:
+    try:
+        return plan_windows(job.engine, job.settings, source, job.options)
+    except NoPanel as obstacle:
+        return obstacle
+
+
+def fit_windows(job: Job, plans: Sequence[PanelPlan]) -> list[FittedWindow | str]:
+    """Side by side. A cluster shares out `fit_one_window` instead."""
+    threads = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_WINDOWS_AT_ONCE))
+    try:
+        begun = [threads.submit(copy_context().run, fit_one_window, job, plan) for plan in plans]
+        for n_done, future in enumerate(begun, 1):
+            future.result()
+            job.progress(n_done, len(begun))
+        return [future.result() for future in begun]
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+
+
+def fit_one_window(job: Job, plan: PanelPlan) -> FittedWindow | str:
+    return fit_window(job.engine, plan)
+
+
+def pool(job: Job, plan: RollingPlan, fitted: Sequence[FittedWindow | str]) -> int | NoPanel:
+    try:
+        return pool_windows(job.engine, plan, fitted)
+    except NoPanel as obstacle:
+        return obstacle
+
+
+def report_rolling(job: Job, rolling_id: int) -> Path:
+    page = write_rolling(job.engine, job.settings, rolling_id)
     if not job.options.trial:
         record_outcome(job.settings, "analysis", job.symbol, None)
     return page

@@ -32,6 +32,7 @@ from pipeline.simulated.crowd import (
 from pipeline.simulated.recovery import compare_with_planted
 from pipeline.simulated.server import SimulatedApi
 from pipeline.sources.prices import save_prices
+from pipeline.stages import Fitted
 from pipeline.store import open_store
 from pipeline.watch import Row
 
@@ -63,6 +64,7 @@ def run_demo() -> None:
             )
     if isinstance(fitted, SonicError):
         raise fitted
+    assert isinstance(fitted, Fitted)
     run = load_run(engine, fitted.run_id)
     show_summary(run)
     _show_comparison(crowd, run)

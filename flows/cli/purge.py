@@ -96,12 +96,15 @@ def purge(
 
 
 def _purge_run(engine: Engine, settings: Settings, run_id: int) -> None:
-    from pipeline.display.output import report_name
+    from pipeline.display.output import report_name, rolling_name
     from pipeline.purge import purge_run
 
-    symbol = purge_run(engine, run_id)
+    symbol, rolling_ids = purge_run(engine, run_id)
     (settings.reports / report_name(symbol, run_id)).unlink(missing_ok=True)
     say(f"Removed run {run_id} of {symbol}, with its report.")
+    for number in rolling_ids:
+        (settings.reports / rolling_name(symbol, number)).unlink(missing_ok=True)
+        say(f"Removed rolling fit {number}, which rested on it. Its other windows' runs stay.")
 
 
 def _purge_text(engine: Engine, before: datetime) -> None:

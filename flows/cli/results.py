@@ -34,15 +34,25 @@ def report(
         typer.Option(help="The HTML file to write. Default: in the folder `reports` of the home."),
     ] = None,
     run_id: RunId = None,
+    rolling: Annotated[
+        bool, typer.Option("--rolling", help="Write the report of the latest rolling fit instead.")
+    ] = False,
 ) -> None:
     """Write a run's report again, as one offline HTML file."""
-    from pipeline.fit.runs import find_run
-    from pipeline.report import write_report
+    from pipeline.fit.runs import find_run, latest_run_ids
+    from pipeline.report import write_report, write_rolling
+    from pipeline.rolling.stored import find_rolling, latest_rolling_ids
 
+    if rolling and run_id is not None:
+        raise SonicError("--run is one run, and --rolling all windows of a fit. Give one of them.")
     settings = load_settings()
     engine = open_store(settings.store_url)
-    run_id = find_run(engine, symbol, run_id)
-    say(str(write_report(engine, settings, run_id, output)))
+    symbol = normalize_symbol(symbol)
+    has_no_other = symbol in latest_rolling_ids(engine).keys() - latest_run_ids(engine).keys()
+    if rolling or (has_no_other and run_id is None):
+        say(str(write_rolling(engine, settings, find_rolling(engine, symbol), output)))
+    else:
+        say(str(write_report(engine, settings, find_run(engine, symbol, run_id), output)))
 
 
 @app.command()
@@ -62,10 +72,11 @@ def export(
     ] = None,
     run_id: RunId = None,
 ) -> None:
-    """Write a run's results and panel, and the latest overview's authors, as files."""
+    """Write a run's results and panel, the latest rolling fit and the authors, as files."""
     from pipeline.export.results import export_results
     from pipeline.fit.runs import find_run, latest_run_ids
     from pipeline.overview.stored import load_overview, overview_symbols
+    from pipeline.rolling import latest_rolling_ids
 
     if symbol is None and run_id is not None:
         raise SonicError(f"--run needs its symbol too: `sonic export SYMBOL --run {run_id}`.")
@@ -74,14 +85,19 @@ def export(
     symbols = [normalize_symbol(symbol)] if symbol else overview_symbols(engine)
     overviews = [found for each in symbols if (found := load_overview(engine, each))]
     latest = latest_run_ids(engine)
+    rolling_ids = [
+        number
+        for each, number in latest_rolling_ids(engine).items()
+        if run_id is None and (symbol is None or each in symbols)
+    ]
     if symbol is None:
         run_ids = list(latest.values())
-    elif overviews and run_id is None and symbols[0] not in latest:
+    elif (overviews or rolling_ids) and run_id is None and symbols[0] not in latest:
         run_ids = []
     else:
         run_ids = [find_run(engine, symbol, run_id)]
     folder = output or settings.home / "exports"
-    paths = export_results(engine, run_ids, overviews, folder, formats or [Format.csv])
+    paths = export_results(engine, run_ids, overviews, folder, formats or [Format.csv], rolling_ids)
     if not paths:
         raise SonicError("There is no run to export yet. Make one: `sonic run SYMBOL`.")
     for path in paths:

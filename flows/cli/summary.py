@@ -8,14 +8,16 @@ from sqlalchemy import Engine
 from flows.terminal import say, show_facts, show_table
 from pipeline.author import Author
 from pipeline.display.verdict import ABOUT_CHECKS
-from pipeline.display.wording import format_p, listed
+from pipeline.display.wording import count, format_p, listed
 from pipeline.errors import SonicError
 from pipeline.fit.runs import Run, load_run
 from pipeline.overview import Overview
 from pipeline.report import author as author_words
+from pipeline.report import rolling as rolling_report
 from pipeline.report.answer import checks_table, communities_by_level
 from pipeline.report.overview_words import findings, headline
-from pipeline.stages import Result
+from pipeline.rolling import Rolling, load_rolling
+from pipeline.stages import Result, Rolled
 from pipeline.store import describe_store
 from sonic import SIGNIFICANCE
 
@@ -33,7 +35,10 @@ def show_result(engine: Engine, result: Result) -> None:
             show_overview(summed_up.overview)
             show_places(engine, summed_up.page)
         raise fitted
-    show_summary(load_run(engine, fitted.run_id))
+    if isinstance(fitted, Rolled):
+        show_rolling(load_rolling(engine, fitted.rolling_id))
+    else:
+        show_summary(load_run(engine, fitted.run_id))
     if summed_up:
         show_overview(summed_up.overview)
     show_places(engine, fitted.report)
@@ -55,6 +60,21 @@ def show_summary(run: Run) -> None:
     _show_method(run, "paper", run.influencers("paper"), "The paper's model")
     if len(run.leaders):
         _show_method(run, "adjusted", run.leaders, "Adjusted for each user's own level")
+
+
+def show_rolling(rolling: Rolling) -> None:
+    say()
+    kind = "trial rolling fit" if rolling.is_trial else "rolling fit"
+    say(f"{rolling.symbol}, {kind} {rolling.id}: {count(len(rolling.windows), 'window')}", "bold")
+    say(rolling.verdict)
+    say()
+    header, *rows = rolling_report.listing(rolling)
+    show_table(header, rows, right=header[2:5])
+    for window in rolling.windows:
+        if not window.run:
+            say(f"{window.first_day} to {window.last_day}: {window.verdict}")
+    say()
+    show_facts(rolling_report.findings(rolling))
 
 
 def show_overview(overview: Overview, with_outlook: bool = False) -> None:

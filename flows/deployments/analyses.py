@@ -24,6 +24,7 @@ from pipeline.errors import SonicError
 from pipeline.files import find_files
 from pipeline.fit.runs import load_run
 from pipeline.options import FitOptions
+from pipeline.rolling import load_rolling
 from pipeline.settings import Settings, reports_address
 from pipeline.stages import Job, Result
 from pipeline.store import open_store
@@ -122,7 +123,11 @@ def _analyse(
         verdict = run(f"Publish the results of {job.symbol}", publish, job, fitted)
         return f"{verdict} {fitted.age_note or ''}".strip()
 
-    def publish(job: Job, fitted: stages.Fitted) -> str:
+    def publish(job: Job, fitted: stages.Fitted | stages.Rolled) -> str:
+        if isinstance(fitted, stages.Rolled):
+            rolling = load_rolling(job.engine, fitted.rolling_id)
+            artifacts.publish_rolling(job.engine, rolling, fitted.report, address)
+            return rolling.verdict
         stored = load_run(job.engine, fitted.run_id)
         artifacts.publish(stored, fitted.report, address)
         return stored.verdict

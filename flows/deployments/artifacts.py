@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 from prefect.artifacts import create_markdown_artifact
+from sqlalchemy import Engine
 
 from pipeline.display.output import printable
 from pipeline.display.verdict import ABOUT_CHECKS, Leader, word_verdict
@@ -17,6 +18,9 @@ from pipeline.overview import Overview
 from pipeline.report import theta_png
 from pipeline.report.answer import checks_table, communities_by_level
 from pipeline.report.overview_words import findings, headline
+from pipeline.report.rolling import listing
+from pipeline.rolling import Rolling
+from pipeline.store.verdicts import pooled_verdict
 from pipeline.watch import rows as watchlist
 from sonic import SIGNIFICANCE
 
@@ -51,6 +55,25 @@ def publish_watchlist(rows: Sequence[watchlist.Row], page: Path, address: str) -
     table, link = _table(watchlist.HEADER, cells), f"[Open the watchlist]({address}/{page.name})"
     markdown = f"{watchlist.headline(rows)} {link}\n\n{table}"
     create_markdown_artifact(markdown, key="watchlist", description="All followed symbols")
+
+
+def publish_rolling(engine: Engine, rolling: Rolling, report: Path, address: str) -> None:
+    create_markdown_artifact(
+        rolling_markdown(engine, rolling, report, address),
+        key=key_of(rolling.symbol + "-trial" * rolling.is_trial, "rolling"),
+        description=describe_rolling(rolling),
+    )
+
+
+def rolling_markdown(engine: Engine, rolling: Rolling, report: Path, address: str) -> str:
+    with engine.connect() as connection:
+        verdict = pooled_verdict(connection, rolling.id, literal)
+    header, *rows = listing(rolling, literal)
+    return f"{verdict}\n\n{_links('report', report, address)}\n\n{_table(header, rows)}"
+
+
+def describe_rolling(rolling: Rolling) -> str:
+    return f"Rolling fit {rolling.id} of {literal(rolling.symbol)}"
 
 
 def pages(run: Run, report: Path, address: str) -> dict[str, str]:

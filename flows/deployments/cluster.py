@@ -101,7 +101,7 @@ def _connected(settings: Settings) -> Iterator["Client | None"]:
 
 
 class _Cluster:
-    """A runner whose tasks leave scoring, the panel and the fit to the workers."""
+    """A runner whose tasks leave scoring, the panel and the fits to the workers."""
 
     def __init__(self, client: "Client") -> None:
         self._client = client
@@ -116,13 +116,14 @@ class _Cluster:
         def work(job: "Job", *inputs: Any) -> Any:
             if stage in (stages.build_panel, stages.fit):
                 return self._result(self._send(stage, job, *inputs))
+            if stage is stages.fit_windows:
+                sent = [self._send(stages.fit_one_window, job, plan) for plan in inputs[0]]
+                return self._results(sent, job)
             if stage is stages.score:
                 # The stage itself then finds the texts scored, and only sums up the days.
                 parts = stages.unscored(job, *inputs)
                 sent = [self._send(stages.score_part, job, *inputs, ids) for ids in parts]
-                for n_done, future in enumerate(sent, 1):
-                    self._result(future)
-                    job.progress(n_done, len(sent))
+                self._results(sent, job)
             with self._here:
                 return stage(job, *inputs)
 
@@ -133,6 +134,13 @@ class _Cluster:
         work = partial(_with_notes, current_spelling(), partial(stage, theirs, *inputs))
         future: Future[Any] = self._client.submit(work, pure=False)
         return future
+
+    def _results(self, sent: "list[Future[Any]]", job: "Job") -> list[Any]:
+        results = []
+        for future in sent:
+            results.append(self._result(future))
+            job.progress(len(results), len(sent))
+        return results
 
     def _result(self, future: "Future[Any]") -> Any:
         with _explaining_losses():

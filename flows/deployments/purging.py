@@ -15,9 +15,10 @@ from sqlalchemy import Engine
 from flows.deployments import artifacts
 from flows.deployments.tasks import every_page
 from pipeline.days.status import followed_symbols
-from pipeline.display.output import naming_any, overview_name, report_name
+from pipeline.display.output import naming_any, overview_name, report_name, rolling_name
 from pipeline.fit.runs import latest_run_ids, load_run, runs_changed_by_purges
 from pipeline.overview.stored import load_overview, overview_symbols
+from pipeline.rolling import latest_rolling_ids, load_rolling
 from pipeline.settings import Settings, reports_address
 
 
@@ -33,7 +34,7 @@ def clear_purged(engine: Engine, settings: Settings, names: Collection[str]) -> 
     keys = [
         artifacts.key_of(subject, kind)
         for subject in subjects
-        for kind in (*artifacts.KINDS, "overview")
+        for kind in (*artifacts.KINDS, "overview", "rolling")
     ]
     ours = ArtifactFilter.model_validate({"key": {"any_": keys}})
     # As a code span, so that a user called "bull" is not found in every sentence.
@@ -73,7 +74,14 @@ def clear_purged(engine: Engine, settings: Settings, names: Collection[str]) -> 
 def _latest_markdown(engine: Engine, settings: Settings, symbols: Iterable[str]) -> dict[str, str]:
     """By the description of its artifact."""
     address, run_ids, latest = reports_address(settings), latest_run_ids(engine), {}
+    rolling_ids = latest_rolling_ids(engine)
     for symbol in symbols:
+        page = settings.reports / rolling_name(symbol, rolling_ids.get(symbol, 0))
+        if page.exists():
+            rolling = load_rolling(engine, rolling_ids[symbol])
+            latest[artifacts.describe_rolling(rolling)] = artifacts.rolling_markdown(
+                engine, rolling, page, address
+            )
         page = settings.reports / overview_name(symbol)
         if page.exists() and (overview := load_overview(engine, symbol)):
             latest[artifacts.describe("overview", symbol)] = artifacts.overview_markdown(

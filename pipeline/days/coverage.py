@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, select, text
 
+from pipeline.options import MIN_PERIODS as MIN_PERIODS
 from pipeline.options import Period
 from pipeline.store.tables.collection import covered_ranges
 from pipeline.store.tables.days import IMPORTED, summed_days
 from pipeline.store.tables.messages import message_symbols
 from pipeline.store.views.days import DAYS_TO_COUNT, covered_spans
 
-MIN_PERIODS = 50
 DAY = timedelta(days=1)
 PERIOD_LENGTH: dict[Period, timedelta] = {"week": 7 * DAY, "day": DAY}
 

@@ -16,7 +16,7 @@ _CONTROL = re.compile(
 
 INDEX = "index.html"
 PAGE_NAME = re.compile(
-    r"index\.html|author--?\d+\.html|[A-Z0-9][A-Z0-9._-]*-(?:run-\d+|overview)\.html"
+    r"index\.html|author--?\d+\.html|[A-Z0-9][A-Z0-9._-]*-(?:run-\d+|rolling-\d+|overview)\.html"
 )
 
 _NOT_TEXT = re.compile(r"<style.*?</style>|<[^>]*>", re.DOTALL)
@@ -61,6 +61,10 @@ def written_whole(path: Path) -> Iterator[BinaryIO]:
 
 def report_name(symbol: str, run_id: int) -> str:
     return f"{symbol}-run-{run_id}.html"
+
+
+def rolling_name(symbol: str, rolling_id: int) -> str:
+    return f"{symbol}-rolling-{rolling_id}.html"
 
 
 def overview_name(symbol: str) -> str:

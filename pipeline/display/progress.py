@@ -1,10 +1,10 @@
 """What a stage tells its caller meanwhile: how far it is, and sentences through `logging`."""
 
 import logging
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import timedelta
 
 from pipeline.display import wording
@@ -16,6 +16,8 @@ NOTE_LOGGERS = [logging.getLogger(package) for package in ("pipeline", "lexicons
 
 Note = tuple[int, str]
 """Its level and its text."""
+
+_kept: ContextVar[list[Note]] = ContextVar("kept")
 
 
 def no_progress(done: int, total: int | None) -> None:
@@ -43,13 +45,13 @@ def now_and_then(tell: Callable[[str], object], seconds: float, in_bytes: bool =
 
 @contextmanager
 def kept_notes() -> Iterator[list[Note]]:
-    """What this thread logs meanwhile."""
+    """What is logged meanwhile in this thread, or in one that was given its context."""
     notes: list[Note] = []
-    thread = threading.get_ident()
+    token = _kept.set(notes)
 
     class Keeper(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            if record.thread == thread:
+            if _kept.get(None) is notes:
                 notes.append((record.levelno, record.getMessage()))
 
     keeper = Keeper()
@@ -59,5 +61,6 @@ def kept_notes() -> Iterator[list[Note]]:
     try:
         yield notes
     finally:
+        _kept.reset(token)
         for logger in NOTE_LOGGERS:
             logger.removeHandler(keeper)

@@ -24,6 +24,14 @@ class Leader(NamedTuple):
     """Of the checks in which the name was tested again."""
 
 
+class Pooled(NamedTuple):
+    """What a rolling fit's verdict rests on."""
+
+    n_windows: int
+    length: str
+    longest_stay: int
+
+
 def is_borderline(p_value: float) -> bool:
     return _BORDERLINE[0] <= p_value <= _BORDERLINE[1]
 
@@ -35,9 +43,15 @@ def word_verdict(
     detectable_effect: float | None,
     leader_removed: bool,
     price_controls: bool,
+    pooled: Pooled | None = None,
 ) -> str:
     """Who has evidence of leading, and what this panel could have shown."""
-    mood = f"the mood on {symbol}" + " once the price's returns are allowed for" * price_controls
+    mood, data, leader, users = f"the mood on {symbol}", "this panel", "a leader who", "its users"
+    if pooled and pooled.n_windows > 1:
+        mood += f" over {pooled.n_windows} windows of {pooled.length}"
+        data, users = "this history", "the users"
+        leader += f" is in {pooled.longest_stay} of the windows and"
+    mood += " once the price's returns are allowed for" * price_controls
     if leaders:
         finding = _named(mood, leaders)
         if leader_removed:
@@ -50,11 +64,11 @@ def word_verdict(
     if (leaders or leader_removed) and not price_controls:
         finding += "; a quick reaction to the price has not been ruled out"
     if detectable_effect is None:
-        return f"{finding}; this panel is so small that it could miss even a strong leader."
+        return f"{finding}; {data} is so small that it could miss even a strong leader."
     # The estimate is simulated, and its second digit changes with the seed.
     size = f"{detectable_effect:.1g}"
     return (
-        f"{finding}; this panel would usually detect a leader who moves half of its users by "
+        f"{finding}; {data} would usually detect {leader} moves half of {users} by "
         f"about {size} standard deviation{'s' * (size != '1')} or more."
     )
 

@@ -9,10 +9,13 @@ from sqlalchemy import Engine
 
 from pipeline.display.output import printable, write_files
 from pipeline.export.graphml import as_graphml
-from pipeline.fit.runs import METHODS, Run, find_run, load_run
+from pipeline.export.rolling import rolling_frames
+from pipeline.fit.runs import METHODS, Run, find_run, latest_run_ids, load_run
 from pipeline.overview import Overview, load_overview
+from pipeline.rolling import latest_rolling_ids, load_rolling
 from pipeline.settings import load_settings
 from pipeline.store import open_store
+from pipeline.symbols import normalize_symbol
 
 # Stated, because a column that is all NULL or has no rows would have no type.
 _TYPES = {
@@ -41,12 +44,16 @@ def load_results(symbol: str, run_id: int | None = None) -> dict[str, pd.DataFra
 
     Args:
         symbol: Such as "AAPL".
-        run_id: One of the symbol's runs. Default: the latest.
+        run_id: One of the symbol's runs. Default: the latest, and the latest rolling fit.
     """
     engine = open_store(load_settings().store_url)
-    run = load_run(engine, find_run(engine, symbol, run_id))
-    overview = load_overview(engine, run.symbol)
-    return result_frames(run) | ({"authors": overview.table} if overview else {})
+    symbol = normalize_symbol(symbol)
+    rolling_id = latest_rolling_ids(engine).get(symbol) if run_id is None else None
+    frames = rolling_frames(load_rolling(engine, rolling_id)) if rolling_id else {}
+    if not frames or symbol in latest_run_ids(engine):
+        frames = result_frames(load_run(engine, find_run(engine, symbol, run_id))) | frames
+    overview = load_overview(engine, symbol)
+    return frames | ({"authors": overview.table} if overview else {})
 
 
 def result_frames(run: Run) -> dict[str, pd.DataFrame]:
@@ -91,6 +98,7 @@ def export_results(
     overviews: Sequence[Overview],
     folder: Path,
     formats: Collection[str],
+    rolling_ids: Sequence[int] = (),
 ) -> list[Path]:
     """Write all the files or none, and say which they are."""
     contents = {
@@ -98,6 +106,9 @@ def export_results(
         for run in (load_run(engine, run_id) for run_id in run_ids)
         for name, content in _files(run, formats)
     }
+    for rolling in (load_rolling(engine, number) for number in rolling_ids):
+        stem, frames = f"{rolling.symbol}-rolling-{rolling.id}", rolling_frames(rolling)
+        contents |= {folder / f"{stem}-{name}": data for name, data in _tables(frames, formats)}
     for overview in overviews:
         files = _tables({"authors": overview.table}, formats)
         contents |= {folder / f"{overview.symbol}-{name}": content for name, content in files}

@@ -24,17 +24,8 @@ _MOST_MISSING_RETURNS = 0.05
 
 def fit_panel(engine: Engine, plan: PanelPlan, unless_unchanged: bool = False) -> int:
     """With `unless_unchanged`, the symbol's latest run stands if it fitted the very same panel."""
-    options, symbol, n_users = plan.options, plan.source.symbol, len(plan.user_ids)
-    if options.k and options.k > n_users:
-        raise SonicError(
-            f"{spell(k=options.k)} asks for more communities than the {n_users} users in the "
-            f"panel of {symbol}. Lower it, or leave it out to have it chosen."
-        )
-    panel = read_panel(engine, plan)
-    returns, price_note = (None, "") if options.no_price_controls else _returns(engine, plan)
-    if price_note:
-        logger.warning(price_note)
-        plan = replace(plan, notes=[*plan.notes, price_note])
+    symbol = plan.source.symbol
+    plan, panel, returns = read_inputs(engine, plan)
     if same := _latest_run_of(engine, plan, inputs_digest(plan, panel, returns)):
         unchanged = f"The panel of {symbol} has not changed since run {same}"
         if unless_unchanged:
@@ -43,15 +34,38 @@ def fit_panel(engine: Engine, plan: PanelPlan, unless_unchanged: bool = False) -
         if run_id := repeat_run(engine, plan, same):
             logger.info(f"{unchanged}, so its results are taken over.")
             return run_id
-    try:
-        analysis = sonic.analyse(panel, options.k, options.penalty, options.seed, controls=returns)
-    except ValueError as error:
-        raise SonicError(f"The panel of {symbol} cannot be fitted. {error}") from error
+    analysis = analyse_panel(plan, panel, returns)
     for note in analysis.notes:
         logger.info(note)
     leaders = analysis.leaders
     checks = check_leaders(engine, plan, panel, returns, leaders) if leaders else None
     return save_run(engine, plan, panel, analysis, returns, checks)
+
+
+def read_inputs(
+    engine: Engine, plan: PanelPlan
+) -> tuple[PanelPlan, pd.DataFrame, pd.Series | None]:
+    """The plan with any note on the prices, its scores, and the returns to allow for."""
+    returns, price_note = (None, "") if plan.options.no_price_controls else _returns(engine, plan)
+    if price_note:
+        logger.warning(price_note)
+        plan = replace(plan, notes=[*plan.notes, price_note])
+    return plan, read_panel(engine, plan), returns
+
+
+def analyse_panel(
+    plan: PanelPlan, panel: pd.DataFrame, returns: pd.Series | None
+) -> "sonic.Analysis":
+    options, symbol, n_users = plan.options, plan.source.symbol, len(plan.user_ids)
+    if options.k and options.k > n_users:
+        raise SonicError(
+            f"{spell(k=options.k)} asks for more communities than the {n_users} users in the "
+            f"panel of {symbol}. Lower it, or leave it out to have it chosen."
+        )
+    try:
+        return sonic.analyse(panel, options.k, options.penalty, options.seed, controls=returns)
+    except ValueError as error:
+        raise SonicError(f"The panel of {symbol} cannot be fitted. {error}") from error
 
 
 def _returns(engine: Engine, plan: PanelPlan) -> tuple[pd.Series | None, str]:

@@ -4,7 +4,9 @@ from datetime import date
 
 from pipeline.days.coverage import MIN_PERIODS, PERIOD_LENGTH, gaps, stretches
 from pipeline.display.wording import count
-from pipeline.options import FitOptions
+from pipeline.options import FitOptions, spell
+
+_YEAR = {"week": 52, "day": 365}
 
 
 def latest_stretch(days: list[date], options: FitOptions) -> list[date] | None:
@@ -34,6 +36,20 @@ def coverage_notes(
             f"The history lacks {missing} inside the panel, so those weeks rest on fewer days."
         )
     return notes
+
+
+def unused_years(days: list[date], periods: list[date], options: FitOptions) -> list[str]:
+    """Say so if the panel leaves out a year or more that a rolling fit would take in."""
+    year = _YEAR[options.period]
+    length = min(year, len(periods))
+    found = stretches(within(days, options), options.period)
+    unused = sum(len(stretch) for stretch in found if len(stretch) >= length) - len(periods)
+    if unused < year:
+        return []
+    return [
+        f"This fit leaves out {count(unused, options.period)} of earlier history. "
+        f"{spell(rolling=length)} fits it window by window, and tests for leaders over all of it."
+    ]
 
 
 def within(days: list[date], options: FitOptions) -> list[date]:

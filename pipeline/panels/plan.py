@@ -73,11 +73,11 @@ def plan_panel(
             cache(partial(cells.posters_by_day, connection, source.symbol, source.lexicon)),
             read_feed_marks(connection) if source.needs_scoring else {},
         )
-        if source.needs_scoring:
-            _warn_of_few_scores(connection, source)
+        if source.needs_scoring and not options.rolling:
+            warn_of_few_scores(connection, source)
         found = search.candidate(options)
         if not found and history.latest_stretch(covered, options):
-            raise SonicError(_describe_purged(engine, source, len(unreadable)))
+            raise SonicError(describe_purged(engine, source, len(unreadable)))
         if not found or not found.has_enough_users:
             raise _no_panel(connection, settings, source, search, options, found)
         chosen = found.chosen
@@ -87,9 +87,10 @@ def plan_panel(
         marks = search.marks_of(chosen.user_ids)
         age_note = None if options.end else describe_age(connection, source.symbol)
     periods = found.periods[-chosen.n_periods :]
+    notes += history.unused_years(days, periods, options)
     gap_notes = history.coverage_notes(days, found.stretch, periods, options)
     if lost := history.within(sorted(unreadable.intersection(covered)), options):
-        gap_notes.append(_describe_purged(engine, source, len(lost)))
+        gap_notes.append(describe_purged(engine, source, len(lost)))
     for note in filter(None, [*notes, *gap_notes, age_note]):
         logger.info(note)
     plan = PanelPlan(
@@ -136,7 +137,7 @@ def _no_panel(
     return TooLittleHistory(obstacle, " ".join(ways))
 
 
-def _describe_purged(engine: Engine, source: ScoreSource, n_days: int) -> str:
+def describe_purged(engine: Engine, source: ScoreSource, n_days: int) -> str:
     earlier = fuller_edition(engine, source.symbol, source.lexicon)
     lexicon = spell(lexicon=earlier) if earlier else f"the {spell('lexicon')} used until then"
     return (
@@ -146,7 +147,7 @@ def _describe_purged(engine: Engine, source: ScoreSource, n_days: int) -> str:
     )
 
 
-def _warn_of_few_scores(connection: Connection, source: ScoreSource) -> None:
+def warn_of_few_scores(connection: Connection, source: ScoreSource) -> None:
     """Without this, a lexicon that matches little passes for a crowd that posts little."""
     totals = select(func.sum(summed_days.c.n_scored), func.sum(summed_days.c.n_messages))
     scored, read = connection.execute(

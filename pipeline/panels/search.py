@@ -83,7 +83,8 @@ class PanelSearch:
             reason = choice.describe_shortfall(posted, self.symbol, options, found.chosen)
         else:
             reason = self._too_short(options)
-        remedy = next(self._remedies(options), None)
+        # A window has the options of all the others, so it gets no remedy of its own.
+        remedy = None if options.rolling else next(self._remedies(options), None)
         return f"{reason} {remedy}" if remedy else reason
 
     def _too_short(self, options: FitOptions) -> str:

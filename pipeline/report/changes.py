@@ -114,7 +114,7 @@ def pinned_options(run: Run) -> FitOptions:
     K and λ stay as given: the forecasts choose their own, and each method its own K.
     """
     pinned: dict[str, object] = {"lexicon": run.scores, "start": run.first_day, "end": run.last_day}
-    pinned |= {"min_p": run.min_p, "no_price_controls": not run.price_controls}
+    pinned |= {"min_p": run.min_p, "rolling": None, "no_price_controls": not run.price_controls}
     return run.options.model_copy(update=pinned)
 
 

@@ -9,7 +9,7 @@ from sqlalchemy import Engine
 
 from pipeline.days.coverage import PERIOD_LENGTH
 from pipeline.days.renewal import outdated_days
-from pipeline.display.output import overview_name, report_name, write_files
+from pipeline.display.output import overview_name, report_name, rolling_name, write_files
 from pipeline.display.verdict import ABOUT_CHECKS
 from pipeline.errors import SonicError
 from pipeline.fit.runs import Run, latest_run_ids, load_run
@@ -25,7 +25,9 @@ from pipeline.report.forecasts import compare_forecasts, rank_forecasts
 from pipeline.report.index import write_index
 from pipeline.report.overview import overview_sections
 from pipeline.report.rendering import render
+from pipeline.report.rolling import rolling_page
 from pipeline.report.theta import lay_out_stability, lay_out_theta
+from pipeline.rolling import latest_rolling_ids, load_rolling
 from pipeline.scoring import score_messages
 from pipeline.settings import Settings
 from pipeline.store.tables.days import IMPORTED
@@ -46,6 +48,14 @@ def write_overview(
     return _write(engine, settings, path, overview_name(overview.symbol), overview_page(overview))
 
 
+def write_rolling(
+    engine: Engine, settings: Settings, rolling_id: int, path: Path | None = None
+) -> Path:
+    rolling = load_rolling(engine, rolling_id)
+    name = rolling_name(rolling.symbol, rolling_id)
+    return _write(engine, settings, path, name, rolling_page(rolling))
+
+
 def write_missing_pages(engine: Engine, settings: Settings) -> list[Path]:
     """Each symbol's latest report and overview, where a purge has removed them; and the index."""
     written = []
@@ -57,6 +67,9 @@ def write_missing_pages(engine: Engine, settings: Settings) -> list[Path]:
         is_missing = not (settings.reports / report_name(symbol, run_id)).exists()
         if is_missing and not load_run(engine, run_id).users.empty:
             written.append(write_report(engine, settings, run_id))
+    for symbol, rolling_id in latest_rolling_ids(engine).items():
+        if not (settings.reports / rolling_name(symbol, rolling_id)).exists():
+            written.append(write_rolling(engine, settings, rolling_id))
     write_index(engine, settings)
     return written
 

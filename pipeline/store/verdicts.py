@@ -1,10 +1,15 @@
 """Keeping each run's verdict beside it, so that SQL can show the answer."""
 
+import json
+from collections.abc import Callable
+
 from sqlalchemy import Connection, func, select, update
 
-from pipeline.display.verdict import Leader, word_verdict
+from pipeline.display.verdict import Leader, Pooled, word_verdict
+from pipeline.display.wording import count
 from pipeline.store.tables.messages import users
 from pipeline.store.tables.results import run_checks, run_members, run_users, runs
+from pipeline.store.tables.rolling import rolling_fits, rolling_users, rolling_windows
 
 
 def fill_verdicts(connection: Connection) -> None:
@@ -23,6 +28,42 @@ def fill_verdicts(connection: Connection) -> None:
             run.price_controls,
         )
         connection.execute(update(runs).filter_by(id=run.id).values(verdict=verdict))
+    unworded = select(rolling_fits.c.id).where(rolling_fits.c.verdict.is_(None))
+    for number in connection.scalars(unworded).all():
+        verdict = pooled_verdict(connection, number)
+        connection.execute(update(rolling_fits).filter_by(id=number).values(verdict=verdict))
+
+
+def pooled_verdict(
+    connection: Connection, rolling_id: int, shown: Callable[[str], str] = str
+) -> str:
+    """`shown` writes a user's name."""
+    fit = connection.execute(select(rolling_fits).filter_by(id=rolling_id)).one()
+    run_ids = select(rolling_windows.c.run_id).filter_by(rolling_id=rolling_id)
+    priced = connection.scalars(select(runs.c.price_controls).where(runs.c.id.in_(run_ids))).all()
+    marked = run_users.c.run_id.in_(run_ids), run_users.c.feed_mark.is_not(None)
+    feeds = set(connection.scalars(select(run_users.c.user_id).where(*marked)))
+    everyone = connection.execute(
+        select(*rolling_users.c["user_id", "p_value", "leads"], users.c.username)
+        .outerjoin(users, users.c.id == rolling_users.c.user_id)
+        .where(rolling_users.c.rolling_id == rolling_id)
+        .order_by(*rolling_users.c["p_value", "user_id"])
+    ).all()
+    leaders = [
+        Leader(shown(user.username or str(user.user_id)), user.p_value, user.user_id in feeds)
+        for user in everyone
+        if user.leads
+    ]
+    options = json.loads(fit.options)
+    return word_verdict(
+        fit.symbol,
+        leaders,
+        everyone[0].p_value if everyone else None,
+        fit.detectable_effect,
+        fit.leader_removed,
+        all(priced),
+        Pooled(len(priced), count(options["rolling"], options["period"]), fit.longest_stay),
+    )
 
 
 def _leaders(connection: Connection, run_id: int) -> list[Leader]:

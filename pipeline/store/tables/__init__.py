@@ -9,6 +9,7 @@ from pipeline.store.tables import (
     overviews,
     prices,
     results,
+    rolling,
     watch,
 )
 from pipeline.store.tables.base import metadata
@@ -23,5 +24,6 @@ __all__ = [
     "overviews",
     "prices",
     "results",
+    "rolling",
     "watch",
 ]

@@ -43,7 +43,7 @@ runs = table(
         "NULL if no plausible one.",
     ),
     optional("verdict", Text, "The answer in one sentence."),
-    flag("is_trial", "Whether it was made with `--trial`, and so stays out of the views."),
+    flag("is_trial", "Whether it is a trial or a rolling fit's window, and so not the latest run."),
     flag("leader_removed", "Whether a user with evidence of leading has been purged from it."),
     optional("inputs_digest", Text, "SHA-256 of the panel, returns, options and code's version."),
     flag("price_controls", "Whether the test for leaders allowed for the price's returns."),
