@@ -5,6 +5,7 @@ import re
 from pipeline.errors import SonicError
 
 DEMO_SYMBOL = "SIMULATED"
+DEMO_SYMBOLS = (DEMO_SYMBOL, "SIM_CALM", "SIM_NEWS")
 CRYPTO_SUFFIX = ".X"
 
 _SYMBOL = re.compile(r"[A-Z0-9][A-Z0-9._\-]{0,31}")

@@ -16,7 +16,7 @@ from pipeline.settings import Settings
 from pipeline.store.tables.collection import collections
 from pipeline.store.tables.overviews import overviews
 from pipeline.store.tables.results import runs
-from pipeline.symbols import DEMO_SYMBOL
+from pipeline.symbols import DEMO_SYMBOLS
 from pipeline.watch.rows import ChartDay, Row, headline, load_watchlist
 
 
@@ -55,7 +55,7 @@ def write_watchlist(settings: Settings, rows: Sequence[Row], path: Path) -> None
         now=datetime.now(UTC),
         n_days=DAYS_BACK,
         fewest_days=FEWEST_DAYS,
-        simulated=any(row.symbol.startswith(DEMO_SYMBOL) for row in rows),
+        simulated=bool(rows) and all(row.symbol in DEMO_SYMBOLS for row in rows),
     )
     write_files({path: page.encode()})
 

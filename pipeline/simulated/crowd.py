@@ -14,11 +14,10 @@ import pandas as pd
 from pipeline.days.coverage import midnight
 from pipeline.simulated import phrases
 from pipeline.sources.prices import trading_days
-from pipeline.symbols import DEMO_SYMBOL
+from pipeline.symbols import DEMO_SYMBOLS
 
-SYMBOL = DEMO_SYMBOL
+SYMBOL, CALM_SYMBOL, NEWS_SYMBOL = DEMO_SYMBOLS
 N_WEEKS = 60
-CALM_SYMBOL, NEWS_SYMBOL = f"{SYMBOL}_CALM", f"{SYMBOL}_NEWS"
 N_DAYS_WATCHED = 35
 
 _N_LEADERS = 2

@@ -52,7 +52,7 @@ def test_the_demo_finds_its_leaders_and_shows_in_the_ui(cli, prefect):
     kinds = ("verdict", "influencers", "communities", "theta", "overview")
     assert set(prefect.artifacts(run_id)) == {f"simulated-{kind}" for kind in kinds}
     assert "Found the planted early poster, sim_000, with 0 false alarms" in out
-    assert "Found the planted event on SIMULATED_NEWS, with 0 false alarms" in out
+    assert "Found the planted event on SIM_NEWS, with 0 false alarms" in out
 
 
 def test_the_watch_leaves_its_table_as_an_artifact(server_url, prefect, sqlite_store):
