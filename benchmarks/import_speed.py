@@ -1,4 +1,4 @@
-"""Import of a simulated history into SQLite, beside pandas' read_csv and to_sql."""
+"""A simulated history into SQLite, without scoring, beside pandas' read_csv and to_sql."""
 
 import argparse
 import os
@@ -6,12 +6,10 @@ import sqlite3
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
-
-import psutil
 
 from benchmarks.harness import in_fresh_process, print_table
 
@@ -20,7 +18,6 @@ class Cost(NamedTuple):
     seconds: float
     cpu_seconds: float
     stored: int | None
-    second_process_mib: float = 0
 
 
 def timed(work: Callable[[], int | None]) -> Cost:
@@ -33,16 +30,8 @@ def with_sonic(file: Path, database: Path) -> Cost:
     from pipeline.sources.importing import import_file
     from pipeline.store import open_store
 
-    engine, peaks_kib = open_store(f"sqlite:///{database}"), [0]
-
-    def watch_memory(_done: int, _total: int | None) -> None:
-        for child in psutil.Process().children():
-            with suppress(OSError, IndexError):
-                status = Path(f"/proc/{child.pid}/status").read_text()
-                peaks_kib.append(int(status.split("VmHWM:")[1].split()[0]))
-
-    cost = timed(lambda: import_file(engine, file, "SIM", progress=watch_memory).new)
-    return cost._replace(second_process_mib=max(peaks_kib) / 1024)
+    engine = open_store(f"sqlite:///{database}")
+    return timed(lambda: import_file(engine, file, "SIM", score=False).new)
 
 
 def with_pandas(file: Path, database: Path) -> Cost:
@@ -64,7 +53,7 @@ def measure(folder: Path, n_messages: int, repeats: int) -> list[str]:
         if cost.stored != n_messages:
             raise SystemExit(f"{work.__name__} stored {cost.stored} of {n_messages} messages.")
         costs[work].append(cost)
-        peak[work] = mib + cost.second_process_mib
+        peak[work] = mib
     ours, theirs = min(costs[with_sonic]), min(costs[with_pandas])
     return [
         f"{n_messages:,}",

@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 from sqlalchemy import Engine
 
 from pipeline.alerts import record_outcome, tell_outcome, tell_verdict
+from pipeline.batching import seldom_collecting_garbage
 from pipeline.display.output import INDEX
 from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import NoPanel, SonicError
@@ -92,6 +93,7 @@ class Result(NamedTuple):
     """What stands in the way of a fit is returned, since the overview is still worth showing."""
 
 
+@seldom_collecting_garbage()
 def analyse(
     job: Job,
     run: Runner = run_plainly,
@@ -135,7 +137,7 @@ def analyse(
         if profiles:
             run(f"Refresh profiles for {symbol}", fetch_profiles, job, plan)
         run_id = run(f"Fit {symbol}", fit, job, plan, unless_unchanged)
-        page = run(f"Report on {symbol}", report, job, run_id)
+        page = run(f"Report on {symbol}", report, job, run_id, summed_up)
     except SonicError as error:
         return Result(summed_up, error)
     return Result(summed_up, Fitted(run_id, page, plan.age_note))
@@ -297,10 +299,11 @@ def fit(job: Job, plan: PanelPlan, unless_unchanged: bool) -> int:
     return fit_panel(job.engine, plan, unless_unchanged)
 
 
-def report(job: Job, run_id: int) -> Path:
+def report(job: Job, run_id: int, summed_up: SummedUp | None) -> Path:
     engine = job.engine
     tell_verdict(engine, job.settings, job.symbol)
-    page = write_report(engine, job.settings, run_id)
+    overview = summed_up.overview if summed_up else None
+    page = write_report(engine, job.settings, run_id, overview=overview)
     if not job.options.trial:
         record_outcome(job.settings, "analysis", job.symbol, None)
     return page

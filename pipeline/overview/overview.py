@@ -72,12 +72,10 @@ def make_overview(
         made_from = _digest_of_inputs(connection, settings, source, options)
         same = select(overviews.c.symbol).filter_by(symbol=source.symbol, made_from=made_from)
         is_current = connection.scalar(same)
-    if not is_current:
-        figures, authors = _describe(engine, settings, source, options)
-        save_overview(engine, source.symbol, source.lexicon, made_from, figures, authors)
-    stored = load_overview(engine, source.symbol)
-    assert stored
-    return stored
+    if is_current and (stored := load_overview(engine, source.symbol)):
+        return stored
+    figures, authors = _describe(engine, settings, source, options)
+    return save_overview(engine, source.symbol, source.lexicon, made_from, figures, authors)
 
 
 def overview_beside_fit(

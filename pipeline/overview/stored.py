@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from sqlalchemy import Engine, delete, select
+from sqlalchemy import Engine, delete, func, select
 
 from pipeline.overview.figures import Figures
-from pipeline.overview.stream import KINDS_RECEIVED
+from pipeline.overview.stream import KINDS_RECEIVED, read_names
 from pipeline.store import writing
 from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.purged import purged_among
@@ -69,7 +69,9 @@ def save_overview(
     made_from: str,
     figures: Figures,
     authors: pd.DataFrame,
-) -> None:
+) -> Overview:
+    """`authors` has the columns of `overview_authors`, and is in the order of their ids."""
+    now = datetime.now(UTC).replace(microsecond=0)
     # A purge holds the same lock, and one may have come since the messages were read.
     with writing(engine, MESSAGES_LOCK) as connection:
         gone = purged_among(connection, dict.fromkeys(authors.index))
@@ -78,7 +80,7 @@ def save_overview(
         connection.execute(
             overviews.insert().values(
                 symbol=symbol,
-                created_at=datetime.now(UTC),
+                created_at=now,
                 lexicon=lexicon,
                 first_day=figures.first_at.date(),
                 last_day=figures.last_at.date(),
@@ -94,9 +96,13 @@ def save_overview(
             part = rows.slice(start, _ROWS_AT_ONCE)
             part = part.append_column("symbol", pa.repeat(symbol, len(part)))
             insert_columns(connection, overview_authors, part, expect_new=True)
+        names = read_names(connection, kept["user_id"].tolist())
+    kept["username"] = kept["user_id"].map(names).astype("str")
+    return Overview(symbol, now, lexicon, figures, _in_order(kept))
 
 
-def load_overview(engine: Engine, symbol: str) -> Overview | None:
+def load_overview(engine: Engine, symbol: str, at_hand: Overview | None = None) -> Overview | None:
+    """One that is at hand is taken, unless it was replaced or has lost an author since."""
     query = (
         select(*_COLUMNS, users.c.username)
         .outerjoin_from(overview_authors, users, users.c.id == overview_authors.c.user_id)
@@ -106,18 +112,26 @@ def load_overview(engine: Engine, symbol: str) -> Overview | None:
         row = connection.execute(select(overviews).filter_by(symbol=symbol)).first()
         if row is None:
             return None
+        counted = select(func.count()).where(overview_authors.c.symbol == symbol)
+        if at_hand and (at_hand.created_at, len(at_hand.everyone)) == (
+            row.created_at,
+            connection.scalar(counted),
+        ):
+            return at_hand
         with connection.execute(query) as result:
             # The driver's own tuples load several times as fast as SQLAlchemy's rows.
             parts = list(map(_as_frame, iter(partial(result.cursor.fetchmany, _ROWS_AT_ONCE), [])))
-    authors = pd.concat(parts or [_as_frame([])]).sort_values(
-        ["n_messages", "user_id"], ascending=[False, True], ignore_index=True
-    )
-    authors["name"] = authors["username"].fillna(
-        authors["user_id"][authors["username"].isna()].astype("str")
-    )
-    authors["heard"] = authors[KINDS_RECEIVED].astype(float).sum(axis=1).astype("int64")
+    authors = _in_order(pd.concat(parts or [_as_frame([])], ignore_index=True))
     figures = Figures.model_validate_json(row.figures)
     return Overview(symbol, row.created_at, row.lexicon, figures, authors)
+
+
+def _in_order(authors: pd.DataFrame) -> pd.DataFrame:
+    nameless = authors["user_id"][authors["username"].isna()]
+    return authors.assign(
+        name=authors["username"].fillna(nameless.astype("str")),
+        heard=authors[KINDS_RECEIVED].astype(float).sum(axis=1).astype("int64"),
+    ).sort_values(["n_messages", "user_id"], ascending=[False, True], ignore_index=True)
 
 
 def _as_frame(rows: Sequence[Sequence[object]]) -> pd.DataFrame:

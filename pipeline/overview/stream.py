@@ -107,13 +107,16 @@ def _covered(known: CoveredTimes, is_quiet: bool, times: Ints, span: Span) -> In
     return merged(clipped[clipped[:, 0] < clipped[:, 1]])
 
 
+def read_names(connection: Connection, user_ids: list[int]) -> dict[int, str]:
+    """Of those who have one."""
+    named = select(users.c.id, users.c.username).where(users.c.username.is_not(None))
+    with connection.execute(named.where(is_among(connection, users.c.id, user_ids))) as result:
+        return dict(result.cursor.fetchall())
+
+
 def _times_named(connection: Connection, user_ids: Ints, mentions: Counter[str]) -> pd.Series:
     """By others, for each user whose name is known. Names change, so the days do not keep this."""
-    named = select(users.c.id, users.c.username).where(
-        is_among(connection, users.c.id, user_ids.tolist()), users.c.username.is_not(None)
-    )
-    with connection.execute(named) as result:
-        names = {key: name.lower() for key, name in result.cursor.fetchall()}
+    names = {key: name.lower() for key, name in read_names(connection, user_ids.tolist()).items()}
     by_name: Counter[str] = Counter()
     for line, number in mentions.items():
         author, name = line.split()

@@ -102,17 +102,16 @@ def _judge(
 
 def _most_regular(connection: Connection, source: _Source) -> list[int]:
     """Those who post on the most days, and among equals most often."""
-    # One number holds both counts, so that the parts add up in one step.
-    totals, a_day = pd.Series(dtype="int64"), 2**32
-    for days in _in_parts(connection, source):
-        authors = [day["user_id"][day["has_text"]] for day in days]
-        n_days, n_posts = (
-            pd.Series(np.concatenate(each)).value_counts(sort=False)
-            for each in (list(map(pd.unique, authors)), authors)
-        )
-        totals = pd.concat([totals, n_days * a_day + n_posts]).groupby(level=0, sort=False).sum()
-    user_ids = totals.index.to_numpy()
-    return list(user_ids[np.lexsort([user_ids, -totals.to_numpy()])[:MOST_EXAMINED]].tolist())
+    by_day = [
+        np.unique(day.messages["user_id"][day.messages["has_text"]], return_counts=True)
+        for day in read_days(connection, *source)
+    ]
+    if not by_day:
+        return []
+    authors, counts = map(np.concatenate, zip(*by_day, strict=True))
+    user_ids, n_days = np.unique(authors, return_counts=True)
+    n_posts = np.unique(authors.repeat(counts), return_counts=True)[1]
+    return list(user_ids[np.lexsort([-n_posts, -n_days])[:MOST_EXAMINED]].tolist())
 
 
 def _samples(

@@ -36,10 +36,20 @@ from pipeline.symbols import DEMO_SYMBOL
 _TITLES = {"adjusted": "Adjusted model", "paper": "The paper's model"}
 
 
-def write_report(engine: Engine, settings: Settings, run_id: int, path: Path | None = None) -> Path:
-    """Write a run's report, by default into the folder `reports` of the home."""
+def write_report(
+    engine: Engine,
+    settings: Settings,
+    run_id: int,
+    path: Path | None = None,
+    overview: Overview | None = None,
+) -> Path:
+    """Write a run's report, by default into the folder `reports` of the home.
+
+    An overview that is at hand spares reading it, if it is still the stored one.
+    """
     run = load_run(engine, run_id)
-    return _write(engine, settings, path, report_name(run.symbol, run.id), report_page(engine, run))
+    page = report_page(engine, run, load_overview(engine, run.symbol, overview))
+    return _write(engine, settings, path, report_name(run.symbol, run.id), page)
 
 
 def write_overview(
@@ -81,10 +91,9 @@ def _write(engine: Engine, settings: Settings, path: Path | None, name: str, pag
     return path or settings.reports / name
 
 
-def report_page(engine: Engine, run: Run) -> str:
+def report_page(engine: Engine, run: Run, overview: Overview | None) -> str:
     if run.users.empty:
         raise SonicError(f"All users of run {run.id} were purged. Run `sonic fit {run.symbol}`.")
-    overview = load_overview(engine, run.symbol)
     sections = overview and overview_sections(overview, run.influencers("paper"))
     draws_mood = overview is not None and _draws_mood_of(overview, run)
     contents = _contents(engine, run)

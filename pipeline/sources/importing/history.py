@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection, Engine
 
+from pipeline.batching import seldom_collecting_garbage
 from pipeline.columns import Table
 from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import SonicError
@@ -20,7 +21,7 @@ from pipeline.files.options import DEFAULT_READ_OPTIONS, ReadOptions
 from pipeline.options import spell
 from pipeline.scoring.arrivals import Lexicons, default_lexicons, score_arrivals
 from pipeline.sources.importing.counts import ImportCounts
-from pipeline.sources.importing.parts import Part, read_ahead, read_parts, seldom_collecting_garbage
+from pipeline.sources.importing.parts import Part, read_ahead, read_parts
 from pipeline.store import insert_new, writing
 from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.messages import MessageWriter

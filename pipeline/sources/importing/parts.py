@@ -1,10 +1,9 @@
 """A file of messages in parts that are ready for the store. Needs no database."""
 
-import gc
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing
 from contextvars import copy_context
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -95,14 +94,3 @@ def read_ahead(parts: Generator[Part]) -> Generator[Part]:
                 yield part
         finally:
             thread.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def seldom_collecting_garbage() -> Iterator[None]:
-    """Rows form no cycles, but by default every 700 of them start a search for some."""
-    usual = gc.get_threshold()
-    gc.set_threshold(200_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)

@@ -10,7 +10,10 @@ from sqlalchemy import text
 
 import lexicons
 from pipeline.messages import clean_text
-from pipeline.overview import load_overview
+from pipeline.options import FitOptions
+from pipeline.overview import load_overview, renew_overview
+from pipeline.purge import purge_user
+from pipeline.settings import load_settings
 from pipeline.sources.importing import import_file
 from tests.pipeline.markets import history, lexicon_file, post
 from tests.support import message, rows, save, save_history
@@ -180,3 +183,15 @@ def test_the_report_and_the_export_include_it_and_a_trial_leaves_it_alone(cli, s
     exported = pd.read_csv(home / "exports/XYZ-authors.csv")
     assert exported.columns.drop("user_id").tolist() == authors(sqlite_store).columns.tolist()
     assert len(exported) == 11
+
+
+def test_a_new_overview_equals_the_stored_one_and_gives_way_after_a_purge(store):
+    save_history(store, history([1] * 4, weeks=9))
+    made = renew_overview(store, load_settings(), "XYZ", FitOptions(lexicon=lexicon_file()))
+    stored = load_overview(store, "XYZ")
+    pd.testing.assert_frame_equal(made.everyone, stored.everyone)
+    assert (made.figures, made.created_at) == (stored.figures, stored.created_at)
+    assert load_overview(store, "XYZ", made) is made
+    purge_user(store, "user2")
+    after = load_overview(store, "XYZ", made)
+    assert after is None or "user2" not in after.everyone["name"].tolist()
