@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Literal
 
 import numpy as np
@@ -42,20 +43,25 @@ def retest_leaders(
         return [untestable] * len(leaders)
     p_values = weigh_evidence([part], None, seed).p_values
     shares = ratio(_pairs(seen * weights), _pairs(_testable(Y).astype(float)))
-    # A lead score grows in step with the data. The periods that were left out are a second guide:
-    # if they show the leader alone, so could as many others.
     left_out = np.where(np.isnan(other).all(axis=1, keepdims=True), Y, np.nan)
-    expected = np.maximum(
-        shares * _margins(Y, controls, seed),
-        ratio(shares, 1 - shares).clip(max=1) * _margins(left_out, controls, seed),
+    # Each costs as much as the test, and is seldom needed.
+    in_other, in_all, in_left_out = (
+        cache(partial(_margins, panel, controls, seed)) for panel in (other, Y, left_out)
     )
-    is_absent = (expected >= 1) & (_margins(other, controls, seed) < NEXT_TO_NOTHING)
+
+    def is_absent(user: int) -> bool:
+        # A lead score grows in step with the data. The periods that were left out are a second
+        # guide: if they show the leader alone, so could as many others.
+        share = shares[user]
+        return bool(in_other()[user] < NEXT_TO_NOTHING) and bool(
+            share * in_all()[user] >= 1 or min(share / (1 - share), 1) * in_left_out()[user] >= 1
+        )
 
     def judged(user: int) -> Retest:
         outcome: Outcome = "too few data"
         if p_values[user] <= SIGNIFICANCE:
             outcome = "holds"
-        elif shares[user] >= MOST_OF_THE_DATA or is_absent[user]:
+        elif shares[user] >= MOST_OF_THE_DATA or is_absent(user):
             outcome = "does not hold"
         return Retest(outcome, float(p_values[user]), float(shares[user]))
 

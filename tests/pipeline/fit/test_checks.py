@@ -50,7 +50,8 @@ def test_a_name_is_tested_again_and_nothing_else_changes(store):
     panel_plan = plan(store, lexicon=lexicon_file(GRADES), k=2)
     others = ("message_scores", "daily_sentiment", "lexicons", "day_columns", "store_changes")
     before = [rows(store, f"SELECT * FROM {name}") for name in others]
-    run = load_run(store, fit_panel(store, panel_plan))
+    with mock.patch("sonic.retest", wraps=sonic.retest) as retest:
+        run = load_run(store, fit_panel(store, panel_plan))
     assert [rows(store, f"SELECT * FROM {name}") for name in others] == before
 
     assert rows(store, CHECKS) == [
@@ -66,6 +67,8 @@ def test_a_name_is_tested_again_and_nothing_else_changes(store):
         in run.verdict
     )
     by_tags, by_mine = (read_panel(store, plan(store, lexicon=name)) for name in ("tags", "mine"))
+    for at, as_in_a_fit in ((0, by_tags), (2, by_mine)):
+        np.testing.assert_allclose(retest.call_args_list[at].args[2], as_in_a_fit, atol=1e-12)
     alike = [by_tags, by_mine, run.panel.loc[:, :14], run.panel[:40], run.panel[40:]]
     exported = load_results("XYZ")["checks"]
     assert exported["p_value"].drop(1).tolist() == [
