@@ -14,6 +14,12 @@ RELEASES = {
     "0.2.0": "79c9fe690dd835ebbeb28e956dab8a2ebdb3014b",
 }
 CHECKOUT = Path(__file__).parents[1]
+# 0.2.0 imports obstore, which is no longer installed, and calls it only to read the archive.
+UNUSED_OBSTORE = {
+    "__init__.py": "",
+    "exceptions.py": "BaseError = NotFoundError = PreconditionError = None",
+    "store.py": "S3Store = None",
+}
 
 
 @pytest.fixture(scope="session", params=RELEASES)
@@ -27,6 +33,9 @@ def release(request, tmp_path_factory):
         stop("use a clone with its whole history")
     with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
         archive.extractall(folder, filter="data")
+    (folder / "obstore").mkdir()
+    for name, code in UNUSED_OBSTORE.items():
+        (folder / "obstore" / name).write_text(code)
     return folder
 
 

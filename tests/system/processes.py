@@ -51,6 +51,14 @@ def environment(programs=Path(sys.executable).parent, **variables):
     }
 
 
+def add_namesakes(folder):
+    """A user's own files that have our packages' names, and end whatever imports them."""
+    for name in ("flows", "pipeline", "sonic", "lexicons"):
+        (folder / f"{name}.py").write_text(
+            f"import os; print('Own {name}.py', flush=True); os._exit(9)"
+        )
+
+
 def run(command, folder, env):
     """The output of a command that must succeed."""
     with Process(command, folder, env) as process:
@@ -97,6 +105,10 @@ class Process:
     def member(self, module):
         [child] = [child for child in self._process.children() if module in child.cmdline()]
         return child
+
+    def has_member(self, word):
+        with suppress(psutil.NoSuchProcess):
+            return any(word in " ".join(member.cmdline()) for member in self.family())
 
     def wait(self, seconds=PATIENCE):
         return self._process.wait(seconds)

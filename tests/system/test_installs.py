@@ -10,7 +10,15 @@ import pytest
 
 from pipeline.simulated.crowd import SYMBOL
 from tests.system.compose import DOCKERFILE
-from tests.system.processes import CHECKOUT, PrefectApi, Process, environment, free_port, run
+from tests.system.processes import (
+    CHECKOUT,
+    PrefectApi,
+    Process,
+    add_namesakes,
+    environment,
+    free_port,
+    run,
+)
 
 pytestmark = pytest.mark.system
 
@@ -69,13 +77,19 @@ def test_the_oldest_versions_that_are_allowed_work(tmp_path, env):
 
     # The everyday tests of the libraries that those commands do not reach.
     install("-c", "oldest.txt", "pytest", "hypothesis", "moto[s3]", "flask", "flask-cors")
-    parts = ["archive", "files", "collecting/test_watching.py", "store/test_copying.py"]
+    parts = [
+        "sources/archive",
+        "files",
+        "sources/collecting/test_watching.py",
+        "store/test_copying.py",
+    ]
     given = {name: os.environ[name] for name in os.environ if re.match("SONIC_(TEST|REF)", name)}
     paths = [CHECKOUT / "tests/pipeline" / part for part in parts]
     run(["pytest", "-q", "-p", "no:cacheprovider", *paths], tmp_path, env | given)
 
 
 def check_commands(tmp_path, env):
+    add_namesakes(tmp_path)
     for save, name in ((pd.DataFrame.to_excel, "a.xlsx"), (pd.DataFrame.to_parquet, "a.parquet")):
         save(
             pd.DataFrame([{"user": "a", "time": "2021-01-01 10:00", "text": f"$XYZ {name}"}]),

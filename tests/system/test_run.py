@@ -4,10 +4,13 @@ import sqlite3
 import threading
 from contextlib import closing
 
+import loky
+import pandas as pd
 import pytest
 
 from pipeline.simulated.server import SimulatedApi
-from tests.system.processes import PATIENCE, Process, environment
+from tests.support import rows
+from tests.system.processes import PATIENCE, Process, add_namesakes, environment, wait_until
 
 pytestmark = pytest.mark.system
 
@@ -52,3 +55,28 @@ def test_two_first_runs_at_once_each_end_with_one_message(tmp_path, home, closed
         assert "Traceback" not in output
         assert " | " not in output
     assert sorted(states(home)) == ["Failed", "Waiting"]
+
+
+def test_a_users_own_pipeline_py_reaches_neither_the_server_nor_scoring_workers(
+    tmp_path, home, sqlite_store
+):
+    add_namesakes(tmp_path)
+    n_messages = 300_000
+    posts = {
+        "id": range(1, n_messages + 1),
+        "user_id": 7,
+        "time": "2024-01-02 10:00",
+        "text": "buy",
+    }
+    pd.DataFrame(posts).to_parquet(tmp_path / "many.parquet")
+    command = ["sonic", "run", "XYZ", "--no-collect", "--from", "many.parquet"]
+    with Process(command, tmp_path, environment(SONIC_HOME=home)) as process:
+        if loky.cpu_count() > 1:
+            wait_until(
+                lambda: process.has_member("LokyProcess") or not process.is_running, "workers"
+            )
+            assert process.is_running, process.output
+        process.wait()
+    assert "Own " not in process.output
+    assert process.output.splitlines()[-1].startswith("Error: XYZ has 0 weeks")
+    assert rows(sqlite_store, "SELECT count(*) FROM message_scores") == [(n_messages,)]

@@ -25,6 +25,7 @@ from tests.system.processes import (
     PATIENCE,
     PrefectApi,
     Process,
+    add_namesakes,
     environment,
     free_port,
     is_alive,
@@ -52,9 +53,7 @@ def served(tmp_path_factory):
             f"SONIC_SYMBOLS=UNKNOWN,{SYMBOL}\nSONIC_COLLECT_CRON='* * * * *'\n"
             "SONIC_ANALYSE_CRON=off\n"
         )
-        for name in ("flows", "pipeline"):
-            (folder / name).mkdir()
-            (folder / name / "__init__.py").write_text("raise SystemExit('not the package')")
+        add_namesakes(folder)
         env = environment(SONIC_API_URL=api.url)
         with Process(["sonic", "serve", "--port", port], folder, env) as process:
             process.wait_for("Ctrl-C stops it")

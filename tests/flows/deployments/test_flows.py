@@ -22,7 +22,14 @@ from tests.flows.prefect_setup import prefect_environment  # noqa: F401
 from tests.pipeline.markets import post
 from tests.support import rows, save_history
 from tests.system.postgres import Postgres
-from tests.system.processes import PrefectApi, Process, environment, free_port, wait_until
+from tests.system.processes import (
+    PrefectApi,
+    Process,
+    add_namesakes,
+    environment,
+    free_port,
+    wait_until,
+)
 
 
 @pytest.fixture(scope="module")
@@ -284,6 +291,7 @@ def test_symbols_run_side_by_side_on_dask_with_the_same_results(
     ]
     import_file(store, market.write_messages(tmp_path / "twins.jsonl", twins), "TWIN")
     monkeypatch.setenv("SONIC_DASK_ADDRESS", address)
+    add_namesakes(tmp_path)
     env = environment()
     place = "--host", address, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
     worker = "dask", "worker", address, "--host", "127.0.0.1", "--no-dashboard", "--no-nanny"
