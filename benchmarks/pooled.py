@@ -9,12 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.crowds import CROWDS, MIRROR_CROWDS, REACTOR_CROWDS, with_turnover
+from benchmarks.crowds import CROWDS, MIRROR_CROWDS, REACTOR_CROWDS, MirrorCrowd, with_turnover
 from benchmarks.harness import print_table, reference_data
 from benchmarks.real_panels import FILES
-from sonic import lead_test, pooled_lead_test
+from sonic import pooled_lead_test
 
 YEAR, EFFECT = 52, 0.25
+N_SHUFFLES = 199  # the level is the same as with more, and the power a little lower
 
 
 def crowd_windows(crowd, effect, seed, n_windows=4):
@@ -35,9 +36,13 @@ def reactor_windows(crowd, effect, seed, n_windows=4):
     return with_turnover(Y, n_windows, [0, 1], seed), np.split(returns, n_windows), {1}
 
 
+def named(windows, controls, seed):
+    return set(pooled_lead_test(windows, controls, seed, n_shuffles=N_SHUFFLES).leaders)
+
+
 def false_alarms(draw, crowd, seeds, n_windows=4):
     drawn = ((seed, *draw(crowd, 0, seed, n_windows)) for seed in seeds)
-    return np.mean([bool(pooled_lead_test(Ys, X, seed).leaders) for seed, Ys, X, _ in drawn])
+    return np.mean([bool(named(Ys, X, seed)) for seed, Ys, X, _ in drawn])
 
 
 def found(draw, crowd, seeds):
@@ -45,10 +50,9 @@ def found(draw, crowd, seeds):
     outcomes = []
     for seed in seeds:
         windows, controls, leaders = draw(crowd, EFFECT, seed)
-        last = windows[-1].dropna(axis="columns", how="all")
-        alone = set(lead_test(last, 1, seed, controls=controls and controls[-1]).leaders)
-        pooled = set(pooled_lead_test(windows, controls, seed).leaders)
-        shares = [len(named & leaders) / len(leaders) for named in (alone, pooled)]
+        alone = named(windows[-1:], controls and controls[-1:], seed)
+        pooled = named(windows, controls, seed)
+        shares = [len(names & leaders) / len(leaders) for names in (alone, pooled)]
         outcomes.append([*shares, bool(pooled - leaders)])
     return np.mean(outcomes, axis=0)
 
@@ -70,6 +74,20 @@ def simulated(n_leaderless, n_led):
         rows = zip([*crowds, "all"], [*table, np.mean(table, axis=0)], strict=True)
         shares = ([name, *(f"{share:.1%}" for share in row)] for name, row in rows)
         print_table(header[: 1 + len(table[0])], shares)
+
+
+def long_histories(n_leaderless, n_windows=12):
+    """The crowds in which one user's slight lean has most to add up."""
+    hardest = {
+        "mirror, 8 users": (mirror_windows, MirrorCrowd(8, YEAR)),
+        "mirror, a stronger mood": (mirror_windows, MirrorCrowd(n_periods=YEAR, loading=0.7)),
+        "reactor, up or down only": (reactor_windows, REACTOR_CROWDS["up or down only"]),
+    }
+    seeds = range(500_000, 500_000 + n_leaderless)
+    print_table(
+        [f"{n_windows} years, {n_leaderless} histories", "false alarms"],
+        ([name, f"{false_alarms(*kind, seeds, n_windows):.1%}"] for name, kind in hardest.items()),
+    )
 
 
 def papers_panels():
@@ -103,6 +121,7 @@ def main():
         papers_panels()
     else:
         simulated(given.leaderless, given.led)
+        long_histories(given.leaderless // 2)
 
 
 if __name__ == "__main__":

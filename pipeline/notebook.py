@@ -226,7 +226,7 @@ def _answer(
     summed_up, fitted = stages.analyse(job)
     # With no message between the dates, this says when there are some.
     overview, page = summed_up or stages.sum_up(job)
-    feed_note, of_fit = None, {}
+    feed_note, of_fit, checks = None, {}, _view(engine, "latest_checks", "user_id, position")
     if isinstance(fitted, NoPanel):
         verdict = f"There is no SONIC fit. {fitted.obstacle}"
     elif isinstance(fitted, SonicError):
@@ -234,6 +234,7 @@ def _answer(
     elif isinstance(fitted, stages.Rolled):
         rolling = load_rolling(engine, fitted.rolling_id)
         verdict, of_fit, page = rolling.verdict, rolling_findings(rolling), fitted.report
+        checks = with_types(rolling.checks.join(rolling.users["username"], on="user_id"))
     else:
         run = load_run(engine, fitted.run_id)
         verdict, feed_note, page = run.verdict, run.feed_note, fitted.report
@@ -245,7 +246,7 @@ def _answer(
         _view(engine, "latest_communities", "method, community, user_id"),
         overview.table,
         (*(note for _, note in notes), *filter(None, [feed_note])),
-        _view(engine, "latest_checks", "user_id, position"),
+        checks,
         _view(engine, "latest_windows", "first_day").astype(_MAY_BE_NULL),
         _view(engine, "latest_pooled_users", "p_value, n_windows DESC, user_id"),
         of_fit | findings(overview),

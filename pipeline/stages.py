@@ -190,7 +190,7 @@ def watch(
     symbols = symbols or followed(engine)
     renew_watchlist(engine, symbols, day, progress)
     if output:
-        write_watchlist(settings, rows := load_watchlist(engine, symbols), output)
+        write_watchlist(engine, settings, rows := load_watchlist(engine, symbols), output)
     else:
         rows = [row for row in write_index(engine, settings) if row.symbol in symbols]
     tell_unusual(settings, rows)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -157,6 +158,7 @@ def retest(
     *,
     controls: Any = None,
     weights: Any = 1.0,
+    lengths: Sequence[int] | None = None,
 ) -> list[Retest]:
     """For each of the `leaders` that Y showed, whether the same test names them in `other` too.
 
@@ -164,6 +166,9 @@ def retest(
     leader who is not named there "does not hold" only if it has most of Y's data, or shows next to
     nothing of an effect that it could have shown. Otherwise the outcome is "too few data".
     `weights`, from 0 to 1, say what each cell of `other` is worth beside the same cell of Y.
+
+    For the leaders of `pooled_lead_test`, Y is its windows laid end to end, `lengths` has the
+    number of periods of each, and `controls` an entry for each.
     """
     panel = checks.as_panel(Y, min_periods=MIN_PERIODS, min_users=MIN_USERS)
     second, users = checks.as_scores(other), _users(Y, panel)
@@ -177,9 +182,15 @@ def retest(
     worth = checks.as_scores(weights)
     if worth.shape not in ((), panel.shape) or not ((worth >= 0) & (worth <= 1)).all():
         raise ValueError("`weights` must have Y's shape, and run from 0 to 1.")
-    controls, seed = checks.as_controls(controls, len(panel)), checks.as_seed(random_state)
+    if lengths is None:
+        lengths, controls = [len(panel)], [controls]
+    if sum(lengths) != len(panel) or min(lengths) < 1:
+        raise ValueError(f"`lengths` must be positive, and add up to Y's {len(panel)} periods.")
+    each = zip(accumulate(lengths), lengths, checks.one_each(controls, len(lengths)), strict=True)
+    spans = [(slice(end - n, end), checks.as_controls(series, n)) for end, n, series in each]
+    seed = checks.as_seed(random_state)
     with serial_blas():
-        return retest_leaders(panel, list(map(users.index, leaders)), second, worth, controls, seed)
+        return retest_leaders(panel, list(map(users.index, leaders)), second, worth, spans, seed)
 
 
 def _users(Y: Any, panel: Floats) -> tuple[Any, ...]:

@@ -131,12 +131,7 @@ def as_windows(
     """Each window's scores, controls and users' names, without the users who have no score."""
     if not _is_list(windows) or not (windows := list(windows)):
         raise ValueError("Pass the windows as a list of one or more DataFrames: [Y1, Y2, ...].")
-    controls = [None] * len(windows) if controls is None else controls
-    if not _is_list(controls) or len(controls := list(controls)) != len(windows):
-        raise ValueError(
-            f"`controls` needs an entry for each of the {len(windows)} windows. Pass a list such "
-            "as [X1, X2, ...], with None for a window that has none."
-        )
+    controls = one_each(controls, len(windows))
     checked = []
     for number, (Y, series) in enumerate(zip(windows, controls, strict=True), 1):
         try:
@@ -154,6 +149,16 @@ def as_windows(
             raise ValueError(f"Window {number} cannot be used. {error}") from None
     _warn_of_overlap([Y for Y in windows if hasattr(Y, "iloc")])
     return checked
+
+
+def one_each(controls: Any, n_windows: int) -> list[Any]:
+    entries = [None] * n_windows if controls is None else controls
+    if not _is_list(entries) or len(entries := list(entries)) != n_windows:
+        raise ValueError(
+            f"`controls` needs an entry for each of the {n_windows} windows. Pass a list such "
+            "as [X1, X2, ...], with None for a window that has none."
+        )
+    return entries
 
 
 def _is_list(given: Any) -> bool:

@@ -51,12 +51,7 @@ def show_summary(run: Run) -> None:
     say(run.verdict)
     if run.feed_note:
         say(run.feed_note)
-    if len(run.checks):
-        say()
-        say("How firm", "bold")
-        header, *rows = checks_table(run, _MOST_CHECKED)
-        show_table(header, rows)
-        say(ABOUT_CHECKS)
+    _show_checks(run)
     _show_method(run, "paper", run.influencers("paper"), "The paper's model")
     if len(run.leaders):
         _show_method(run, "adjusted", run.leaders, "Adjusted for each user's own level")
@@ -67,6 +62,7 @@ def show_rolling(rolling: Rolling) -> None:
     kind = "trial rolling fit" if rolling.is_trial else "rolling fit"
     say(f"{rolling.symbol}, {kind} {rolling.id}: {count(len(rolling.windows), 'window')}", "bold")
     say(rolling.verdict)
+    _show_checks(rolling)
     say()
     header, *rows = rolling_report.listing(rolling)
     show_table(header, rows, right=header[2:5])
@@ -168,3 +164,12 @@ def _show_communities(run: Run, method: str) -> None:
             )
         )
     show_table(("community", "size", "follows", "members"), rows, right=("community", "size"))
+
+
+def _show_checks(run: Run | Rolling) -> None:
+    if len(run.checks):
+        say()
+        say("How firm", "bold")
+        header, *rows = checks_table(run, _MOST_CHECKED)
+        show_table(header, rows)
+        say(ABOUT_CHECKS)

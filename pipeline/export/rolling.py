@@ -18,6 +18,7 @@ def rolling_frames(rolling: Rolling) -> dict[str, pd.DataFrame]:
         "rolling_fit": fit.astype({"detectable_effect": "float64"}),
         "windows": _windows(rolling),
         "pooled_users": pooled.astype(_NAMES).reset_index(),
+        "pooled_checks": rolling.checks,
         "window_users": _window_users(rolling),
         "lasting_communities": _lasting_communities(rolling),
     }

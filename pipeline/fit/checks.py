@@ -5,7 +5,7 @@ messages only, so a check leaves no trace among the stored scores and days.
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -33,7 +33,7 @@ _MOST_LEXICONS = 2
 _TEXTS_AT_ONCE = 25_000
 
 
-class _Check(NamedTuple):
+class Check(NamedTuple):
     kind: str
     choice: str
     panel: Floats
@@ -48,11 +48,23 @@ def check_leaders(
     leaders: list[int],
 ) -> pd.DataFrame:
     """The rows of `run_checks`."""
-    checks = [*_other_scores(engine, plan), *_parts(plan, panel.to_numpy(), leaders)]
+    checks = [*other_scores(engine, plan), *parts_of(plan, panel.to_numpy(), leaders)]
+    return run_each(checks, panel, leaders, plan.options.seed, [returns], [len(panel)])
+
+
+def run_each(
+    checks: Sequence[Check],
+    panel: pd.DataFrame,
+    leaders: list[int],
+    seed: int,
+    returns: Sequence[pd.Series | None],
+    lengths: Sequence[int],
+) -> pd.DataFrame:
+    """`returns` and `lengths` have an entry for each window of the panel."""
     rows = []
     for position, (kind, choice, other, weights) in enumerate(checks, 1):
         again = sonic.retest(
-            panel, leaders, other, plan.options.seed, controls=returns, weights=weights
+            panel, leaders, other, seed, controls=returns, weights=weights, lengths=lengths
         )
         which = {"position": position, "kind": kind, "choice": choice}
         rows += [
@@ -93,7 +105,7 @@ def _other_lexicons(engine: Engine, plan: PanelPlan) -> dict[str, str | None]:
     return {name: found[name] for name in others[:_MOST_LEXICONS]}
 
 
-def _other_scores(engine: Engine, plan: PanelPlan) -> Iterator[_Check]:
+def other_scores(engine: Engine, plan: PanelPlan) -> Iterator[Check]:
     if not plan.source.needs_scoring:
         return
     with engine.connect() as connection:
@@ -102,10 +114,10 @@ def _other_scores(engine: Engine, plan: PanelPlan) -> Iterator[_Check]:
     messages = np.concatenate([np.empty(0, MESSAGE), *theirs])
     _, n_in_run = _as_panel(plan, messages, messages["score"])
 
-    def check(kind: str, choice: str, scores: Floats) -> _Check:
+    def check(kind: str, choice: str, scores: Floats) -> Check:
         panel, n_scored = _as_panel(plan, messages, scores)
         # A mean of fewer messages is noisier, and so shows less.
-        return _Check(kind, choice, panel, np.sqrt(n_scored / n_in_run.clip(1)).clip(max=1))
+        return Check(kind, choice, panel, np.sqrt(n_scored / n_in_run.clip(1)).clip(max=1))
 
     if plan.source.lexicon != TAGS:
         tags = np.where(messages["tag"], messages["tag"], np.nan)
@@ -140,17 +152,17 @@ def _as_panel(plan: PanelPlan, messages: NDArray[np.void], scores: Floats) -> tu
     return means, np.nan_to_num(counts)
 
 
-def _parts(plan: PanelPlan, panel: Floats, leaders: list[int]) -> Iterator[_Check]:
+def parts_of(plan: PanelPlan, panel: Floats, leaders: list[int]) -> Iterator[Check]:
     # A feed that was named stays, or there would be nothing to ask about it.
     if feeds := list(plan.feed_marks.keys() - set(leaders)):
         other = " other" * (len(feeds) < len(plan.feed_marks))
         without = np.where(np.isin(plan.user_ids, feeds), np.nan, panel)
-        yield _Check("without_feeds", f"without the{other} feeds", without)
+        yield Check("without_feeds", f"without the{other} feeds", without)
     middle: date = plan.periods[len(panel) // 2]
     is_early = (np.array(plan.periods) < middle)[:, None]
-    yield _Check(
+    yield Check(
         "first_half", f"in the first half, before {middle}", np.where(is_early, panel, np.nan)
     )
-    yield _Check(
+    yield Check(
         "second_half", f"in the second half, from {middle}", np.where(is_early, np.nan, panel)
     )

@@ -83,7 +83,7 @@ def repeat_run(engine: Engine, plan: PanelPlan, earlier: int) -> int | None:
         notes = _notes(plan, connection.scalars(of_fit.order_by("position")).all())
         _insert(connection, results.run_notes, notes, run_id=run_id)
         renewal = results.run_users.update().filter_by(run_id=run_id, user_id=bindparam("id"))
-        connection.execute(renewal, _records(_profiles(connection, plan).reset_index(names="id")))
+        connection.execute(renewal, as_records(_profiles(connection, plan).reset_index(names="id")))
         fill_verdicts(connection)
     return run_id
 
@@ -105,13 +105,13 @@ def _notes(plan: PanelPlan, of_fit: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(said, columns=["note", "topic"]).assign(position=range(1, len(said) + 1))
 
 
-def _records(rows: pd.DataFrame) -> list[Any]:
+def as_records(rows: pd.DataFrame) -> list[Any]:
     return rows.astype(object).where(rows.notna(), None).to_dict("records")
 
 
 def _insert(connection: Connection, table: Table, rows: pd.DataFrame, **shared: Any) -> None:
     if len(rows):
-        connection.execute(table.insert().values(shared), _records(rows))
+        connection.execute(table.insert().values(shared), as_records(rows))
 
 
 def _insert_run(

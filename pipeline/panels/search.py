@@ -14,7 +14,7 @@ from pipeline.options import FitOptions, spell
 from pipeline.panels import cells, choice
 from pipeline.panels.history import latest_stretch, within
 
-_MANY_FEEDS = 0.25
+MANY_FEEDS = 0.25
 
 
 class Candidate(NamedTuple):
@@ -60,7 +60,7 @@ class PanelSearch:
     def describe_feeds(self, options: FitOptions, found: Candidate) -> str | None:
         """If feeds are a large part of the panel: how large, and the panel without them."""
         n_users, n_feeds = len(found.chosen.user_ids), len(self.marks_of(found.chosen.user_ids))
-        if n_feeds < _MANY_FEEDS * n_users:
+        if n_feeds < MANY_FEEDS * n_users:
             return None
         people = found.posted.drop(columns=list(self.marks_of(map(int, found.posted.columns))))
         other = choice.choose_users(people, self.symbol, options)

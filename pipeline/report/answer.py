@@ -7,6 +7,7 @@ from pipeline.display.wording import count, listed, p_equals, signed
 from pipeline.fit.runs import Run
 from pipeline.report.communities import named_effects
 from pipeline.report.days import Days
+from pipeline.rolling import Rolling
 from pipeline.store.tables.days import IMPORTED
 from sonic import SIGNIFICANCE
 
@@ -29,7 +30,7 @@ def findings(run: Run) -> dict[str, str]:
     }
 
 
-def checks_table(run: Run, most_leaders: int | None = None) -> list[list[str]]:
+def checks_table(run: Run | Rolling, most_leaders: int | None = None) -> list[list[str]]:
     """A header, then a row for each check, with a column for each leader."""
     leaders = run.leaders.head(most_leaders or len(run.leaders))
     table = [["Tested again", *leaders["name"]]]

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Engine, select, union
 
-from pipeline.display.output import INDEX, overview_name, report_name, write_files
+from pipeline.display.output import INDEX, overview_name, report_name, rolling_name, write_files
 from pipeline.display.wording import count, signed
 from pipeline.overview.unusual import DAYS_BACK, FEWEST_DAYS
 from pipeline.report.rendering import render
+from pipeline.rolling import latest_rolling_ids
 from pipeline.settings import Settings
 from pipeline.store.tables.collection import collections
 from pipeline.store.tables.overviews import overviews
@@ -27,13 +28,14 @@ def write_index(engine: Engine, settings: Settings) -> list[Row]:
         others = connection.scalars(
             union(fitted, select(overviews.c.symbol), select(collections.c.symbol))
         ).all()
-    rows = load_watchlist(engine, others=others)
-    write_watchlist(settings, rows, settings.reports / INDEX)
+    rows = load_watchlist(engine, others={*others, *latest_rolling_ids(engine)})
+    write_watchlist(engine, settings, rows, settings.reports / INDEX)
     return rows
 
 
-def write_watchlist(settings: Settings, rows: Sequence[Row], path: Path) -> None:
+def write_watchlist(engine: Engine, settings: Settings, rows: Sequence[Row], path: Path) -> None:
     is_beside = path.absolute().parent == settings.reports
+    rolling_ids = latest_rolling_ids(engine)
 
     def link(name: str) -> str | None:
         page = settings.reports / name
@@ -44,6 +46,7 @@ def write_watchlist(settings: Settings, rows: Sequence[Row], path: Path) -> None
             "row": row,
             "bars": _bars(row.figures.chart if row.figures else []),
             "report": row.run and link(report_name(row.symbol, row.run.id)),
+            "rolling": link(rolling_name(row.symbol, rolling_ids.get(row.symbol, 0))),
             "overview": link(overview_name(row.symbol)),
         }
         for row in rows

@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from pipeline.display.verdict import ABOUT_CHECKS
 from pipeline.display.wording import count, format_p, listed
 from pipeline.fit.runs import Run
-from pipeline.options import flag
+from pipeline.options import flag, spell
+from pipeline.panels.search import MANY_FEEDS
+from pipeline.report.answer import checks_table, communities_by_level
 from pipeline.report.rendering import render
 from pipeline.rolling.company import Company, lasting_company
 from pipeline.rolling.stored import Rolling, Window
@@ -35,6 +38,8 @@ def rolling_page(rolling: Rolling) -> str:
         "rolling.html",
         rolling=rolling,
         simulated=rolling.symbol == DEMO_SYMBOL,
+        checks=checks_table(rolling) if len(rolling.checks) else None,
+        about_checks=ABOUT_CHECKS,
         findings=findings(rolling, company),
         cautions=_cautions(rolling),
         company=company,
@@ -48,10 +53,23 @@ def rolling_page(rolling: Rolling) -> str:
 
 
 def findings(rolling: Rolling, company: dict[str, Company] | None = None) -> dict[str, str]:
-    found = {"Who stays": _turnover(rolling), "Each window alone": _alone(rolling)}
+    found, n_feeds = {}, rolling.users["feed_mark"].count()
+    if n_feeds and n_feeds >= MANY_FEEDS * len(rolling.users):
+        found["Many feeds"] = (
+            f"Automated feeds, whose scores are nobody's mood, seem to be {n_feeds:,} of the "
+            f"{count(len(rolling.users), 'user')}. {spell(exclude_feeds=True)} leaves them out."
+        )
+    found |= {"Who stays": _turnover(rolling), "Each window alone": _alone(rolling)}
     found["The paper's model"] = _papers_names(rolling)
     company = company or lasting_company(rolling)
-    return found | {COMPANY_TITLES[method]: str(each) for method, each in company.items()}
+    found |= {COMPANY_TITLES[method]: str(each) for method, each in company.items()}
+    n_by_level = sum(bool(communities_by_level(run)) for run in rolling.runs)
+    if n_by_level and company["paper"].steps:
+        found[COMPANY_TITLES["paper"]] += (
+            f" In {n_by_level} of {len(rolling.runs)} windows they are little more than the users "
+            "sorted by their mean score, so they can last with nobody following anybody."
+        )
+    return found
 
 
 def listing(rolling: Rolling, shown: Callable[[str], str] = str) -> list[tuple[str, ...]]:
@@ -86,7 +104,7 @@ def _alone(rolling: Rolling) -> str:
         return "No window names anybody by itself."
     text = f"Somebody is named in {len(naming)} of {count(n_runs, 'window')}."
     named = pd.concat(run.leaders for run in naming).drop_duplicates("user_id")
-    if lone := named["name"][~named["user_id"].isin(rolling.leaders.index)].tolist():
+    if lone := named["name"][~named["user_id"].isin(rolling.leaders["user_id"])].tolist():
         chance = 1 - (1 - SIGNIFICANCE) ** n_runs
         text += (
             f" The test over all windows does not name {listed(lone)}. With no leader at all, "
@@ -121,11 +139,6 @@ def _cautions(rolling: Rolling) -> dict[str, str]:
         cautions["The windows"] = (
             f"{n_failed} of the {len(rolling.windows)} could not be fitted, and the answer says "
             "nothing of those dates."
-        )
-    if n_feeds := rolling.users["feed_mark"].count():
-        cautions["The feeds"] = (
-            f"Accounts that look like automated feeds are {n_feeds:,} of the "
-            f"{count(len(rolling.users), 'user')}. --exclude-feeds leaves them out."
         )
     n_priced = sum(run.price_controls for run in runs)
     where = "every window" if n_priced == len(runs) else f"{n_priced} of {len(runs)} fitted windows"

@@ -4,6 +4,7 @@ Fitting a window writes nothing, so windows can be fitted anywhere and in any or
 runs are still numbered by date. The views turn to the new answer with the last write.
 """
 
+import hashlib
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,19 +12,25 @@ from datetime import UTC, datetime
 from typing import Any
 
 import pandas as pd
-from sqlalchemy import Engine, func, select
+from sqlalchemy import Engine, Table, func, select
 
 import sonic
 from pipeline.errors import NoPanel, SonicError, TooQuiet
 from pipeline.fit.checks import check_leaders, with_check_inputs
 from pipeline.fit.fit import analyse_panel, read_inputs
-from pipeline.fit.save import inputs_digest, save_run
+from pipeline.fit.save import as_records, inputs_digest, save_run
 from pipeline.panels import PanelPlan
 from pipeline.panels.windows import RollingPlan
+from pipeline.rolling.checks import check_pooled
 from pipeline.rolling.stored import latest_rolling_ids
 from pipeline.store import writing
 from pipeline.store.tables.results import runs
-from pipeline.store.tables.rolling import rolling_fits, rolling_users, rolling_windows
+from pipeline.store.tables.rolling import (
+    rolling_checks,
+    rolling_fits,
+    rolling_users,
+    rolling_windows,
+)
 from pipeline.store.verdicts import fill_verdicts
 
 logger = logging.getLogger(__name__)
@@ -67,8 +74,6 @@ def pool_windows(engine: Engine, plan: RollingPlan, results: Sequence[FittedWind
         raise (NoPanel if results else TooQuiet)(
             f"No window of {symbol} can be fitted. In the latest, {first} to {last}: {reason}"
         )
-    facts = {"symbol": symbol, "options": plan.options.as_stored()}
-    facts["notes"] = "\n".join([plan.source.note, *plan.notes])
     rows = [
         {
             "first_day": first,
@@ -78,12 +83,36 @@ def pool_windows(engine: Engine, plan: RollingPlan, results: Sequence[FittedWind
         }
         for (first, last), window in windows.items()
     ]
-    if not plan.options.trial and (same := _latest_with(engine, facts, rows)):
+    options, notes = plan.options.as_stored(), "\n".join([plan.source.note, *plan.notes])
+    of_checks = [with_check_inputs(engine, window.plan, "") for window in fitted]
+    digest = hashlib.sha256(repr((options, notes, rows, of_checks)).encode()).hexdigest()
+    if not plan.options.trial and (same := _latest_of(engine, symbol, digest)):
         logger.info(f"No window of {symbol} has changed, so rolling fit {same} stands.")
         return same
-    panels, controls = [window.panel for window in fitted], [window.returns for window in fitted]
-    found = sonic.pooled_lead_test(panels, controls, plan.options.seed)
-    return _save(engine, facts | {"is_trial": plan.options.trial}, rows, found)
+
+    panels, returns = [window.panel for window in fitted], [window.returns for window in fitted]
+    found = sonic.pooled_lead_test(panels, returns, plan.options.seed)
+    tables: dict[Table, list[Any]] = {
+        rolling_windows: rows,
+        rolling_users: as_records(found.summary().reset_index(names="user_id")),
+    }
+    if found.leaders:
+        plans = [window.plan for window in fitted]
+        checks = check_pooled(engine, plans, panels, returns, found.leaders)
+        tables[rolling_checks] = as_records(checks)
+    return _save(
+        engine,
+        tables,
+        symbol=symbol,
+        options=options,
+        notes=notes,
+        inputs_digest=digest,
+        is_trial=plan.options.trial,
+        n_users=len(found.users),
+        longest_stay=int(found.n_windows.max()),
+        n_shuffles=found.n_shuffles,
+        detectable_effect=found.detectable_effect,
+    )
 
 
 def _run_of(engine: Engine, window: FittedWindow) -> int:
@@ -92,32 +121,19 @@ def _run_of(engine: Engine, window: FittedWindow) -> int:
     return save_run(engine, window.plan, window.panel, window.result, window.returns, window.checks)
 
 
-def _latest_with(engine: Engine, facts: dict[str, str], rows: list[dict[str, Any]]) -> int | None:
-    latest = latest_rolling_ids(engine).get(facts["symbol"])
-    windows = select(*rolling_windows.c[tuple(rows[0])]).filter_by(rolling_id=latest)
+def _latest_of(engine: Engine, symbol: str, digest: str) -> int | None:
+    latest = latest_rolling_ids(engine).get(symbol)
     with engine.connect() as connection:
-        if not connection.scalar(select(rolling_fits.c.id).filter_by(id=latest, **facts)):
-            return None
-        stored = [row._asdict() for row in connection.execute(windows.order_by("first_day"))]
-    return latest if stored == rows else None
+        stored = connection.scalar(select(rolling_fits.c.inputs_digest).filter_by(id=latest))
+    return latest if stored == digest else None
 
 
-def _save(
-    engine: Engine, facts: dict[str, Any], rows: list[dict[str, Any]], found: "sonic.PooledLeadTest"
-) -> int:
-    users = found.summary().reset_index(names="user_id")
-    figures = {
-        "n_users": len(users),
-        "longest_stay": int(found.n_windows.max()),
-        "n_shuffles": found.n_shuffles,
-        "detectable_effect": found.detectable_effect,
-        "created_at": datetime.now(UTC),
-    }
+def _save(engine: Engine, tables: dict[Table, list[Any]], **facts: Any) -> int:
     with writing(engine, lock="runs") as connection:
         number: int = 1 + (connection.scalar(select(func.max(rolling_fits.c.id))) or 0)
-        connection.execute(rolling_fits.insert().values(id=number, **facts, **figures))
-        connection.execute(rolling_windows.insert().values(rolling_id=number), rows)
-        records: list[Any] = users.to_dict("records")
-        connection.execute(rolling_users.insert().values(rolling_id=number), records)
+        own = {"id": number, "created_at": datetime.now(UTC)}
+        connection.execute(rolling_fits.insert().values(own | facts))
+        for table, rows in tables.items():
+            connection.execute(table.insert().values(rolling_id=number), rows)
         fill_verdicts(connection)
     return number

@@ -10,7 +10,12 @@ from sqlalchemy import Engine, func, select
 from pipeline.errors import SonicError
 from pipeline.fit.runs import Run, load_run
 from pipeline.options import FitOptions
-from pipeline.store.tables.rolling import rolling_fits, rolling_users, rolling_windows
+from pipeline.store.tables.rolling import (
+    rolling_checks,
+    rolling_fits,
+    rolling_users,
+    rolling_windows,
+)
 
 
 class Window(NamedTuple):
@@ -37,10 +42,13 @@ class Rolling:
     notes: list[str]
     is_trial: bool
     leader_removed: bool
+    inputs_digest: str
+    checks: pd.DataFrame
+    """As `rolling_checks`."""
     windows: list[Window]
     """Oldest first."""
     users: pd.DataFrame
-    """Indexed by user id, the clearest evidence first: `rolling_users`, `name` and `feed_mark`."""
+    """As `rolling_users` with `name` and `feed_mark`, by user id, the clearest evidence first."""
 
     @property
     def runs(self) -> list[Run]:
@@ -48,7 +56,7 @@ class Rolling:
 
     @property
     def leaders(self) -> pd.DataFrame:
-        return self.users[self.users["leads"]]
+        return self.users[self.users["leads"]].reset_index()
 
 
 def load_rolling(engine: Engine, rolling_id: int) -> Rolling:
@@ -59,6 +67,10 @@ def load_rolling(engine: Engine, rolling_id: int) -> Rolling:
         stored = connection.execute(of_fit).all()
         pooled = select(*rolling_users.c[tuple(columns)]).filter_by(rolling_id=rolling_id)
         users = pd.DataFrame(connection.execute(pooled).all(), columns=list(columns))
+        checked = connection.execute(
+            select(rolling_checks).filter_by(rolling_id=rolling_id).order_by("user_id", "position")
+        )
+        checks = pd.DataFrame(checked.all(), columns=list(checked.keys()))
     windows = []
     for each in stored:
         run = load_run(engine, each.run_id) if each.run_id else None
@@ -71,6 +83,7 @@ def load_rolling(engine: Engine, rolling_id: int) -> Rolling:
     options = FitOptions.model_validate_json(row.options).model_copy(update={"trial": row.is_trial})
     return Rolling(
         **{**row._asdict(), "options": options, "notes": row.notes.splitlines()},
+        checks=checks.drop(columns="rolling_id").astype({"user_id": int, "p_value": float}),
         windows=windows,
         users=users.set_index("user_id"),
     )

@@ -9,7 +9,12 @@ from pipeline.display.verdict import Leader, Pooled, word_verdict
 from pipeline.display.wording import count
 from pipeline.store.tables.messages import users
 from pipeline.store.tables.results import run_checks, run_members, run_users, runs
-from pipeline.store.tables.rolling import rolling_fits, rolling_users, rolling_windows
+from pipeline.store.tables.rolling import (
+    rolling_checks,
+    rolling_fits,
+    rolling_users,
+    rolling_windows,
+)
 
 
 def fill_verdicts(connection: Connection) -> None:
@@ -49,8 +54,14 @@ def pooled_verdict(
         .where(rolling_users.c.rolling_id == rolling_id)
         .order_by(*rolling_users.c["p_value", "user_id"])
     ).all()
+    outcomes = select(rolling_checks.c.outcome).filter_by(rolling_id=rolling_id)
     leaders = [
-        Leader(shown(user.username or str(user.user_id)), user.p_value, user.user_id in feeds)
+        Leader(
+            shown(user.username or str(user.user_id)),
+            user.p_value,
+            user.user_id in feeds,
+            connection.scalars(outcomes.filter_by(user_id=user.user_id)).all(),
+        )
         for user in everyone
         if user.leads
     ]

@@ -12,6 +12,7 @@ from sonic._leaders.evidence import FIRST_SHUFFLES, ShuffleTest, Window, draw_si
 from sonic._leaders.residuals import can_be_tested
 
 Outcome = Literal["holds", "does not hold", "too few data"]
+WindowControls = Sequence[tuple[slice, Floats | None]]  # each window's periods and its controls
 
 # With this much of the data that showed a leader, a lack of data is no excuse.
 MOST_OF_THE_DATA = 0.7
@@ -34,14 +35,14 @@ def retest_leaders(
     leaders: Sequence[int],
     other: Floats,
     weights: Floats,
-    controls: Floats | None,
+    controls: WindowControls,
     seed: int,
 ) -> list[Retest]:
     """`other` has the shape of Y, and `weights` say how much each of its cells is worth."""
     seen, untestable = _testable(other), Retest("too few data", None, 0.0)
-    if not (part := _trimmed(other, controls)):
+    if not (windows := _trimmed(other, controls)):
         return [untestable] * len(leaders)
-    p_values = weigh_evidence([part], None, seed).p_values
+    p_values = weigh_evidence(windows, None, seed).p_values
     shares = ratio(_pairs(seen * weights), _pairs(_testable(Y).astype(float)))
     left_out = np.where(np.isnan(other).all(axis=1, keepdims=True), Y, np.nan)
     # Each costs as much as the test, and is seldom needed.
@@ -65,17 +66,21 @@ def retest_leaders(
             outcome = "does not hold"
         return Retest(outcome, float(p_values[user]), float(shares[user]))
 
-    return [judged(user) if user in part.users else untestable for user in leaders]
+    tested = np.concatenate([window.users for window in windows])
+    return [judged(user) if user in tested else untestable for user in leaders]
 
 
-def _trimmed(Y: Floats, controls: Floats | None) -> Window | None:
-    """Without the users who cannot be tested, and the empty periods at its ends."""
-    seen = _testable(Y)
-    periods, users = np.flatnonzero(seen.any(axis=1)), np.flatnonzero(seen.any(axis=0))
-    if len(periods) < _FEWEST_PERIODS or len(users) < _FEWEST_USERS:
-        return None
-    rows = slice(periods[0], periods[-1] + 1)
-    return Window(Y[rows, users], None if controls is None else controls[rows], users)
+def _trimmed(Y: Floats, controls: WindowControls) -> list[Window]:
+    """Each window, without the users who cannot be tested and the empty periods at its ends."""
+    windows = []
+    for span, series in controls:
+        seen = _testable(Y[span])
+        periods, users = np.flatnonzero(seen.any(axis=1)), np.flatnonzero(seen.any(axis=0))
+        if len(periods) >= _FEWEST_PERIODS and len(users) >= _FEWEST_USERS:
+            rows = slice(periods[0], periods[-1] + 1)
+            kept = None if series is None else series[rows]
+            windows.append(Window(Y[span][rows, users], kept, users))
+    return windows
 
 
 def _testable(Y: Floats) -> Mask:
@@ -89,12 +94,13 @@ def _pairs(cells: Floats) -> Floats:
     return pairs
 
 
-def _margins(Y: Floats, controls: Floats | None, seed: int) -> Floats:
+def _margins(Y: Floats, controls: WindowControls, seed: int) -> Floats:
     """(N,): each user's lead score, as a multiple of what it takes to be named."""
     margins = np.zeros(Y.shape[1])
-    if part := _trimmed(Y, controls):
-        signs = draw_signs(FIRST_SHUFFLES, len(part.Y), np.random.default_rng(seed))
-        test = ShuffleTest([part], [], [signs])
+    if windows := _trimmed(Y, controls):
+        rng = np.random.default_rng(seed)
+        signs = [draw_signs(FIRST_SHUFFLES, len(window.Y), rng) for window in windows]
+        test = ShuffleTest(windows, [], signs)
         if len(test.users):
             threshold = np.quantile(test.maxima, 1 - SIGNIFICANCE)
             margins[test.users] = test.observed / threshold

@@ -5,6 +5,7 @@ from typing import Any
 from sqlalchemy import Column, Date, Double, ForeignKey, Integer, Text
 
 from pipeline.store.tables.base import Id, UtcTime, flag, key, optional, required, table
+from pipeline.store.tables.results import run_checks
 
 
 def _rolling_id() -> Column[Any]:
@@ -32,6 +33,7 @@ rolling_fits = table(
     required("notes", Text, "What it chose and left out, a sentence to a line."),
     flag("is_trial", "Whether it was made with `--trial`, and so stays out of the views."),
     flag("leader_removed", "Whether a user with evidence of leading has been purged from it."),
+    required("inputs_digest", Text, "SHA-256 of its options, notes and windows."),
 )
 
 rolling_windows = table(
@@ -57,4 +59,15 @@ rolling_users = table(
     required("n_windows", Integer, "The windows whose panel they are in."),
     required("p_value", Double, "Evidence that they lead; it allows for all users and windows."),
     flag("leads", "Whether the user has evidence of leading: a p-value of at most 0.05."),
+)
+
+rolling_checks = table(
+    "rolling_checks",
+    "As `run_checks`, for the users with evidence of leading over all windows of a rolling fit.",
+    _rolling_id(),
+    *(
+        Column(c.name, c.type, primary_key=c.primary_key, nullable=c.nullable, comment=c.comment)
+        for c in run_checks.c
+        if c.name != "run_id"
+    ),
 )

@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 from pathlib import Path
+from random import Random
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from pipeline.panels.windows import plan_windows
 from pipeline.rolling import fit as rolling_fit
 from pipeline.settings import load_settings
 from pipeline.sources.prices import save_prices, trading_days
-from tests.pipeline.markets import MONDAY, history, lexicon_file, plan
+from tests.pipeline.markets import MONDAY, chatter, history, lexicon_file, plan, post
 from tests.support import rows, save_history
 
 START = MONDAY - timedelta(weeks=208)
@@ -32,6 +33,12 @@ def weekly_scores():
     Y[:57, 3:] = Y[:107, 12:] = Y[107:, 8:12] = np.nan
     weeks = [START + timedelta(weeks=n) for n in range(len(Y))]
     return pd.DataFrame(Y.round(4), weeks, range(1, 17))
+
+
+@pytest.fixture(autouse=True)
+def rough_power(monkeypatch):
+    """The detectable effect takes most of the time of a small fit, and has its own tests."""
+    monkeypatch.setattr("sonic._leaders.power.ROUNDS", (2,))
 
 
 @pytest.fixture
@@ -68,6 +75,8 @@ def test_windows_are_stored_beside_the_latest_run_and_tested_together(store, imp
     assert expected.index[expected["leads"]].tolist() == [1]
     assert rows(store, POOLED) == list(expected[["n_windows", "p_value", "leads"]].itertuples())
     assert "1 (p = 0.001) shows evidence of leading the mood on XYZ over 2 windows" in out
+    assert "tested again under other choices, 1 holds in 2 of 2 checks" in out
+    assert 'href="XYZ-rolling-1.html"' in (home / "reports/index.html").read_text()
     page = (home / "reports/XYZ-rolling-1.html").read_text()
     assert "with 8 in both" in page
     assert "it has 3 users" in page
@@ -97,6 +106,7 @@ def test_an_interrupted_fit_leaves_the_previous_answer(sqlite_store, imported, c
     assert (rows(sqlite_store, WINDOWS), rows(sqlite_store, POOLED)) == before
 
 
+@pytest.mark.system
 def test_export_report_and_purge(store, imported, cli, home):
     imported()
     cli(*FIT)
@@ -109,6 +119,7 @@ def test_export_report_and_purge(store, imported, cli, home):
     assert "One window of a" in Path(cli("report", "XYZ", "--run", 1).out.strip()).read_text()
 
     assert cli("purge", "--user", 1).code == 0
+    assert rows(store, "SELECT * FROM rolling_checks") == []
     assert [user for user, *_ in rows(store, POOLED)] == list(range(2, 17))
     [(verdict,)] = rows(store, "SELECT DISTINCT pooled_verdict FROM latest_windows")
     assert verdict.startswith("A leader of the mood on XYZ over 2 windows of 50 weeks was found")
@@ -119,6 +130,7 @@ def test_export_report_and_purge(store, imported, cli, home):
     assert not (home / "reports/XYZ-rolling-1.html").exists()
 
 
+@pytest.mark.system
 def test_each_window_allows_for_the_prices_that_cover_it(sqlite_store, imported, cli):
     imported()
     days = trading_days("XYZ", START + timedelta(weeks=105), START + timedelta(weeks=158))
@@ -165,7 +177,33 @@ def test_windows_count_back_from_the_end_of_each_stretch(sqlite_store):
     assert "Left out 6 weeks at the start of the 2 stretches" in found.notes[0]
 
 
-def test_the_notebook_call(tmp_path):
+def tagged_posts(n_weeks=100):
+    """Everyone's tags follow user 1's of the week before. The words say nothing of it."""
+    rng = np.random.default_rng(0)
+    moods = rng.normal(size=(n_weeks, 10))
+    moods[1:, 1:] += moods[:-1, :1]
+    cells = [(w, u) for w in range(n_weeks) for u in range(10) if u < 8 or u - 8 == w // 50]
+    tagged = [
+        post(user + 1, 7 * week + user % 7, rng.choice(["buy", "sell", "moon", "dump"]), label=tag)
+        for week, user in cells
+        for tag in ["bullish" if moods[week, user] > 0 else "bearish"]
+    ]
+    return [
+        each._replace(body=f"{each.body} {' '.join(chatter(Random(each.id)))}") for each in tagged
+    ]
+
+
+def test_a_pooled_name_is_tested_again_on_other_scores(sqlite_store, cli):
+    save_history(sqlite_store, tagged_posts())
+    assert "user1 holds in 2 of 3 checks (does not hold in 1)" in cli(*FIT, "--lexicon", "tags").out
+    assert rows(sqlite_store, "SELECT kind, outcome FROM rolling_checks ORDER BY position") == [
+        ("lexicon", "does not hold"),
+        ("first_half", "holds"),
+        ("second_half", "holds"),
+    ]
+
+
+def test_the_notebook_call():
     posts = pd.DataFrame(
         (post.id, post.user_id, post.created_at, post.body) for post in history([1] * 8, 100)
     ).set_axis(["id", "user_id", "created_at", "body"], axis="columns")

@@ -25,6 +25,7 @@ def upgrade() -> None:
         required("notes", Text),
         _flag("is_trial"),
         _flag("leader_removed"),
+        required("inputs_digest", Text),
     )
     table(
         "rolling_windows",
@@ -41,6 +42,17 @@ def upgrade() -> None:
         required("n_windows", Integer),
         required("p_value", Double),
         _flag("leads"),
+    )
+    table(
+        "rolling_checks",
+        _rolling_id(),
+        key("user_id", Id),
+        key("position", Integer),
+        required("kind", Text),
+        required("choice", Text),
+        required("outcome", Text),
+        Column("p_value", Double),
+        required("data_share", Double),
     )
 
 
