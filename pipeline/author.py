@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sqlalchemy import BigInteger, Connection, Engine, Select, cast, extract, func, select
+from sqlalchemy import BigInteger, Connection, Engine, Select, cast, extract, func, select, text
 
-from pipeline.batching import in_lists
 from pipeline.days.columns import RECEIVED, read_days, read_texts
 from pipeline.days.coverage import ALL_DAYS, DAY_SECONDS, Span, covered_times, own_span
 from pipeline.days.status import followed_symbols
@@ -22,6 +21,7 @@ from pipeline.overview.overview import describe_authors
 from pipeline.overview.stream import read_stream
 from pipeline.panels.feeds import feed_mark, sample_posts
 from pipeline.scoring import choose_lexicon, score_messages
+from pipeline.store import is_among
 from pipeline.store.people import find_accounts, near_names
 from pipeline.store.tables.days import IMPORTED, summed_days, user_days
 from pipeline.store.tables.lexicons import message_scores
@@ -86,6 +86,8 @@ class Author:
     """Their messages on each symbol that is only mentioned."""
     stays: dict[str, list[Stay]]
     """By symbol, the latest first."""
+    pooled: list[Any]
+    """Their rows of `latest_pooled_users`."""
 
     @property
     def name(self) -> str:
@@ -123,6 +125,7 @@ def read_author(engine: Engine, typed: str, progress: Progress = no_progress) ->
             activities,
             {str(symbol): n for symbol, n in n_messages.items() if symbol not in lexicons},
             _stays(connection, ids),
+            _pooled(connection, ids[0]),
         )
 
 
@@ -156,8 +159,7 @@ def _of_messages(
     connection: Connection, query: Select[*tuple[Any, ...]], posts: pd.DataFrame
 ) -> pd.DataFrame:
     key, ids = query.selected_columns.message_id, posts["message_id"].tolist()
-    parts = [_frame(connection, query.where(key.in_(some))) for some in [*in_lists(ids), []]]
-    return pd.concat([part for part in parts if len(part)] or parts)
+    return _frame(connection, query.where(is_among(connection, key, ids)))
 
 
 def _lexicons(engine: Engine, symbols: list[str], progress: Progress) -> dict[str, str]:
@@ -301,6 +303,11 @@ def _feed_mark(connection: Connection, user_id: int, posts: pd.DataFrame) -> tup
     readable = posts[posts["has_text"].astype(bool)].rename(columns={"message_id": "id"})
     texts = read_texts(connection, sample_posts(readable.assign(user_id=user_id))["id"])
     return feed_mark(list(texts.values())), len(texts)
+
+
+def _pooled(connection: Connection, user_id: int) -> list[Any]:
+    query = text("SELECT * FROM latest_pooled_users WHERE user_id = :id ORDER BY symbol")
+    return list(connection.execute(query, {"id": user_id}))
 
 
 def _stays(connection: Connection, ids: list[int]) -> dict[str, list[Stay]]:

@@ -19,7 +19,7 @@ from pipeline.settings import Settings
 from pipeline.store.tables.days import IMPORTED
 from pipeline.store.tables.lexicons import TAGS
 from pipeline.store.tables.overviews import FEWEST_MESSAGES
-from pipeline.symbols import DEMO_SYMBOL
+from pipeline.symbols import DEMO_SYMBOLS
 from sonic import SIGNIFICANCE
 
 _STEPS = {"day": 1, "week": 7, "four weeks": 28, "13 weeks": 91}
@@ -58,7 +58,7 @@ def write_author(settings: Settings, author: Author, path: Path | None = None) -
         link=link,
         most_runs=_MOST_RUNS,
         now=datetime.now(UTC),
-        simulated=any(activity.symbol == DEMO_SYMBOL for activity in author.activities),
+        simulated=any(activity.symbol in DEMO_SYMBOLS for activity in author.activities),
     )
     target = path or settings.reports / author_name(author.profile.id)
     write_files({target: page.encode()})
@@ -79,7 +79,8 @@ def findings(author: Author) -> dict[str, str]:
         "Feed": _feed(author),
         "Sides": _sides(author.activities),
         "Early": _early(author.activities),
-        "Runs": _runs(author.stays),
+        "Runs": _runs(author.stays) or ("" if author.pooled else "In no run's panel."),
+        "Rolling fits": _rolling_fits(author.pooled),
         "Incomplete": _untested(author.activities),
         "Also names": named and f"{listed(named, 8)}, which you do not follow.",
     }
@@ -185,8 +186,6 @@ def _untested(activities: list[Activity]) -> str:
 
 
 def _runs(stays: dict[str, list[Stay]]) -> str:
-    if not stays:
-        return "In no run's panel."
     sentences, unnamed = [], []
     for symbol, own in stays.items():
         named = [stay for stay in own if stay.run.leads] or [stay for stay in own if stay.is_named]
@@ -208,6 +207,18 @@ def _runs(stays: dict[str, list[Stay]]) -> str:
             )
     if unnamed:
         sentences.append(f"In the panel of {listed(unnamed)}, and never named there.")
+    return " ".join(sentences)
+
+
+def _rolling_fits(pooled: list[Any]) -> str:
+    sentences = [
+        f"Shows evidence of leading {row.symbol} over {count(row.n_windows, 'window')} "
+        f"({p_equals(row.p_value)})."
+        for row in pooled
+        if row.leads
+    ]
+    if others := [row.symbol for row in pooled if not row.leads]:
+        sentences.append(f"No evidence of leading {listed(others)} over their windows together.")
     return " ".join(sentences)
 
 

@@ -80,6 +80,8 @@ def test_windows_are_stored_beside_the_latest_run_and_tested_together(store, imp
     page = (home / "reports/XYZ-rolling-1.html").read_text()
     assert "with 8 in both" in page
     assert "it has 3 users" in page
+    assert "Shows evidence of leading XYZ over 2 windows (p = 0.001)" in cli("author", 1).out
+    assert "No evidence of leading XYZ over their windows" in cli("author", 9).out
 
 
 def test_nothing_is_fitted_twice_and_a_trial_replaces_nothing(sqlite_store, imported, cli):
