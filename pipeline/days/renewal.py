@@ -16,6 +16,7 @@ from pipeline.store.statistics import refresh_statistics
 from pipeline.store.tables.days import day_columns, summed_days, user_days
 from pipeline.store.tables.lexicons import lexicons, message_scores
 from pipeline.store.tables.messages import message_symbols, messages
+from pipeline.store.tables.watch import day_tallies
 
 # Short transactions let a collector write in between.
 _MESSAGES_AT_ONCE = 25_000
@@ -85,7 +86,8 @@ def _replace(
     connection.execute(delete(user_days).filter_by(**own))
     packed = [own | _packed(each) for each in fresh]
     sums = [own | _sums(each, checksum) for each in fresh if each.is_read.any()]
-    for table, rows in ((day_columns, packed), (summed_days, sums)):
+    # A tally outlives its columns if an SQLite shell, which ignores foreign keys, deleted them.
+    for table, rows in ((day_tallies, []), (day_columns, packed), (summed_days, sums)):
         connection.execute(delete(table).filter_by(**own).where(table.c.day.in_(days)))
         if rows:
             connection.execute(table.insert(), rows)

@@ -21,6 +21,9 @@ from pipeline.store.tables.lexicons import (
 
 logger = logging.getLogger(__name__)
 
+# Every symbol asks for its lexicon, and reading one takes longer than a day's messages do.
+_last_read: dict[str, Lexicon] = {}
+
 
 class StoredEntry(NamedTuple):
     name: str
@@ -52,10 +55,13 @@ def stored_lexicon(engine: Engine, name: str) -> Lexicon:
         .where(lexicons.c.name == name)
     )
     with engine.connect() as connection:
+        if (last := _last_read.get(name)) and last.checksum == stored_checksum(connection, name):
+            return last
         rows = connection.execute(query).all()
     if not rows:
         raise SonicError(f"The store has no lexicon {name!r}. See `sonic lexicon list`.")
-    return Lexicon(name, {term: weight for _, term, weight in rows}, rows[0].rules)
+    _last_read[name] = found = Lexicon(name, {term: w for _, term, w in rows}, rows[0].rules)
+    return found
 
 
 def stored_checksum(connection: Connection, name: str) -> str | None:

@@ -2,9 +2,21 @@
 
 import importlib.util
 import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, make_url
+from sqlalchemy import (
+    URL,
+    Connection,
+    Engine,
+    NullPool,
+    Pool,
+    QueuePool,
+    create_engine,
+    event,
+    make_url,
+)
 from sqlalchemy.engine import ExceptionContext
 
 from pipeline.display.wording import install_extra
@@ -27,14 +39,24 @@ def open_store(url: URL | str) -> Engine:
     return engine
 
 
-def connect(url: URL | str) -> Engine:
+@contextmanager
+def reusing_connections(engine: Engine) -> Iterator[Engine]:
+    """The same store for a great many short transactions, where connecting would take longest."""
+    pooled = connect(engine.url, QueuePool)
+    try:
+        yield pooled
+    finally:
+        pooled.dispose()
+
+
+def connect(url: URL | str, pool: type[Pool] = NullPool) -> Engine:
     """An engine that leaves the schema as it is."""
     url = make_url(url)
     backend = url.get_backend_name()
     if backend == "sqlite":
-        engine = _sqlite_engine(url)
+        engine = _sqlite_engine(url, pool)
     elif backend in ("postgresql", "postgres"):
-        engine = _postgres_engine(url)
+        engine = _postgres_engine(url, pool)
     else:
         raise SonicError(
             f"The store cannot be a {backend} database. Start SONIC_DATABASE_URL with "
@@ -53,7 +75,7 @@ def describe_store(engine: Engine) -> str:
     return describe_url(engine.url)
 
 
-def _sqlite_engine(url: URL) -> Engine:
+def _sqlite_engine(url: URL, pool: type[Pool]) -> Engine:
     if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
         raise SonicError(
             f"This Python has SQLite {'.'.join(map(str, sqlite3.sqlite_version_info))}, and the "
@@ -72,7 +94,7 @@ def _sqlite_engine(url: URL) -> Engine:
         ) from None
     engine = create_engine(
         url.set(drivername="sqlite", database=str(path)),
-        poolclass=NullPool,
+        poolclass=pool,
         connect_args={"timeout": LOCK_WAIT_SECONDS},
     )
     event.listen(engine, "connect", _prepare_sqlite)
@@ -94,11 +116,11 @@ def _begin_sqlite(connection: Connection) -> None:
     connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
 
 
-def _postgres_engine(url: URL) -> Engine:
+def _postgres_engine(url: URL, pool: type[Pool]) -> Engine:
     if importlib.util.find_spec("psycopg") is None:
         raise SonicError(f"PostgreSQL needs the psycopg driver. {install_extra('postgres')}")
     return create_engine(
         url.set(drivername="postgresql+psycopg"),
-        poolclass=NullPool,
+        poolclass=pool,
         connect_args={"connect_timeout": 10, "client_encoding": "utf8"},
     )

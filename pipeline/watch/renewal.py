@@ -19,6 +19,7 @@ from pipeline.options import spell
 from pipeline.overview.unusual import DAYS_BACK, KINDS, Judged, judge_days, typical_words
 from pipeline.scoring import choose_lexicon, score_messages
 from pipeline.store import insert_new, writing
+from pipeline.store.engine import reusing_connections
 from pipeline.store.tables.watch import watch_events, watched_symbols
 from pipeline.store.views.watch import FOLLOWED
 from pipeline.watch.rows import BusyDay, ChartDay, Figures
@@ -52,9 +53,10 @@ def renew_watchlist(
         )
     if day and day >= datetime.now(UTC).date():
         raise SonicError(f"{day} has not ended yet (UTC). Give {spell('day')} an earlier day.")
-    for n_done, symbol in enumerate(symbols):
-        progress(n_done, len(symbols))
-        _renew(engine, symbol, day)
+    with reusing_connections(engine) as pooled:
+        for n_done, symbol in enumerate(symbols):
+            progress(n_done, len(symbols))
+            _renew(pooled, symbol, day)
 
 
 def _renew(engine: Engine, symbol: str, day: date | None) -> None:

@@ -1,5 +1,7 @@
 """`sonic watch` on small simulated crowds whose events are planted."""
 
+import sqlite3
+from contextlib import closing
 from datetime import UTC, date, datetime, timedelta
 from itertools import count
 from random import Random
@@ -160,6 +162,15 @@ def test_late_messages_purges_and_a_new_lexicon_are_allowed_for(cli, store):
         assert rows(store, "SELECT mood, usual_mood FROM watchlist") == [(weight, weight)]
     purge_text(store, datetime.now(UTC))
     assert events(cli, store) == [("XYZ", str(on(18)), "busy", 38, 12)]
+
+
+def test_the_cache_of_days_may_be_emptied_by_hand(cli, sqlite_store, home):
+    save_history(sqlite_store, crowd([12] * 22))
+    assert events(cli, sqlite_store) == []
+    with closing(sqlite3.connect(home / "sonic.db", isolation_level=None)) as shell:
+        shell.execute("DELETE FROM day_columns")
+    save(sqlite_store, posts(on(18), 28, first_user=100))
+    assert events(cli, sqlite_store) == [("XYZ", str(on(18)), "busy", 40, 12)]
 
 
 def test_news_is_told_once_in_one_message_and_old_history_never(cli, sqlite_store, webhook):

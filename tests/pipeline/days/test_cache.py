@@ -14,6 +14,7 @@ from sqlalchemy import event, select, text
 
 from lexicons import Lexicon
 from pipeline.days.columns import days_with_messages, read_days, read_fresh
+from pipeline.days.tallies import read_tallies
 from pipeline.errors import SonicError
 from pipeline.messages import Profile, Reactions
 from pipeline.options import FitOptions
@@ -34,7 +35,14 @@ from tests.support import message, rows, save, save_history
 
 START = datetime(2024, 1, 1, tzinfo=UTC)
 SYMBOLS = ("XYZ", "ABC")
-DERIVED = {"day_columns", "summed_days", "store_changes", "overviews", "overview_authors"}
+DERIVED = {
+    "day_tallies",
+    "day_columns",
+    "summed_days",
+    "store_changes",
+    "overviews",
+    "overview_authors",
+}
 # An installed lexicon of this name is the default.
 DEFAULT = "renault"
 
@@ -180,7 +188,7 @@ def days_of(store, symbol, lexicon):
         symbol=symbol,
         lexicon=lexicon,
     )
-    return spelled(days), sums
+    return spelled(days), sums, read_tallies(store, symbol, lexicon).days.tolist()
 
 
 def overview_of(store, symbol):
