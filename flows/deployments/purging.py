@@ -97,8 +97,8 @@ def _latest_markdown(engine: Engine, settings: Settings, symbols: Iterable[str])
 
 
 def _clear_messages(client: SyncPrefectClient, names: Collection[str]) -> None:
-    """An analysis ends with its verdicts, in which a leader's name stands before the p-value."""
-    leader = re.compile(rf"{naming_any(names).pattern}(?= \(p )")
+    """An analysis ends with its verdicts, where a name stands before its p-value or its checks."""
+    leader = re.compile(rf"{naming_any(names).pattern}(?= \(p |[^;\n]* holds? in \d+ of)")
     analyses = FlowFilter.model_validate({"name": {"any_": ["run", "analyse"]}})
     for run in every_page(client.read_flow_runs, flow_filter=analyses, sort=FlowRunSort.ID_DESC):
         if run.state and leader.search(run.state.message or ""):

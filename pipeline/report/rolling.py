@@ -130,9 +130,11 @@ def _cautions(rolling: Rolling) -> dict[str, str]:
     if len(rolling.leaders):
         evidence = f"With no leader, one history in {1 / SIGNIFICANCE:.0f} could name someone."
     if len(runs) > 1:
+        n_stayers = (rolling.users["n_windows"] == rolling.longest_stay).sum()
         evidence += (
-            " The test favours a user who stays and leads throughout. One who led for a single "
-            "window shows better in that window's own run."
+            " The test favours a user who stays and leads throughout. The effect that it could "
+            f"detect is for the {count(n_stayers, 'user')} in {rolling.longest_stay} of the "
+            "windows, and anybody in fewer would need a stronger one."
         )
     cautions = {"The evidence": evidence}
     if n_failed := len(rolling.windows) - len(runs):

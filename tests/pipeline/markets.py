@@ -4,6 +4,8 @@ from datetime import date, timedelta
 from pathlib import Path
 from random import Random
 
+import numpy as np
+
 from pipeline.options import FitOptions
 from pipeline.panels import choose_source, plan_panel
 from pipeline.scoring import score_messages
@@ -53,3 +55,18 @@ def plan(store, symbol="XYZ", **options):
     if source.needs_scoring:
         score_messages(store, symbol, source.lexicon)
     return plan_panel(store, load_settings(), source, options)
+
+
+def tagged_history():
+    """Twice 50 weeks of 9 users, 8 of whom stay. Their tags follow user 1's of the week before,
+    and their words say nothing of it."""
+    rng = np.random.default_rng(0)
+    moods = rng.normal(size=(100, 10))
+    moods[1:, 1:] += moods[:-1, :1]
+    posts = []
+    for week in range(100):
+        for user in (*range(8), 8 + week // 50):
+            words = [rng.choice(["buy", "sell", "moon", "dump"]), *chatter(Random(len(posts)))]
+            tag = "bullish" if moods[week, user] > 0 else "bearish"
+            posts.append(post(user + 1, 7 * week + user % 7, " ".join(words), label=tag))
+    return posts

@@ -10,6 +10,7 @@ from pipeline import stages
 from pipeline.errors import ApiUnavailable, SonicError, TransientError
 from pipeline.fit.runs import load_run
 from pipeline.options import FitOptions
+from pipeline.settings import Settings
 from pipeline.simulated.crowd import SYMBOL
 from pipeline.simulated.recovery import compare_with_planted
 from pipeline.simulated.server import SimulatedApi
@@ -19,7 +20,7 @@ from pipeline.store import open_store
 from tests.flows import market
 from tests.flows.conftest import KEY
 from tests.flows.prefect_setup import prefect_environment  # noqa: F401
-from tests.pipeline.markets import post
+from tests.pipeline.markets import post, tagged_history
 from tests.support import rows, save_history
 from tests.system.postgres import Postgres
 from tests.system.processes import (
@@ -307,6 +308,43 @@ def test_symbols_run_side_by_side_on_dask_with_the_same_results(
     monkeypatch.delenv("SONIC_DASK_ADDRESS")
     alone = open_store(f"sqlite:///{tmp_path}/alone.db")
     assert market.results(store) == market.results_without_prefect(alone, history)
+
+
+@pytest.mark.system
+def test_a_rolling_fit_on_dask_gives_the_same_results_and_is_purged_from_the_ui(
+    cli, server_url, prefect, sqlite_store, monkeypatch, tmp_path
+):
+    from distributed import Client, LocalCluster
+
+    from flows.deployments.analyses import analyse_symbols
+
+    options = FitOptions(lexicon="tags", rolling=50, k=2)
+    alone = stages.Job(Settings(home=tmp_path / "alone"), "XYZ", options)
+    for store in (sqlite_store, alone.engine):
+        save_history(store, tagged_history())
+    stages.analyse(alone)
+    place = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, processes=False, **place) as cluster,
+        Client(cluster) as dask,
+        connection.using_api(server_url),
+    ):
+        monkeypatch.setenv("SONIC_DASK_ADDRESS", cluster.scheduler_address)
+        dask.get_task_stream()
+        state = analyse_symbols(["XYZ"], False, options, return_state=True)
+        assert state.is_completed(), state.message
+        assert len(dask.get_task_stream()) >= 2
+    monkeypatch.delenv("SONIC_DASK_ADDRESS")
+    for table in ("latest_windows", "latest_pooled_users", "rolling_checks", "run_members"):
+        query = f"SELECT * FROM {table} ORDER BY 1, 2, 3"
+        assert rows(sqlite_store, query) == rows(alone.engine, query) != []
+
+    run_id = latest_run(prefect)["id"]
+    assert "`user1` (p = " in str(prefect.artifacts(run_id)["xyz-rolling"])
+    assert cli("purge", "--user", "user1").code == 0
+    shown = str([prefect.artifacts(run_id)["xyz-rolling"], prefect.state(run_id)])
+    assert "has since been removed" in shown
+    assert "user1" not in shown.replace("user10", "")
 
 
 def test_a_purge_clears_the_ui_and_leaves_no_dead_link(

@@ -3,7 +3,9 @@ import pytest
 from pipeline.report import write_report
 from pipeline.settings import load_settings
 from tests.browser import browser  # noqa: F401
+from tests.pipeline.markets import tagged_history
 from tests.pipeline.stored_runs import network, run_with_leader, save_market, store_run
+from tests.support import save_history
 
 pytestmark = pytest.mark.system
 
@@ -61,3 +63,17 @@ def test_five_hundred_users_fit_a_phone_and_print(opened, sqlite_store):
     for width in (360, 1280):
         assert_fits(page, width)
     assert 5 <= page.pdf(format="A4").count(b"/Type /Page\n") <= 30
+
+
+def test_a_rolling_report_keeps_names_as_text_and_fits_a_phone(browser, sqlite_store, cli, home):  # noqa: F811
+    posts = tagged_history()
+    save_history(sqlite_store, [p._replace(username=AWKWARD.get(p.user_id)) for p in posts])
+    assert cli("fit", "XYZ", "--rolling", 50, "--lexicon", "tags", "--k", 2).code == 0
+    page = browser.new_page()
+    page.goto((home / "reports/XYZ-rolling-1.html").as_uri())
+    assert page.locator("script, img").count() == 0
+    assert set(AWKWARD.values()) <= set(page.locator(".windows bdi").all_text_contents())
+    assert page.locator(".windows td.leads").count() == 3
+    for width in (360, 1280):
+        assert_fits(page, width)
+    page.close()

@@ -2,7 +2,6 @@
 
 from datetime import timedelta
 from pathlib import Path
-from random import Random
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ from pipeline.panels.windows import plan_windows
 from pipeline.rolling import fit as rolling_fit
 from pipeline.settings import load_settings
 from pipeline.sources.prices import save_prices, trading_days
-from tests.pipeline.markets import MONDAY, chatter, history, lexicon_file, plan, post
+from tests.pipeline.markets import MONDAY, history, lexicon_file, plan, tagged_history
 from tests.support import rows, save_history
 
 START = MONDAY - timedelta(weeks=208)
@@ -179,24 +178,8 @@ def test_windows_count_back_from_the_end_of_each_stretch(sqlite_store):
     assert "Left out 6 weeks at the start of the 2 stretches" in found.notes[0]
 
 
-def tagged_posts(n_weeks=100):
-    """Everyone's tags follow user 1's of the week before. The words say nothing of it."""
-    rng = np.random.default_rng(0)
-    moods = rng.normal(size=(n_weeks, 10))
-    moods[1:, 1:] += moods[:-1, :1]
-    cells = [(w, u) for w in range(n_weeks) for u in range(10) if u < 8 or u - 8 == w // 50]
-    tagged = [
-        post(user + 1, 7 * week + user % 7, rng.choice(["buy", "sell", "moon", "dump"]), label=tag)
-        for week, user in cells
-        for tag in ["bullish" if moods[week, user] > 0 else "bearish"]
-    ]
-    return [
-        each._replace(body=f"{each.body} {' '.join(chatter(Random(each.id)))}") for each in tagged
-    ]
-
-
 def test_a_pooled_name_is_tested_again_on_other_scores(sqlite_store, cli):
-    save_history(sqlite_store, tagged_posts())
+    save_history(sqlite_store, tagged_history())
     assert "user1 holds in 2 of 3 checks (does not hold in 1)" in cli(*FIT, "--lexicon", "tags").out
     assert rows(sqlite_store, "SELECT kind, outcome FROM rolling_checks ORDER BY position") == [
         ("lexicon", "does not hold"),
