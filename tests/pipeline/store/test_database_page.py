@@ -23,7 +23,7 @@ from tests.pipeline.stored_runs import run_with_leader, run_without_leader, save
 from tests.support import rows, save_history
 
 PAGE = (Path(__file__).parents[3] / "docs" / "database.md").read_text("utf-8")
-EXAMPLES = PAGE.replace("AAPL", "XYZ").replace("some_name", "USER2")
+EXAMPLES = PAGE.replace("AAPL", "XYZ").replace("some_name", "user2")
 QUERIES = dict(re.findall(r"### ([^\n]+\?)\n.*?```sql\n(.*?)```", EXAMPLES, re.DOTALL))
 
 
