@@ -74,14 +74,14 @@ def read_stream(
     # These grow in place, where joining the days at the end would take twice the memory.
     grown, reactions = {field: bytearray() for field in _FIELDS}, bytearray()
     mentions: Counter[str] = Counter()
-    sizes, has_text = [], False
+    sizes, n_texts = [], 0
     for day in read_days(connection, symbol, lexicon, span):
         for field, kind in _FIELDS.items():
             grown[field] += day.messages[field].astype(kind).tobytes()
         reactions += day.received.tobytes()
         mentions.update(day.mentions.splitlines())
         sizes.append(len(day.messages))
-        has_text = has_text or bool(day.messages["has_text"].any())
+        n_texts += int(day.messages["has_text"].sum())
     arrays: list[Any] = [np.frombuffer(grown[field], kind) for field, kind in _FIELDS.items()]
     ids, times, authors, scores, tags = arrays
     user_ids = np.sort(pd.unique(authors))
@@ -93,6 +93,8 @@ def read_stream(
     covered = _covered(covered_times(connection, symbol), is_quiet, times, span)
     by_author = pd.DataFrame(np.frombuffer(reactions, RECEIVED)).groupby("user_id")
     received = by_author.sum(min_count=1).reindex(positions)
+    # A few stray texts among bare tags record nobody's mentions.
+    has_text = 2 * n_texts >= len(ids)
     received["n_mentions"] = _times_named(connection, user_ids, mentions) if has_text else np.nan
     return Stream(times, authors, scores, tags, user_ids, covered), ids, received[KINDS_RECEIVED]
 

@@ -117,6 +117,7 @@ def test_tags_give_the_mood_where_most_messages_have_no_text(cli, store):
     outcome = cli("overview", "XYZ")
     assert "going by the authors' own tags, is −0.50" in " ".join(outcome.out.split())
     assert rows(store, "SELECT lexicon FROM overviews") == [("tags",)]
+    assert load_overview(store, "XYZ").figures.received["n_mentions"] is None
     fitted = cli("fit", "XYZ")
     assert "since 8 of the 10 messages have no text" in fitted.out + fitted.err
     assert cli("overview", "XYZ", "--start", "2022-04-01", "--end", "2022-06-01").code == 0
