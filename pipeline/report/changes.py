@@ -119,9 +119,13 @@ def pinned_options(run: Run) -> FitOptions:
 
 
 def command_parts(run: Run) -> list[str]:
+    return fit_command(run.symbol, pinned_options(run))
+
+
+def fit_command(symbol: str, options: FitOptions) -> list[str]:
     """`sonic fit SYMBOL`, then each flag with its value, quoted for a shell."""
-    return [shlex.join(["sonic", "fit", run.symbol])] + [
+    return [shlex.join(["sonic", "fit", symbol])] + [
         flag(name) if value is True else shlex.join([flag(name), str(value)])
-        for name, value in pinned_options(run)
+        for name, value in options
         if value is not None and value is not False
     ]

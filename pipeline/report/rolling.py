@@ -1,6 +1,5 @@
 """The report of a rolling fit: the windows side by side, and what they show together."""
 
-import shlex
 from collections import Counter
 from collections.abc import Callable
 from itertools import pairwise
@@ -11,9 +10,10 @@ import pandas as pd
 from pipeline.display.verdict import ABOUT_CHECKS
 from pipeline.display.wording import count, format_p, listed
 from pipeline.fit.runs import Run
-from pipeline.options import flag, spell
+from pipeline.options import spell
 from pipeline.panels.search import MANY_FEEDS
 from pipeline.report.answer import checks_table, communities_by_level
+from pipeline.report.changes import fit_command
 from pipeline.report.rendering import render
 from pipeline.rolling.company import Company, lasting_company
 from pipeline.rolling.stored import Rolling, Window
@@ -64,7 +64,7 @@ def findings(rolling: Rolling, company: dict[str, Company] | None = None) -> dic
     company = company or lasting_company(rolling)
     found |= {COMPANY_TITLES[method]: str(each) for method, each in company.items()}
     n_by_level = sum(bool(communities_by_level(run)) for run in rolling.runs)
-    if n_by_level and company["paper"].steps:
+    if 2 * n_by_level >= len(rolling.runs) and company["paper"].steps:
         found[COMPANY_TITLES["paper"]] += (
             f" In {n_by_level} of {len(rolling.runs)} windows they are little more than the users "
             "sorted by their mean score, so they can last with nobody following anybody."
@@ -193,11 +193,7 @@ def _cells(run: Run) -> dict[int, Cell]:
 
 
 def _command(rolling: Rolling) -> list[str]:
-    """With the lexicon and dates fixed as they were, and each flag quoted for a shell."""
+    """With the lexicon and dates fixed as they were."""
     pinned = {"start": rolling.windows[0].first_day, "end": rolling.windows[-1].last_day}
     options = rolling.options.model_copy(update={**pinned, "lexicon": rolling.runs[-1].scores})
-    return [shlex.join(["sonic", "fit", rolling.symbol])] + [
-        flag(name) if value is True else shlex.join([flag(name), str(value)])
-        for name, value in options
-        if value is not None and value is not False
-    ]
+    return fit_command(rolling.symbol, options)

@@ -26,7 +26,7 @@ def check_pooled(
     whole = replace(
         plans[0],
         periods=panel.index.tolist(),
-        user_ids=panel.columns.tolist(),
+        user_ids=list(map(int, panel.columns)),
         feed_marks={user: mark for plan in plans for user, mark in plan.feed_marks.items()},
     )
     checks = [*_other_scores(engine, plans, panel), *parts_of(whole, panel.to_numpy(), leaders)]
