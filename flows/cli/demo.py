@@ -45,7 +45,7 @@ def run_demo() -> None:
     crowd, others = simulate_crowd(today, heeds_price=True), simulate_other_streams(today)
     say(
         f"All data here is simulated: {len(crowd.messages):,} messages by {len(crowd.traders)} "
-        f"users over {N_WEEKS} weeks, and {len(others):,} on two more symbols, "
+        f"users over {N_WEEKS} weeks, and {len(others):,} more for the watchlist, "
         "served from this machine.",
         "bold",
         err,

@@ -99,13 +99,15 @@ def simulate_crowd(today: date, seed: int = 0, *, heeds_price: bool = False) -> 
 
 
 def simulate_other_streams(today: date, seed: int = 0) -> list[dict[str, Any]]:
-    """Five weeks of two more symbols, up to yesterday. On that day, one has bad news."""
+    """Five weeks of two more symbols, of which one has bad news yesterday; and the first symbol's
+    days since last Sunday."""
     random = Random(seed)
     traders = [Trader(5000 + n, f"sim_{5000 + n}", 0, 0, 1) for n in range(200)]
-    posts = []
-    for symbol, days_ago in product((CALM_SYMBOL, NEWS_SYMBOL), range(N_DAYS_WATCHED + 1, 0, -1)):
+    posts, days = [], range(N_DAYS_WATCHED + 1, 0, -1)
+    this_week = product([SYMBOL], range(today.weekday(), 0, -1))
+    for symbol, days_ago in (*product((CALM_SYMBOL, NEWS_SYMBOL), days), *this_week):
         day, is_news = today - timedelta(days_ago), (symbol, days_ago) == (NEWS_SYMBOL, 1)
-        n_authors = random.randint(12, 18) // (1 if day.weekday() < 5 else 2)
+        n_authors = random.randint(16, 22) // (1 if day.weekday() < 5 else 2)
         for trader in random.sample(traders, n_authors + 50 * is_news):
             stance = "Bullish" if random.random() < (0.1 if is_news else 0.65) else "Bearish"
             body = phrases.opinion(symbol, stance, random) + " product recall" * is_news

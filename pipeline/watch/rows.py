@@ -89,7 +89,8 @@ class Row:
             return "not covered whole" if self.day else "no whole day yet"
         if self.usual_authors is None:
             return "too little history"
-        return " and ".join(self.kinds) or "ordinary"
+        is_quiet = 2 * self.n_authors < self.usual_authors
+        return " and ".join(self.kinds) or ("quiet" if is_quiet else "ordinary")
 
     @property
     def leader(self) -> str:

@@ -119,8 +119,21 @@ def test_weekends_holidays_gaps_and_half_days_are_no_events(cli, sqlite_store):
     save_history(sqlite_store, crowd(sizes) + half + crowd(week * 5, symbol="ABC"))
     assert events(cli, sqlite_store) == []
     assert rows(sqlite_store, WATCHLIST)[1] == ("XYZ", str(on(len(sizes) - 1)), 24, 24)
+    assert "quiet" in cli("watch", "XYZ", "--day", on(28)).out
     save_history(sqlite_store, posts(on(len(sizes)), 30, hours=(11, 24)))
     assert events(cli, sqlite_store) == [("XYZ", str(on(len(sizes))), "busy", 90, 24)]
+
+
+@pytest.mark.parametrize("symbol", ["XYZ", "BTC.X"])
+def test_the_usual_is_the_median_of_the_like_days_of_eight_weeks(cli, sqlite_store, symbol):
+    sizes = range(12, 82)
+    save_history(sqlite_store, crowd(sizes, symbol=symbol))
+    for day in (66, 69):
+        alike = [at for at in range(day - 56, day) if (at % 7 < 5) == (day % 7 < 5)]
+        holidays = (28, 49, 63) if symbol == "XYZ" else ()
+        usual = np.median([sizes[at] for at in alike if at not in holidays])
+        cli("watch", "--day", on(day))
+        assert rows(sqlite_store, WATCHLIST) == [(symbol, str(on(day)), sizes[day], usual)]
 
 
 def test_a_day_is_whole_only_if_all_of_it_was_collected(cli, sqlite_store):
