@@ -274,6 +274,7 @@ def test_a_collection_waits_for_postgresql_and_tells_only_a_failure_that_lasts(
             postgres.stop()
             assert gathering.collect_symbols([SYMBOL], return_state=True).name == ending
             assert [alert["type"] for alert in webhook.received] == told
+        postgres.start()
         assert rows(open_store(url), "SELECT count(*) FROM messages") == [(50,)]
 
 
