@@ -1,7 +1,11 @@
+import gc
 import logging
 import os
+import shutil
 import socket
+import threading
 import uuid
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,13 +15,23 @@ from sqlalchemy import NullPool, create_engine, make_url
 
 from flows.cli.main import main
 from pipeline.store import open_store
+from pipeline.store.migrate import migrate
 from tests.webhook import webhook  # noqa: F401
 
 os.environ.update(
     DO_NOT_TRACK="1", PREFECT_SERVER_ANALYTICS_ENABLED="false", AWS_EC2_METADATA_DISABLED="true"
 )
+if "PYTEST_XDIST_WORKER" in os.environ:
+    # The workers already fill the cores, and BLAS's idle threads spin.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Each full collection of garbage would otherwise walk through every imported library."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def provided(variable, what):
@@ -56,18 +70,54 @@ def home(tmp_path, monkeypatch, closed_port):
     return tmp_path / "home"
 
 
-@pytest.fixture
-def postgres_url():
-    """An empty PostgreSQL database."""
+@pytest.fixture(scope="session")
+def sqlite_template(tmp_path_factory):
+    path = tmp_path_factory.mktemp("template") / "sonic.db"
+    open_store(f"sqlite:///{path}")
+    return path
+
+
+@pytest.fixture(autouse=True)
+def copied_schema(request, sqlite_template, monkeypatch):
+    """A new SQLite store starts as a copy of a migrated one, which saves migrating it."""
+    one_thread = threading.Lock()
+
+    def copy_and_migrate(engine):
+        with one_thread, suppress(OSError):
+            if engine.dialect.name == "sqlite" and not Path(engine.url.database).exists():
+                shutil.copyfile(sqlite_template, engine.url.database)
+        migrate(engine)
+
+    if not request.node.get_closest_marker("migrates"):
+        monkeypatch.setattr("pipeline.store.engine.migrate", copy_and_migrate)
+
+
+@contextmanager
+def postgres_database(template="template1"):
     server = make_url(provided("SONIC_TEST_POSTGRES_URL", "a PostgreSQL server's address"))
     server = server.set(drivername="postgresql+psycopg")
     name = f"test_{uuid.uuid4().hex}"
     admin = create_engine(server, isolation_level="AUTOCOMMIT", poolclass=NullPool)
     with admin.connect() as connection:
-        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+        connection.exec_driver_sql(f"CREATE DATABASE {name} TEMPLATE {template}")
     yield server.set(database=name).render_as_string(hide_password=False)
     with admin.connect() as connection:
         connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture(scope="session")
+def postgres_template():
+    with postgres_database() as url:
+        yield open_store(url).url.database
+
+
+@pytest.fixture
+def postgres_url(request):
+    """An empty PostgreSQL database; or, if it is for `store`, a copy of a migrated one."""
+    is_copy = "store" in request.fixturenames and not request.node.get_closest_marker("migrates")
+    template = request.getfixturevalue("postgres_template") if is_copy else "template1"
+    with postgres_database(template) as url:
+        yield url
 
 
 @pytest.fixture(params=["sqlite", "postgres"])

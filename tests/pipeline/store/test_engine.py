@@ -13,6 +13,8 @@ from pipeline.store.tables.messages import messages
 from pipeline.store.views import VIEWS
 from tests.support import message, rows, save
 
+pytestmark = pytest.mark.migrates
+
 
 def test_a_new_store_has_every_view(store):
     assert [rows(store, f"SELECT * FROM {view.name}") for view in VIEWS] == [[]] * len(VIEWS)

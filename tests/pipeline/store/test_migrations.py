@@ -1,3 +1,4 @@
+import pytest
 from sqlalchemy import inspect
 
 from pipeline.store import writing
@@ -25,6 +26,7 @@ def schema_of(connection):
     }
 
 
+@pytest.mark.migrates
 def test_the_migrations_build_exactly_the_declared_tables(store):
     with writing(store) as connection:
         migrated = schema_of(connection)
