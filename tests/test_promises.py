@@ -35,7 +35,7 @@ def of_object(name, value):
         for at, each in enumerate(inspect.signature(value).parameters.values()):
             if each.name.startswith("_"):
                 continue
-            place = "" if each.kind == each.KEYWORD_ONLY else at
+            place = "" if each.kind in (each.KEYWORD_ONLY, each.VAR_KEYWORD) else at
             yield f"{name}({place} {each.name})"
             if each.default is each.empty:
                 yield f"required {name}({place} {each.name})"

@@ -5,7 +5,6 @@ import threading
 from contextlib import closing
 
 import loky
-import pandas as pd
 import pytest
 
 from pipeline.simulated.server import SimulatedApi
@@ -43,6 +42,7 @@ def test_ctrl_c_ends_it_quietly_with_its_server(tmp_path, home):
 
 
 def test_two_first_runs_at_once_each_end_with_one_message(tmp_path, home, closed_port):
+    add_namesakes(tmp_path)
     env = environment(SONIC_HOME=home, SONIC_API_URL=f"http://127.0.0.1:{closed_port}/api/2")
     with (
         Process(["sonic", "run", "XYZ", "--no-collect"], tmp_path, env) as short,
@@ -57,26 +57,16 @@ def test_two_first_runs_at_once_each_end_with_one_message(tmp_path, home, closed
     assert sorted(states(home)) == ["Failed", "Waiting"]
 
 
-def test_a_users_own_pipeline_py_reaches_neither_the_server_nor_scoring_workers(
-    tmp_path, home, sqlite_store
-):
+def test_a_users_own_pipeline_py_does_not_reach_the_scoring_workers(tmp_path, home, sqlite_store):
     add_namesakes(tmp_path)
     n_messages = 300_000
-    posts = {
-        "id": range(1, n_messages + 1),
-        "user_id": 7,
-        "time": "2024-01-02 10:00",
-        "text": "buy",
-    }
-    pd.DataFrame(posts).to_parquet(tmp_path / "many.parquet")
-    command = ["sonic", "run", "XYZ", "--no-collect", "--from", "many.parquet"]
+    posts = (f"{n + 1},7,2024-01-02T10:00:00Z,{'time to buy ' * 9}\n" for n in range(n_messages))
+    (tmp_path / "many.csv").write_text("id,user_id,time,text\n" + "".join(posts))
+    command = ["sonic", "import", "many.csv", "--symbol", "XYZ"]
     with Process(command, tmp_path, environment(SONIC_HOME=home)) as process:
         if loky.cpu_count() > 1:
-            wait_until(
-                lambda: process.has_member("LokyProcess") or not process.is_running, "workers"
-            )
+            wait_until(lambda: process.has_member("LokyProcess") or not process.is_running, "it")
             assert process.is_running, process.output
-        process.wait()
+        assert process.wait() == 0
     assert "Own " not in process.output
-    assert process.output.splitlines()[-1].startswith("Error: XYZ has 0 weeks")
     assert rows(sqlite_store, "SELECT count(*) FROM message_scores") == [(n_messages,)]
