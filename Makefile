@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo install test test-system lint
+.PHONY: demo install test test-system lint docs
 
 demo: install
 	$(BIN)/sonic demo
@@ -21,6 +21,13 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The site shows the demo's own pages. Any warning, such as a dead link or anchor, fails the build.
+docs: .venv/installed-docs
+	rm -rf build site
+	SONIC_HOME=build $(BIN)/sonic demo > /dev/null
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . site
+	@echo "Open site/index.html in a browser."
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "This needs Python 3.11 or later. Name one: make PYTHON=python3.12"; exit 1; }
@@ -34,4 +41,9 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing the development tools into .venv."
 	$(INSTALL) -e '.[dev]'
+	@touch $@ .venv/installed
+
+.venv/installed-docs: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing the site's generator into .venv."
+	$(INSTALL) -e '.[docs]'
 	@touch $@ .venv/installed

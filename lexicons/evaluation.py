@@ -21,7 +21,12 @@ class Evaluation(NamedTuple):
 
 
 def evaluate(scores: ArrayLike, bullish: ArrayLike) -> Evaluation:
-    """Compare the result of `Lexicon.score` with labels: True for bullish, False for bearish."""
+    """Compare the result of `Lexicon.score` with labels: True for bullish, False for bearish.
+
+    Example:
+        >>> lexicons.evaluate([0.8, 0.1, -0.4, np.nan], [True, False, False, True])
+        Evaluation(classified=0.75, correct=0.666..., balanced=0.75, auc=0.75)
+    """
     score = np.nan_to_num(np.asarray(scores, dtype=np.float64))
     is_bullish = np.asarray(bullish)
     if is_bullish.shape != score.shape or not np.isin(is_bullish, (0, 1)).all():

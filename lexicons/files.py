@@ -22,12 +22,16 @@ def load(name_or_path: str | os.PathLike[str]) -> Lexicon:
 
     Raises:
         LexiconError: There is no such lexicon, or the file is malformed.
+
+    Example:
+        >>> stocks = lexicons.load("builtin-stocks")
+        >>> np.sign(stocks.score(["$XYZ breaking out", "$XYZ going to crash", None]))
+        array([ 1., -1., nan])
     """
     name = os.fspath(name_or_path)
     lexicon = read_built_in(name) if name in BUILT_IN else read_file(Path(name))
-    lexicon.score(
-        [""]
-    )  # loads NLTK and Arrow and builds the tables, which would stall the first batch
+    # This loads NLTK and Arrow and builds the tables, which would stall the first batch.
+    lexicon.score([""])
     return lexicon
 
 

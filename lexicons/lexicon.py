@@ -29,10 +29,17 @@ class Match(NamedTuple):
 
 
 class Explanation(NamedTuple):
+    """How a text got its score.
+
+    Attributes:
+        tokens: The text, as `Lexicon.tokenize` gives it.
+        matches: Each `term` that was found, with its `weight`.
+        score: Those weights, combined by the lexicon's rules; NaN if there are none.
+    """
+
     tokens: list[str]
     matches: list[Match]
     score: float
-    """The matches' weights, combined by the lexicon's rules; NaN if there are none."""
 
 
 class Lexicon:
@@ -43,6 +50,13 @@ class Lexicon:
         weights: Each term, spelled as `tokenize` gives it, and its weight.
         rules: How text becomes tokens, and how weights combine. "standard", "renault" and
             "crypto" take the mean weight; "logistic" is for lexicons that `train` makes.
+
+    Example:
+        >>> mine = lexicons.Lexicon("mine", {"calls": 0.5, "puts": -0.5, "short squeeze": 1})
+        >>> mine.score(["Calls for the short squeeze", "no opinion"])
+        array([0.75,  nan])
+        >>> mine.explain("Bought puts").matches
+        [Match(term='puts', weight=-0.5)]
     """
 
     def __init__(self, name: str, weights: Mapping[str, float], rules: str = "standard") -> None:
@@ -67,21 +81,24 @@ class Lexicon:
 
     @property
     def weights(self) -> Mapping[str, float]:
+        """Each term and its weight, read-only."""
         return MappingProxyType(self._weights)
 
     @property
     def rules(self) -> str:
+        """The name of its rules."""
         return self._rules.name
 
     @cached_property
     def checksum(self) -> str:
-        """SHA-256 of all that decides a score: terms, weights, rules and tokenizer version."""
+        """SHA-256 of the terms, weights, rules and tokenizer version, which decide a score."""
         # Adding zero turns -0.0, which not every database keeps, into 0.0.
         terms = sorted((term, weight + 0.0) for term, weight in self._weights.items())
         content = json.dumps([tokenizer.VERSION, self._rules.for_checksum(), terms])
         return hashlib.sha256(content.encode()).hexdigest()
 
     def tokenize(self, text: str) -> list[str]:
+        """A text's tokens, spelled as the terms are."""
         return self._tokenizer.tokenize(text)
 
     def explain(self, text: str) -> Explanation:

@@ -39,6 +39,14 @@ _CLEAR_WEIGHT = 0.1
 
 
 class Example(NamedTuple):
+    """A labelled message to train on.
+
+    Attributes:
+        text: What was written.
+        bullish: True for bullish, False for bearish.
+        author: Who wrote it, if known. A term is learnt only if several authors use it.
+    """
+
     text: str
     bullish: bool
     author: Hashable | None = None
@@ -88,6 +96,14 @@ def train(examples: Iterable[Example], name: str, base: Lexicon | None = None) -
 
     Raises:
         LexiconError: A class is missing, or the messages are too few to learn any term.
+
+    Example:
+        >>> from itertools import combinations
+        >>> endings = list(map(" ".join, combinations("red tan ash elm oak fig yew".split(), 3)))
+        >>> up = [lexicons.Example(f"rocket {ending}", True) for ending in endings]
+        >>> down = [lexicons.Example(f"anvil {ending}", False) for ending in endings]
+        >>> np.sign(lexicons.train(up + down, "mine").score(["rocket", "anvil"]))
+        array([ 1., -1.])
     """
     base = Lexicon(name, {}, LOGISTIC.name) if base is None else base
     source = TrainingSet.of(examples, rules_named(base.rules))

@@ -55,10 +55,14 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Answer:
-    """With no fit, `influencers` and `communities` are empty, and the verdict says why."""
+    """What `analyse_messages` found. In a notebook it shows as tables.
+
+    With no fit, `influencers` and `communities` are empty, and the verdict says why.
+    """
 
     symbol: str
     verdict: str
+    """The answer in a sentence."""
     influencers: pd.DataFrame
     """As the view `latest_influencers`. Only a row whose `leads` is true is a finding."""
     communities: pd.DataFrame
@@ -68,7 +72,7 @@ class Answer:
     notes: tuple[str, ...]
     """What was read, assumed and chosen on the way."""
     checks: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """As the view `latest_checks`: how firm each leader is. Empty if nobody is named."""
+    """How firm each leader is, as the view `latest_checks`. Empty if nobody is named."""
     windows: pd.DataFrame = field(default_factory=pd.DataFrame)
     """As the view `latest_windows`. With `rolling`, this and the next take the place of
     `influencers` and `communities`, which are then empty."""
@@ -138,6 +142,18 @@ def analyse_messages(
 
     Raises:
         SonicError: The messages or the options cannot be used. Too little history is no error.
+
+    Example:
+        >>> messages = pd.DataFrame({
+        ...     "created_at": pd.date_range("2024-03-04", periods=40, freq="h"),
+        ...     "username": ["ann", "bob"] * 20,
+        ...     "body": ["$XYZ breaking out", "$XYZ going to crash"] * 20,
+        ... })
+        >>> answer = pipeline.analyse_messages(messages, "XYZ")
+        >>> answer.verdict
+        'There is no SONIC fit. XYZ has 0 weeks ...'
+        >>> answer.authors.sort_values("stance")["username"].tolist()
+        ['bob', 'ann']
     """
     with (
         spelling(_as_keywords),

@@ -1,7 +1,7 @@
 """Influencers and communities in a panel of scores: arrays in, arrays out.
 
 The model is from Chen, Härdle and Klochkov, "SONIC: SOcial Network analysis with Influencers
-and Communities". docs/method.md describes it, the test for leaders, and these names.
+and Communities". docs/method.md describes it, and docs/evidence.md the test for leaders.
 """
 
 from importlib import import_module

@@ -36,14 +36,27 @@ def lead_test(
 ) -> LeadTest:
     """Test whether each user's residual predicts the other users' residuals one period later.
 
-    Y is periods x users, with NaN where a user did not post. If nobody leads, the chance that
-    any p-value is at most 0.05 is 5%. `n_communities` shapes the communities that come with the
-    p-values, and not the p-values themselves. Without `n_shuffles` it draws 999, and goes on to
-    as many as 39,999 while a p-value may be near 0.05.
+    If nobody leads, the chance that any p-value is at most 0.05 is about 5% or less.
 
-    `controls` holds outside series, such as a price's returns: (periods,) or (periods, k), row
-    for row with Y. Their effect in the same period and the next is first taken out of every
-    user, so that nobody is named for reacting to them sooner than the others.
+    Args:
+        Y: Periods x users, oldest first, with NaN where a user did not post.
+        n_communities: Shapes the communities that come with the p-values, and not the p-values.
+        random_state: The seed of the shuffles.
+        n_shuffles: Exactly how many to draw. Default: 999, and as many as 39,999 while a p-value
+            may be near 0.05.
+        controls: Outside series, such as a price's returns: (periods,) or (periods, k), row for
+            row with Y. Their effect in the same period and the next is first taken out of every
+            user, so that nobody is named for reacting to them sooner than the others.
+
+    Example:
+        >>> sonic.lead_test(Y).leaders
+        ['ann', 'bob']
+
+        If Ann only echoes the price's return, she is no longer named.
+
+        >>> returns = Y["ann"] + np.random.default_rng(1).normal(0, 0.1, len(Y))
+        >>> sonic.lead_test(Y, controls=returns).leaders
+        ['bob']
     """
     panel = checks.as_panel(Y, min_periods=MIN_PERIODS, min_users=MIN_USERS)
     controls = checks.as_controls(controls, len(panel))
@@ -71,12 +84,23 @@ def pooled_lead_test(
 ) -> PooledLeadTest:
     """`lead_test` over several windows of time at once, whose users may come and go.
 
-    Each window is a DataFrame of periods x users, and no period may be in two of them. Users are
-    matched by their column names; one with no score in a window is absent from it. Each gets one
-    p-value over all the windows that they are in. If nobody leads, the chance that any p-value
-    is at most 0.05 is 5%. With one window, the p-values are those of `lead_test`.
+    Each user gets one p-value over all the windows that they are in. If nobody leads, the chance
+    that any is at most 0.05 is about 5% or less. With one window, they are those of `lead_test`.
 
-    `controls` has an entry for each window: what `lead_test` takes, or None.
+    Args:
+        windows: DataFrames of periods x users. No period may be in two of them. Users are matched
+            by their column names; one with no score in a window is absent from it.
+        controls: An entry for each window: what `lead_test` takes, or None.
+        random_state: The seed of the shuffles.
+        n_shuffles: As in `lead_test`.
+
+    Example:
+        >>> found = sonic.pooled_lead_test([Y[:60], Y[60:].drop(columns="bob")])
+        >>> found.summary().loc[["ann", "bob"], ["leads", "n_windows"]]
+              leads  n_windows
+        user
+        ann    True          2
+        bob    True          1
     """
     checked = checks.as_windows(windows, controls, min_periods=MIN_PERIODS, min_users=MIN_USERS)
     if n_shuffles is not None:
@@ -113,9 +137,19 @@ def analyse(
 ) -> Analysis:
     """Fit the paper's model and the adjusted one, test for leaders, and compare forecasts.
 
-    Y is periods x users, with NaN where a user did not post. Without `n_communities`, each
-    method chooses its own by stability. `penalty` applies to the paper's model only, and
-    `controls`, which are as in `lead_test`, to the test and the adjusted model only.
+    Args:
+        Y: Periods x users, oldest first, with NaN where a user did not post.
+        n_communities: The number K. Default: each method chooses its own, by stability.
+        penalty: λ, for the paper's model only. Default: as in `Sonic`.
+        random_state: The seed of the starts and the shuffles.
+        controls: As in `lead_test`, for the test and the adjusted model only.
+
+    Example:
+        >>> found = sonic.analyse(Y)
+        >>> found.leaders
+        ['ann', 'bob']
+        >>> found.forecast_errors["adjusted"] < found.forecast_errors["own_mean"]
+        True
     """
     panel = checks.as_panel(Y, min_periods=MIN_PERIODS, min_users=MIN_USERS)
     controls = checks.as_controls(controls, len(panel))
@@ -169,6 +203,14 @@ def retest(
 
     For the leaders of `pooled_lead_test`, Y is its windows laid end to end, `lengths` has the
     number of periods of each, and `controls` an entry for each.
+
+    Example:
+        Without her followers, Ann does not hold.
+
+        >>> other = Y.copy()
+        >>> other.iloc[:, 2:7] = np.random.default_rng(1).standard_normal((120, 5))
+        >>> [each.outcome for each in sonic.retest(Y, ["ann", "bob"], other)]
+        ['does not hold', 'holds']
     """
     panel = checks.as_panel(Y, min_periods=MIN_PERIODS, min_users=MIN_USERS)
     second, users = checks.as_scores(other), _users(Y, panel)

@@ -26,23 +26,30 @@ class Sonic:
     sets Θ = ZVᵀ. The scores are not centred, so a user who is always upbeat can come out as an
     influencer: `lead_test` says who has evidence of leading.
 
-    Parameters
-    ----------
-    n_communities : K. None takes the smallest of 2 to 6 that is stable over six time windows.
-    penalty : λ. None takes σ_K(Σ̂) · sqrt(log N / (T p_min²)).
-    random_state : the seed of the starts.
-    n_starts : how many clusterings to start from; the best result is kept.
-    search : "alternating" (Algorithm 1), or "direct" for the much slower greedy search on F_λ.
+    Args:
+        n_communities: The number K. None takes the smallest of 2 to 6 that is stable over time.
+        penalty: λ. None takes σ_K(Σ̂) · sqrt(log N / (T p_min²)).
+        random_state: The seed of the starts.
+        n_starts: How many clusterings to start from; the best result is kept.
+        search: "alternating" (Algorithm 1), or "direct" for the much slower greedy search on F_λ.
 
-    Attributes
-    ----------
-    labels_ : (N,) each user's community; 0 is the largest.
-    theta_ : (N, N), where theta_[i, j] is j's effect on i.
-    strength_ : (N,) the norms of Θ's columns; 0 for a user who is no influencer.
-    objective_, n_communities_, penalty_ : the minimum found, and the K and λ used.
-    stability_ : the five window distances for each K tried; empty if K was given.
-    feature_names_in_ : the users' names, if Y was a DataFrame with text for column names.
-    converged_ : False, with a warning, if the search hit its limit.
+    Attributes:
+        labels_: (N,) each user's community; 0 is the largest.
+        theta_: (N, N), where `theta_[i, j]` is j's effect on i.
+        strength_: (N,) the norms of Θ's columns; 0 for a user who is no influencer.
+        objective_: The minimum found.
+        n_communities_: The K used.
+        penalty_: The λ used.
+        stability_: The five window distances for each K tried; empty if K was given.
+        feature_names_in_: The users' names, if Y was a DataFrame with text for column names.
+        converged_: False, with a warning, if the search hit its limit.
+
+    Example:
+        >>> model = sonic.Sonic(n_communities=2).fit(Y)
+        >>> print(model.labels_[2:])
+        [0 0 0 0 0 1 1 1 1 1]
+        >>> model.predict(Y.iloc[-1]).shape
+        (12,)
     """
 
     def __init__(

@@ -16,19 +16,33 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Network:
-    """One method's influencers and communities."""
+    """One method's influencers and communities, for N users and K communities.
+
+    Attributes:
+        n_communities: The number K.
+        penalty: λ.
+        objective: The minimum found.
+        labels: (N,) each user's community, by falling size from 0. The last ones may be empty.
+        effects: (K, N), where j's effect on user i is `effects[labels[i], j]`.
+        strength: (N,) the norm of a user's effects on everyone; 0 for one who is no influencer.
+        membership_agreement: (N,) the share of the six window fits with the user in this community.
+        influencer_agreement: (N,) the share of them that name the user an influencer.
+        stability: For each K tried, the distances of five window fits from the first.
+        stable: Whether the K used is stable.
+        forecast: (N,) next period's scores, on the scale of Y.
+    """
 
     n_communities: int
     penalty: float
     objective: float
-    labels: Ints  # (N,) communities by falling size, from 0; the last ones may be empty
-    effects: Floats  # (K, N): j's effect on user i is effects[labels[i], j]
-    strength: Floats  # (N,) the norm of a user's effects on everyone; 0 if no influencer
-    membership_agreement: Floats  # (N,) the share of window fits with the user in this community
-    influencer_agreement: Floats  # (N,) the share of window fits that name the user
-    stability: dict[int, Ints]  # for each K tried, five distances from the first window
+    labels: Ints
+    effects: Floats
+    strength: Floats
+    membership_agreement: Floats
+    influencer_agreement: Floats
+    stability: dict[int, Ints]
     stable: bool
-    forecast: Floats  # (N,) next period's scores, on the scale of Y
+    forecast: Floats
 
     def __repr__(self) -> str:
         return (
@@ -46,7 +60,7 @@ class _Tested:
 
     @property
     def leaders(self) -> list[Any]:
-        """Who has evidence of leading, clearest first: column names, or numbers for an array."""
+        """Who has evidence of leading, clearest first, by column name or number."""
         ranking = np.argsort(self.p_values, kind="stable")
         return [self._names[i] for i in ranking if self.p_values[i] <= SIGNIFICANCE]
 
@@ -70,14 +84,23 @@ class _Tested:
 
 @dataclass(frozen=True, repr=False)
 class LeadTest(_Tested):
-    """Who has evidence of leading, and who follows them."""
+    """Who has evidence of leading, and who follows them.
 
-    p_values: Floats  # (N,) they hold for the whole panel at once
+    Attributes:
+        p_values: (N,) they hold for the whole panel at once.
+        n_shuffles: How many shuffles are behind them.
+        labels: The adjusted model's communities, as in `Network`.
+        effects: Its effects.
+        strength: Its strengths.
+        users: A DataFrame's column names, or an array's column numbers.
+    """
+
+    p_values: Floats
     n_shuffles: int
-    labels: Ints  # as in `Network`, for the adjusted model
+    labels: Ints
     effects: Floats
     strength: Floats
-    users: tuple[Any, ...] = ()  # a DataFrame's column names, or an array's column numbers
+    users: tuple[Any, ...] = ()
 
     def summary(self) -> "pd.DataFrame":
         """A row for each user: `p_value`, `leads`, `strength` and `community`."""
@@ -89,12 +112,19 @@ class LeadTest(_Tested):
 
 @dataclass(frozen=True, repr=False)
 class PooledLeadTest(_Tested):
-    """Who has evidence of leading over several windows."""
+    """Who has evidence of leading over several windows.
 
-    p_values: Floats  # (N,) they hold for all users and windows at once
+    Attributes:
+        p_values: (N,) they hold for all users and windows at once.
+        n_shuffles: How many shuffles are behind them.
+        n_windows: (N,) how many windows each user is in.
+        users: The column names of all windows, in the order of first appearance.
+    """
+
+    p_values: Floats
     n_shuffles: int
-    n_windows: Ints  # (N,) how many each user is in
-    users: tuple[Any, ...]  # the column names of all windows, in the order of first appearance
+    n_windows: Ints
+    users: tuple[Any, ...]
     _find_effect: Callable[[], float | None]
 
     @cached_property
@@ -116,17 +146,29 @@ class PooledLeadTest(_Tested):
 
 @dataclass(frozen=True, repr=False)
 class Analysis(_Tested):
-    """Both methods, the evidence, and how well each model forecasts."""
+    """Both methods, the evidence, and how well each model forecasts.
+
+    Attributes:
+        paper: The paper's model, as a `Network`.
+        adjusted: The model adjusted for each user's own level, as a `Network`.
+        p_values: (N,) they hold for the whole panel at once.
+        n_shuffles: How many shuffles are behind them.
+        detectable_effect: The β that a leader of half the users would need; None if above 1.
+        forecast_errors: By model, on the observed cells of the last 30% of the periods.
+        paper_losses: By model, the paper's moment-based loss on the same periods.
+        notes: Sentences on anything unusual.
+        users: A DataFrame's column names, or an array's column numbers.
+    """
 
     paper: Network
     adjusted: Network
-    p_values: Floats  # (N,) they hold for the whole panel at once
+    p_values: Floats
     n_shuffles: int
-    detectable_effect: float | None  # the β that a leader of half the users would need
-    forecast_errors: dict[str, float]  # on the observed cells of the last 30% of the periods
-    paper_losses: dict[str, float]  # the paper's moment-based loss on the same periods
+    detectable_effect: float | None
+    forecast_errors: dict[str, float]
+    paper_losses: dict[str, float]
     notes: tuple[str, ...]
-    users: tuple[Any, ...] = ()  # a DataFrame's column names, or an array's column numbers
+    users: tuple[Any, ...] = ()
 
     def summary(self) -> "pd.DataFrame":
         """A row for each user: the evidence, and their strength and community in both models."""

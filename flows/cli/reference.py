@@ -44,10 +44,13 @@ def _commands(name: str, command: Any) -> Iterator[tuple[str, Any]]:
 
 def _describe(name: str, command: Any) -> Iterator[str]:
     yield from ("", f"### `{name}`", "", inspect.cleandoc(command.help))
-    own = [p for p in command.params if p.name not in FitOptions.model_fields]
+    # A command may have a flag of the same name as a fit's, such as --start, and not take the rest.
+    shared = set(FitOptions.model_fields)
+    takes_all = shared <= {p.name for p in command.params}
+    own = [p for p in command.params if not (takes_all and p.name in shared)]
     if own:
         yield from ("", "| takes | meaning |", "| --- | --- |", *map(_row, own))
-    if len(own) < len(command.params):
+    if takes_all:
         yield "| [fit options](#fit-options) | How to build the panel and fit it. |"
 
 

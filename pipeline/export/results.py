@@ -45,6 +45,13 @@ def load_results(symbol: str, run_id: int | None = None) -> dict[str, pd.DataFra
     Args:
         symbol: Such as "AAPL".
         run_id: One of the symbol's runs. Default: the latest, and the latest rolling fit.
+
+    Example:
+        After `sonic fit XYZ`:
+
+        >>> from pipeline.export import load_results
+        >>> load_results("XYZ")["influencers"].columns[:5].tolist()
+        ['method', 'rank', 'user_id', 'username', 'strength']
     """
     engine = open_store(load_settings().store_url)
     symbol = normalize_symbol(symbol)

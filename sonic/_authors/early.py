@@ -21,13 +21,21 @@ _CONTROLS_FROM_Z = 1.5
 
 @dataclass(frozen=True)
 class EarlyTest:
-    """Arrays by author. Those of floats are NaN for one who cannot be tested."""
+    """Arrays by author. Those of floats are NaN for one who cannot be tested.
 
-    authors: Ints  # their ids, rising
-    n_days: Ints  # days with a message whose surrounding hours are covered
-    effect: Floats  # the mean residual of log(1 + others' messages in the next hour)
+    Attributes:
+        authors: Their ids, rising.
+        n_days: Days with a message whose surrounding hours are covered.
+        effect: The mean residual of log(1 + the others' messages in the next hour).
+        z: The test's statistic.
+        p_values: One-sided, and multiplied by the number tested (Bonferroni).
+    """
+
+    authors: Ints
+    n_days: Ints
+    effect: Floats
     z: Floats
-    p_values: Floats  # one-sided, and multiplied by the number tested (Bonferroni)
+    p_values: Floats
 
 
 def early_test(times: ArrayLike, authors: ArrayLike, covered: ArrayLike | None = None) -> EarlyTest:
@@ -38,6 +46,18 @@ def early_test(times: ArrayLike, authors: ArrayLike, covered: ArrayLike | None =
         authors: Each message's author, as a whole number.
         covered: Rows of a start and an end, between which every message is held. Messages outside
             them are ignored. Default: from the first message to the last.
+
+    Example:
+        In 100 simulated days, author 0 posts a minute before each of 40 bursts.
+
+        >>> rng = np.random.default_rng(0)
+        >>> usual, bursts = (rng.integers(0, 100 * 86_400, n) for n in (5000, 40))
+        >>> rush = bursts.repeat(20) + rng.integers(0, 3000, 800)
+        >>> times = 1_700_000_000 + np.concatenate([bursts - 60, usual, rush])
+        >>> authors = np.append([0] * 40, rng.integers(1, 50, 5800))
+        >>> found = sonic.early_test(times, authors)
+        >>> found.authors[found.p_values <= sonic.SIGNIFICANCE]
+        array([0])
     """
     times, authors = as_stream(times, authors)
     ids, authors = numbered(authors)

@@ -31,22 +31,48 @@ _DAY_BITS = 16
 
 @dataclass(frozen=True)
 class Stances:
-    """Arrays by author. Those of floats are NaN where an author has too few scores."""
+    """Arrays by author. Those of floats are NaN where an author has too few scores.
 
-    authors: Ints  # their ids, rising
+    Attributes:
+        authors: Their ids, rising.
+        n_scored: Their messages with a score.
+        mean: The mean of those scores.
+        stance: That mean, shrunk toward the crowd's (empirical Bayes).
+        steady: +1 or -1 if on that side beyond chance and throughout, else 0.
+        before: The mean of their daily means, before the likeliest change of sides.
+        after: The same, after it.
+        switch_p_values: For a change of sides. They allow for the number tested.
+        switch_days: The first day (UTC) on the new side; NaT unless the p-value is at most 0.05.
+    """
+
+    authors: Ints
     n_scored: Ints
     mean: Floats
-    stance: Floats  # the mean, shrunk toward the crowd's (empirical Bayes)
-    steady: Ints  # +1 or -1 if on that side beyond chance and throughout, else 0
-    before: Floats  # the mean of their daily means, before the likeliest change of sides
+    stance: Floats
+    steady: Ints
+    before: Floats
     after: Floats
-    switch_p_values: Floats  # for a change of sides; they allow for the number tested
-    # The first day (UTC) on the new side; NaT unless the p-value is at most 0.05.
+    switch_p_values: Floats
     switch_days: NDArray[np.datetime64] = field(default_factory=lambda: np.empty(0, "M8[D]"))
 
 
 def stances(times: ArrayLike, authors: ArrayLike, scores: ArrayLike) -> Stances:
-    """One time, author and score from -1 to 1 for each message; NaN for no score."""
+    """Which side each author is on, and who changed sides.
+
+    Args:
+        times: When each message was posted, in Unix seconds or as NumPy datetimes in UTC.
+        authors: Each message's author, as a whole number.
+        scores: Each message's score from -1 to 1, or NaN.
+
+    Example:
+        Author 1 is bullish for 40 days, and author 2 turns bearish after 20.
+
+        >>> days = np.arange("2024-01-01", "2024-02-10", dtype="M8[D]")
+        >>> scores = [0.6] * 40 + [0.5] * 20 + [-0.5] * 20
+        >>> found = sonic.stances(np.tile(days, 2), [1] * 40 + [2] * 40, scores)
+        >>> print(found.steady, found.switch_days)
+        [1 0] [       'NaT' '2024-01-21']
+    """
     times, authors = as_stream(times, authors)
     scores = np.asarray(scores)
     if scores.shape != times.shape:

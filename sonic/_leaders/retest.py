@@ -23,11 +23,17 @@ _FEWEST_PERIODS, _FEWEST_USERS = 25, 4
 
 @dataclass(frozen=True)
 class Retest:
-    """What became of one leader."""
+    """What became of one leader.
+
+    Attributes:
+        outcome: "holds", "does not hold" or "too few data".
+        p_value: The leader's in the other panel, or None if they cannot be tested there.
+        data_share: How much data that panel has on the leader, where the first has 1.
+    """
 
     outcome: Outcome
-    p_value: float | None  # None if the user cannot be tested there
-    data_share: float  # of the cells that can show this user leading, against the first panel
+    p_value: float | None
+    data_share: float
 
 
 def retest_leaders(

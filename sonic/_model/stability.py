@@ -99,6 +99,10 @@ def clustering_distance(labels: ArrayLike, other: ArrayLike) -> int:
     """The fewest users who must change community to turn one clustering into the other.
 
     Each argument holds one label for each user. What the communities are called does not matter.
+
+    Example:
+        >>> sonic.clustering_distance([0, 0, 1, 1], ["b", "b", "a", "b"])
+        1
     """
     return int((~stays(labels, other)).sum())
 
