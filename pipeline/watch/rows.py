@@ -141,8 +141,14 @@ def against_usual(busy: BusyDay) -> str:
 
 def headline(rows: Sequence[Row]) -> str:
     """It speaks only of the symbols that could be judged, and not of those left behind."""
-    followed = [row for row in rows if row.is_followed]
-    judged = [r for r in followed if r.usual_authors is not None and not _is_behind(r, rows)]
+    judged, left_out = [], []
+    for row in (row for row in rows if row.is_followed):
+        if row.usual_authors is None:
+            left_out.append(f"{row.symbol} ({row.finding})")
+        elif _is_behind(row, rows):
+            left_out.append(f"{row.symbol} ({'stale' if row.is_stale else 'an earlier day'})")
+        else:
+            judged.append(row)
     if not judged:
         return "No symbol's day could be judged."
     days = sorted({str(row.day) for row in judged})
@@ -151,10 +157,7 @@ def headline(rows: Sequence[Row]) -> str:
     said = f"Nothing was unusual {when}."
     if unusual:
         said = f"{listed(unusual)} {'was' if len(unusual) == 1 else 'were'} unusual {when}."
-    if n_left := len(followed) - len(judged):
-        verb = "lacks" if n_left == 1 else "lack"
-        said += f" {n_left} of {len(followed)} symbols {verb} the history to tell."
-    return said
+    return f"{said} That leaves out {listed(left_out, 3)}." if left_out else said
 
 
 def _is_behind(row: Row, rows: Sequence[Row]) -> bool:

@@ -79,7 +79,9 @@ def test_the_table_the_page_and_the_views_agree(cli, store, home):
     ]
     lines = [" ".join(line.split()) for line in out.splitlines()]
     assert code == 0
-    assert lines[0] == f"XYZ was unusual on {yesterday}. 2 of 4 symbols lack the history to tell."
+    assert lines[0] == f"XYZ was unusual on {yesterday}. " + (
+        "That leaves out YOUNG (too little history) and GONE (stale)."
+    )
     assert [line.split()[0] for line in lines[5:9]] == ["XYZ", "CALM", "YOUNG", "GONE"]
     assert "too little history" in lines[7]
     assert "busy, stale" in lines[8]
