@@ -60,7 +60,7 @@ class Client:
         """By symbol, the requests that had a good answer."""
         self._budget = budget
         self._url = settings.api_url
-        self._token = _token(settings)
+        self._token = settings.api_token.get_secret_value().strip() if settings.api_token else ""
         self._host = urlsplit(self._url).netloc.rpartition("@")[2]
         self._session = plain_session(self._url)
         self._session.headers["Accept"] = "application/json"
@@ -88,6 +88,12 @@ class Client:
         return self._fetch(f"streams/user/{user_id}.json", PROFILES)
 
     def _fetch(self, path: str, symbol: str) -> Fetched:
+        # Checked here, so that it is recorded as the symbol's failure like any other.
+        if not re.fullmatch(r"[!-~]*", self._token):
+            raise SonicError(
+                "SONIC_API_TOKEN holds a space, a line break or a character outside ASCII. "
+                "Set it to the token alone."
+            )
         self._budget.spend(symbol)
         faults: list[TransientFault] = []
         while True:
@@ -178,16 +184,6 @@ def _explain(error: Exception) -> Exception:
     if error.args and isinstance(error.args[0], urllib3.exceptions.MaxRetryError):
         return _Unanswered("no connection")
     return TransientFault("a dropped connection")
-
-
-def _token(settings: Settings) -> str | None:
-    token = settings.api_token.get_secret_value().strip() if settings.api_token else ""
-    if not re.fullmatch(r"[!-~]*", token):
-        raise SonicError(
-            "SONIC_API_TOKEN holds a space, a line break or a character outside ASCII. "
-            "Set it to the token alone."
-        )
-    return token or None
 
 
 def _suggestion(symbol: str) -> str:

@@ -56,6 +56,14 @@ def test_one_message_when_it_starts_failing_and_one_when_it_recovers(cli, store,
     assert rows(store, "SELECT count(*), count(error) FROM collections") == [(6, 3)]
 
 
+def test_an_unusable_token_fails_the_check_as_well(cli, sqlite_store, api, webhook, monkeypatch):
+    assert cli("collect", "XYZ").code == 0
+    monkeypatch.setenv("SONIC_API_TOKEN", "Bearer abc")
+    assert cli("collect", "XYZ").code == 1
+    assert [body["type"] for body in webhook.received] == ["failure"]
+    assert "XYZ is failing in its collection: SONIC_API_TOKEN" in cli("status", "--check").err
+
+
 STATE = "SELECT is_failing, last_collected_at FROM symbol_status WHERE symbol = 'XYZ'"
 
 
