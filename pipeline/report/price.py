@@ -51,13 +51,21 @@ def price_finding(overview: Overview) -> str:
         return (
             f"{text} It comes first, {_by(ahead)} (correlation {signed(ahead.partial_correlation)} "
             f"given the returns so far, {p_equals(ahead.p_value)}). Chance alone shows that for "
-            f"one symbol in {1 / SIGNIFICANCE:.0f}."
+            f"one symbol in {1 / SIGNIFICANCE:.0f}.{_doubt_of_dates(price)}"
         )
     tested = [lead.lead_days for lead in price.leads if lead.lead_days > 0]
     if 1 not in tested:
         lack = "more days" if not tested else "messages with their times of day"
         return f"{text} Testing it against the next day's return takes {lack}."
     return f"{text} There is no evidence that it comes before the price."
+
+
+def _doubt_of_dates(price: MoodPrice) -> str:
+    """Real moods go most with the same day's return, and some sites date a close a day late."""
+    strongest = max(price.leads, key=lambda lead: lead.correlation)
+    if strongest.lead_days != 1 or strongest.p_value > SIGNIFICANCE:
+        return ""
+    return " Prices that are dated a day late look the same, so check a close against its date."
 
 
 def _by(lead: Lead) -> str:

@@ -28,6 +28,7 @@ def daily_bars(
     bars = bars.sort_values("time", kind="stable")
     steps = bars["time"].drop_duplicates().diff().dropna()
     if site == "CoinGecko":
+        logger.info(f"{source}: read as CoinGecko's, whose price at midnight ends the day before.")
         days = _from_snapshots(bars)
     elif len(steps) and median_low(steps) < 20 * _HOUR:
         days = _joined(bars, symbol, source, zone, median_low(steps))
@@ -129,9 +130,18 @@ def _joined(
     by_day = bars.assign(lacking=close - clock)[is_regular].groupby(days[is_regular])
     joined: pd.DataFrame = by_day[["close"]].last().assign(volume=by_day["volume"].sum(min_count=1))
     lacking = by_day["lacking"].min()
-    if len(joined) and lacking.iloc[-1] - _HOUR / 4 > max(step, lacking.quantile(0.25)):
-        return _without_last(joined, symbol, source)
-    return joined
+    if joined.empty:
+        return joined
+    if lacking.iloc[-1] - _HOUR / 4 > max(step, lacking.quantile(0.25)):
+        joined = _without_last(joined, symbol, source)
+    # The rest of such a day's move would pass for the next day's. A thin stock often stops early.
+    is_cut = lacking[joined.index] - 3 * _HOUR > max(step, lacking.quantile(0.75))
+    if is_cut.any():
+        logger.info(
+            f"{source}: left out {count(is_cut.sum(), 'day')} of {symbol} whose bars stop early, "
+            f"such as {is_cut.idxmax():%Y-%m-%d}."
+        )
+    return joined[~is_cut]
 
 
 def _on_clock_of(home: str, bars: pd.DataFrame, zone: tzinfo | str) -> "pd.Series[pd.Timestamp]":

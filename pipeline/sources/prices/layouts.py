@@ -37,12 +37,15 @@ _KNOWN = {
 # Numbers before a name, as in `5. adjusted close`, and a currency or Yahoo's remark after it.
 _AROUND_A_NAME = re.compile(r"^\d[ab]?\. |[ _(]+usdt?\)?$|(?<=close) *(adjusted )?close .*", re.I)
 _BINANCE = ["open_time", "open", "high", "low", "close", "volume", "", "", "trades", "", "", ""]
+_COINGECKO_API = {"price", "marketcap", "totalvolume"}
 # What pandas calls an index that has no name.
 _INDEX_NAMES = ("", "Unnamed: 0", "index", "Index", "__index_level_0__")
 _BARE_CLOCK = r"^(\d\d)(\d\d)(\d\d)$"
 _TICKER = re.compile(r"\^?[A-Z][A-Z0-9]{0,11}(?:[-.=][A-Z]{1,4})?")
 _COIN = re.compile(r"(\w{2,}?)(?:[-/_](?:USD[TC]?|BUSD)|USD[TC]|(?<=\w{3})USD)")
-_CURRENCIES = ("AUD", "CAD", "CHF", "EUR", "GBP", "JPY", "NZD", "XAG", "XAU")
+_CURRENCIES = ("AUD", "CAD", "CHF", "CNY", "EUR", "GBP", "INR", "JPY", "KRW", "NZD", "XAG", "XAU")
+_OTHER_CURRENCY = re.compile(rf" ?\((?:{'|'.join(_CURRENCIES)})\)$")
+_SHEET_OF_A_SYMBOL = re.compile(rf", sheet '({_TICKER.pattern})'$")
 _NOT_SYMBOLS = {"CSV", "EOD", "NASDAQ", "NYSE", "OHLC", "OHLCV", "US", "USD", "UTC"}
 
 
@@ -79,7 +82,10 @@ def holds_prices(path: Path) -> bool:
 def price_rows(
     table: Table, chosen: Mapping[str, str], encoding: str | None
 ) -> Iterator[tuple[pd.DataFrame, str]]:
-    """In batches: the symbol, time, close and volume as text, and the site if its times are odd."""
+    """In batches: the symbol, time, close and volume as text, and the site if its times are odd.
+
+    Where the close is adjusted, `unadjusted` has the other one.
+    """
     for field in chosen.keys() - _NAMES.keys():
         raise SonicError(f"--column knows no field {field!r}. The fields are {', '.join(_NAMES)}.")
     named = set(map(plain_name, chosen.values())) - {""}
@@ -97,10 +103,7 @@ def price_rows(
             continue
         if (header := (batch.source, *batch.names)) not in layouts:
             layouts[header] = _layout(batch, _symbols(table, batch, encoding), chosen)
-        names = set(map(plain_name, _names(batch)))
-        site = "CoinGecko" if names & {"snappedat", "totalvolumes"} else ""
-        if "opentime" in names and re.search("trades|taker", "".join(names)):
-            site = "Binance"
+        sheet = None if "symbol" in chosen else _SHEET_OF_A_SYMBOL.search(batch.source)
         for symbol, at in layouts[header].items():
             cells = {field: batch.columns[index] for field, index in at.items()}
             times = cells.pop("date")
@@ -109,7 +112,20 @@ def price_rows(
                 times = list(map(with_date, clocks, times))
             cells["time"] = times
             rows = pd.DataFrame({field: _texts(column) for field, column in cells.items()})
-            yield pd.DataFrame({"symbol": symbol, "volume": "", **rows}), site
+            usual = {
+                "symbol": symbol or (sheet[1] if sheet else ""),
+                "volume": "",
+                "unadjusted": "",
+            }
+            yield pd.DataFrame({**usual, **rows}), _site(batch)
+
+
+def _site(batch: Batch) -> str:
+    names = set(map(plain_name, _names(batch)))
+    # People who use CoinGecko's API name the time as they like, but keep its other names.
+    if names & {"snappedat", "totalvolumes", "marketcaps"} or names >= _COINGECKO_API:
+        return "CoinGecko"
+    return "Binance" if "opentime" in names and re.search("trades|taker", "".join(names)) else ""
 
 
 def _texts(cells: Sequence[Any]) -> "pd.Series[str]":
@@ -118,8 +134,9 @@ def _texts(cells: Sequence[Any]) -> "pd.Series[str]":
 
 def _field(name: str) -> tuple[str | None, int, str]:
     """What a column holds, how good a name it is for that, and the symbol if the name has one."""
-    if known := _KNOWN.get(plain_name(_AROUND_A_NAME.sub("", name[:200]))):
-        return *known, ""
+    bare, is_other_currency = _OTHER_CURRENCY.subn("", name[:200])
+    if known := _KNOWN.get(plain_name(_AROUND_A_NAME.sub("", bare))):
+        return known[0], known[1] + is_other_currency, ""
     # Two rows of names in one: `('Close', 'AAPL')`, `Close_AAPL` or `AAPL.Close`.
     name = re.sub(r"[()',]", "", name[:200]).strip()
     symbol = rf"(?P<symbol>{_TICKER.pattern})"
@@ -173,7 +190,8 @@ def _filled(cells: list[str]) -> list[str]:
 
 def _columns(batch: Batch, symbols: list[str]) -> list[tuple[str | None, str, int]]:
     """Each column's field, symbol and index, with the best column for a field first."""
-    names = ["Date", *_filled(batch.names[1:])] if symbols else _names(batch)
+    # With such a header, the first column is the index, whatever stands above it.
+    names = ["", *_filled(batch.names[1:])] if symbols else _names(batch)
     fields = list(map(_field, names))
     if symbols:
         fields = [(*field[:2], symbol) for field, symbol in zip(fields, symbols, strict=True)]
@@ -210,7 +228,10 @@ def _layout(
     own: dict[str, dict[str, int]] = {}
     for field, symbol, index in _columns(batch, symbols):
         if field and field not in chosen:
-            (own.setdefault(symbol, {}) if symbol else shared).setdefault(field, index)
+            at = own.setdefault(symbol, {}) if symbol else shared
+            if field == "close" and "close" in at and "adj" in batch.names[at["close"]].lower():
+                at.setdefault("unadjusted", index)
+            at.setdefault(field, index)
     for stand_in in ("time", "index"):
         if stand_in in shared and "date" not in shared:
             shared["date"] = shared.pop(stand_in)
@@ -225,7 +246,8 @@ def _layout(
             header = ", ".join(filter(None, batch.names))[:120]
             raise SonicError(
                 f"{batch.source} has no column of {what}{f' among {header!r}' if header else ''}. "
-                f"Name it, or give its number, as in {column_option(field)}."
+                f"Name it, or give its number, as in {column_option(field)}. If the file is JSON "
+                "from a price site, ask for CSV."
             )
     return layout
 

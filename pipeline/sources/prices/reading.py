@@ -69,11 +69,16 @@ def read_prices(
 ) -> dict[str, pd.DataFrame]:
     """Each symbol's days. `source` is what messages call the table."""
     batches = list(price_rows(table, columns, options.encoding))
-    rows = pd.concat([rows for rows, _ in batches], ignore_index=True) if batches else None
+    rows = _with_closes(pd.concat([b for b, _ in batches], ignore_index=True)) if batches else None
     if rows is None or rows["close"].isna().all():
-        raise SonicError(f"{source} holds no prices. Download it again.")
+        raise SonicError(f"{source} holds no prices. Download it again, as CSV.")
     site = batches[0][1]
     rows = _with_symbols(rows, table, source, symbol, site)
+    if n_lost := int((rows["close"].isna() & rows["unadjusted"].notna()).sum()):
+        logger.warning(
+            f"{source}: left out {count(n_lost, 'row')} with a close but no adjusted one. To use "
+            f"the unadjusted closes throughout, name them with {column_option('close')}."
+        )
     bars = _read_cells(rows, source, options.date_order)
     prices = {}
     for name, own in bars.groupby("symbol"):
@@ -85,6 +90,13 @@ def read_prices(
     for name, days in prices.items():
         _remark_on(days, name, source)
     return prices
+
+
+def _with_closes(rows: pd.DataFrame) -> pd.DataFrame:
+    """A symbol with no adjusted close at all takes the other. Mixing the two would make jumps."""
+    other = rows["unadjusted"].where(rows["unadjusted"].str.fullmatch(r"\D*\d[\d\W]*", na=False))
+    has_none = rows["close"].isna().groupby(rows["symbol"].fillna("")).transform("all")
+    return rows.assign(close=rows["close"].mask(has_none, other), unadjusted=other)
 
 
 def _with_symbols(

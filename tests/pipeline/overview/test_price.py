@@ -2,6 +2,7 @@
 
 from datetime import date
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -105,6 +106,16 @@ def test_a_mood_that_is_not_first(cli, sqlite_store, lead, words):
     finding = said(cli, sqlite_store)
     assert words in finding
     assert finding.endswith("There is no evidence that it comes before the price.")
+
+
+@pytest.mark.parametrize(("same_day", "is_doubted"), [(0, True), (2, False)])
+def test_a_lead_that_outweighs_the_same_day_may_come_from_late_dates(same_day, is_doubted):
+    moods = same_day * RETURNS + RETURNS.shift(-1)
+    held = stream([(day, 0, mood) for day, mood in moods.items()], "2022-01-01", "2022-09-01")
+    found = mood_and_price(held, "XYZ.X", PRICES.assign(daily_return=RETURNS))
+    finding = price_finding(SimpleNamespace(figures=SimpleNamespace(price=found)))
+    assert "It comes first, by 1 trading day" in finding
+    assert ("dated a day late" in finding) == is_doubted
 
 
 def test_new_prices_renew_the_words_the_page_and_the_view(cli, store):

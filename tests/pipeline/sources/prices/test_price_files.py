@@ -63,6 +63,9 @@ LAYOUTS = {
     "date,close,volume,Name": lambda d, c, v: f"{d:%F},{c},{v},AAL",
     "Price,Close,Volume\n Ticker , AAL , AAL\nDate,,": lambda d, c, v: f"{d:%F},{c},{v}",
     "time,close,Volume": lambda d, c, v: f"{d.tz_localize('CET').tz_convert(UTC)},{c},{v}",
+    "Price,Date,Close,Volume\nTicker,,AAL,AAL": lambda d, c, v: f"{d.day},{d:%F},{c},{v}",
+    "date,close (CNY),close (USD),volume": lambda d, c, v: f"{d:%F},{d.day},{c},{v}",
+    "date,4a. close (EUR),5. volume": lambda d, c, v: f"{d:%F},{c},{v}",
     ",AAL.Close,AAL.Volume,AAL.Adjusted": lambda d, c, v: f"{d:%F},1,{v},{c}",
 }
 
@@ -85,6 +88,36 @@ def test_tables_of_several_symbols_are_read_in_every_format(read, tmp_path, tabl
     assert_is_plain(prices["AAL"])
     np.testing.assert_allclose(prices["UAL"]["close"], CLOSES[::-1])
     assert list(read(table, "ual")) == ["UAL"]
+
+
+def test_a_workbook_may_have_a_sheet_for_each_symbol_or_for_each_part(read, tmp_path):
+    def workbook(**sheets):
+        with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+            for name, table in sheets.items():
+                table.to_excel(book, sheet_name=name)
+        return tmp_path / "book.xlsx"
+
+    prices = read(workbook(UAL=2 * PLAIN, AAL=PLAIN), None)
+    assert_is_plain(prices["AAL"])
+    np.testing.assert_allclose(prices["UAL"]["close"], 2 * CLOSES)
+    assert_is_plain(read(workbook(Early=PLAIN[:9], Late=PLAIN[9:]))["AAL"])
+    assert_is_plain(read(workbook(Q1=PLAIN[:9], Q2=PLAIN[9:]), "AAL", {"symbol": ""})["AAL"])
+
+
+def test_no_close_is_dropped_without_a_word_for_lacking_an_adjusted_one(read, notes):
+    adjusted = (LONG["Close"] / 2).where((LONG["Ticker"] == "UAL") & (LONG["Date"] < DAYS[-3]))
+    prices = read(LONG.assign(**{"Adj Close": adjusted}).to_csv(), None)
+    assert_is_plain(prices["AAL"])
+    np.testing.assert_allclose(prices["UAL"]["close"], CLOSES[:2:-1] / 2)
+    assert "left out 3 rows with a close but no adjusted one" in notes.text
+
+
+@pytest.mark.parametrize(
+    "header", ["timestamp,price,market_cap,total_volume", "date,prices,market_caps,volume"]
+)
+def test_coingeckos_api_dates_a_close_at_the_midnight_after_it(read, header):
+    text = f"{header}\n1677715200000,10,1,1\n1677801600000,11,1,1\n"  # 2 and 3 March
+    assert read(text, "BTC.X")["BTC.X"]["daily_return"]["2023-03-02"] == pytest.approx(0.1)
 
 
 def test_a_symbol_that_is_listed_late_is_found_far_down_a_wide_table(read):
@@ -159,6 +192,14 @@ def test_a_stocks_bars_are_joined_up_to_the_close_in_new_york(read, hours):
     with pytest.raises(SonicError, match="--timezone"):
         read(in_tokyo)
     assert read(bars[:"2023-03-31 13:00"])["AAL"].index[-1] == DAYS[-2]
+
+
+def test_a_day_whose_bars_stop_early_is_a_gap(read, notes):
+    bars = half_hours("9:30", "15:30")
+    days = read(bars.drop(bars["2023-03-15 11:00":"2023-03-15 16:00"].index))["AAL"]
+    assert list(days.index) == list(DAYS.drop("2023-03-15"))
+    assert np.isnan(days["daily_return"]["2023-03-16"])
+    assert "1 day of AAL whose bars stop early, such as 2023-03-15" in notes.text
 
 
 def test_binances_hours_are_joined_into_whole_days_of_utc(read):
