@@ -58,9 +58,13 @@ def test_users_are_matched_by_name_and_an_empty_column_is_an_absence():
     pd.testing.assert_frame_equal(mixed.summary().loc[everyone], found, atol=0.005)
 
 
-def test_followers_who_echo_a_leader_are_not_named():
-    histories = [four_years(0.9, seed, persistence=0.8) for seed in range(6)]
-    assert sum(named(windows) == leaders for windows, leaders in histories) >= 5
+def test_a_user_who_echoes_the_leader_is_not_named():
+    Y = np.random.default_rng(0).normal(size=(208, 20))
+    Y[:, 1] += Y[:, 0]
+    Y[1:, 2:] += 0.4 * Y[:-1, :1]
+    windows = with_turnover(Y, 4, [0, 1], 0)
+    assert named(windows) == [0]
+    assert named([window.drop(columns=0) for window in windows]) == [1]
 
 
 def test_controls_clear_a_quick_reactor():
