@@ -17,6 +17,7 @@ from pipeline.store.views.base import View
 
 MARKER = "<!-- The rest is made by: python -m pipeline.store.dictionary docs/database.md -->"
 
+_STABLE_TABLES = ("messages", "message_symbols", "message_scores")
 _TYPE_NAMES = {
     "int": "integer",
     "float": "real",
@@ -32,7 +33,10 @@ def with_dictionary(page: str) -> str:
     for view in VIEWS:
         lines += _describe_view(view)
     lines += ["", "## Tables"]
-    for name in sorted(metadata.tables):
+    for name in _STABLE_TABLES:
+        lines += _describe_table(metadata.tables[name])
+    lines += ["", "## Internal tables", "", "These may change in any release: prefer a view."]
+    for name in sorted(metadata.tables.keys() - _STABLE_TABLES):
         lines += _describe_table(metadata.tables[name])
     return "\n".join(lines) + "\n"
 
