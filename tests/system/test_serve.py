@@ -81,7 +81,7 @@ def pause_collection(prefect):
     prefect.call("PATCH", path, {"active": False})
 
 
-def test_it_prints_its_address_and_serves_six_described_forms(served):
+def test_it_prints_its_address_and_serves_described_forms(served):
     assert f"Prefect UI: {served.prefect.address}\n" in served.process.output
     for name in ("collect", "watch", "analyse", "run", "backfill", "import", "archive"):
         schema = served.prefect.deployment(name)["parameter_openapi_schema"]
