@@ -275,7 +275,7 @@ class _StandingReader:
         if (n_read := self.n_read + (self.connection.scalar(size) or 0)) > MOST_READ:
             return None
         self.n_read = n_read
-        stream, _, received = read_stream(self.connection, symbol, lexicon, span)
+        stream, received = read_stream(self.connection, symbol, lexicon, span)
         authors = describe_authors(stream).join(received)
         theirs = authors[authors.index == self.user_id].to_dict("records")
         return _known(theirs[0]) if theirs else None

@@ -113,9 +113,9 @@ def parse_api_message(raw: Any, seen_at: datetime, stream_symbol: str | None = N
         raise MalformedMessage("not a message object")
     if not isinstance(raw.get("body"), str):
         raise MalformedMessage("no text")
-    user = _object(raw, "user")
+    user = api_object(raw, "user")
     body = clean_text(raw["body"])
-    label = str(_object(_object(raw, "entities"), "sentiment").get("basic")).lower()
+    label = str(api_object(api_object(raw, "entities"), "sentiment").get("basic")).lower()
     symbols = _listed_symbols(raw) or cashtags(body)
     if stream_symbol and stream_symbol not in symbols:
         symbols += (stream_symbol,)
@@ -135,19 +135,19 @@ def parse_api_message(raw: Any, seen_at: datetime, stream_symbol: str | None = N
 def api_reactions(page: Sequence[dict[str, Any]]) -> list[Reactions | None]:
     """The API leaves out what is zero, and at times a whole kind. So a message has none of a kind
     only if another on its page has some."""
-    recorded = {key for key in _REACTION_KEYS if any(_object(raw, key) for raw in page)}
+    recorded = {key for key in _REACTION_KEYS if any(api_object(raw, key) for raw in page)}
     if not recorded:
         return [None] * len(page)
 
     def count(raw: dict[str, Any], key: str, name: str) -> int | None:
-        return _count(_object(raw, key).get(name, 0)) if key in recorded else None
+        return api_count(api_object(raw, key).get(name, 0)) if key in recorded else None
 
     return [
         Reactions.of(
-            _count(raw.get("id")),
+            api_count(raw.get("id")),
             "conversation" in recorded,
-            _count(_object(raw, "conversation").get("in_reply_to_message_id")),
-            _count(_object(raw, "conversation").get("parent_message_id")),
+            api_count(api_object(raw, "conversation").get("in_reply_to_message_id")),
+            api_count(api_object(raw, "conversation").get("parent_message_id")),
             count(raw, "conversation", "replies"),
             count(raw, "likes", "total"),
             count(raw, "reshares", "reshared_count"),
@@ -157,12 +157,12 @@ def api_reactions(page: Sequence[dict[str, Any]]) -> list[Reactions | None]:
 
 
 def parse_profile(user: dict[str, Any], seen_at: datetime) -> Profile | None:
-    counts = [_count(user.get(key)) for key in ("followers", "ideas", "like_count")]
+    counts = [api_count(user.get(key)) for key in ("followers", "ideas", "like_count")]
     return Profile(seen_at, *counts) if any(count is not None for count in counts) else None
 
 
-def _object(parent: dict[str, Any], key: str) -> dict[str, Any]:
-    child = parent.get(key)
+def api_object(parent: Any, key: str) -> dict[str, Any]:
+    child = parent.get(key) if isinstance(parent, dict) else None
     return child if isinstance(child, dict) else {}
 
 
@@ -173,12 +173,12 @@ def _listed_symbols(raw: dict[str, Any]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(clean_text(n).upper() for n in names if n and isinstance(n, str)))
 
 
-def _count(value: Any) -> int | None:
+def api_count(value: Any) -> int | None:
     return value if type(value) is int and 0 <= value < 2**63 else None
 
 
 def _identifier(value: Any, owner: str) -> int:
-    identifier = _count(value)
+    identifier = api_count(value)
     if identifier is None:
         raise MalformedMessage(f"no usable {owner} id")
     return identifier

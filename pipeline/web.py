@@ -1,5 +1,6 @@
 """How this project speaks HTTP: whom it trusts, where a login may go, and what it calls itself."""
 
+import logging
 import ssl
 import time
 from functools import cached_property
@@ -26,6 +27,15 @@ _REMEDIES = {
 }
 
 
+class TooLong(TimeoutError):
+    """An answer has more bytes than were allowed, and may have no end."""
+
+
+TOO_SLOW = (TimeoutError, requests.Timeout, urllib3.exceptions.ReadTimeoutError)
+FAILED = (OSError, urllib3.exceptions.HTTPError)
+"""What a request or the reading of its answer may raise; the second holds the first."""
+
+
 def plain_session(address: str, follows_redirects: bool = False) -> requests.Session:
     """A request raises a SonicError if the server's certificate is not trusted.
 
@@ -41,21 +51,24 @@ def plain_session(address: str, follows_redirects: bool = False) -> requests.Ses
     return session
 
 
+def keep_addresses_out_of_logs() -> None:
+    """urllib3 logs the path and query of a request, which may hold a key."""
+    for name in ("connection", "connectionpool", "poolmanager", "response"):
+        logging.getLogger(f"urllib3.{name}").disabled = True
+
+
 def read_whole(response: requests.Response, most_bytes: int, deadline: float) -> bytes:
-    """A streamed answer. Raises TimeoutError past either limit, and otherwise an OSError.
+    """A streamed answer. Raises TooLong or TimeoutError at a limit, and passes urllib3's errors on.
 
     The timeout of requests is for each read, so it would let an endless answer go on.
     """
     content = bytearray()
-    try:
-        while part := response.raw.read1(2**16, decode_content=True):
-            content += part
-            if len(content) > most_bytes or time.monotonic() > deadline:
-                raise TimeoutError
-    except urllib3.exceptions.ReadTimeoutError:
-        raise TimeoutError from None
-    except urllib3.exceptions.HTTPError:
-        raise ConnectionError from None
+    while part := response.raw.read1(2**16, decode_content=True):
+        content += part
+        if len(content) > most_bytes:
+            raise TooLong
+        if time.monotonic() > deadline:
+            raise TimeoutError
     return bytes(content)
 
 

@@ -16,7 +16,7 @@ from pipeline.symbols import is_crypto, normalize_symbol
 
 if TYPE_CHECKING:
     from lexicons import Evaluation, Example
-    from pipeline.scoring.learning import Labelled
+    from pipeline.files.labels import Labelled
 
 app = typer.Typer(help="List, install, train and compare lexicons.", no_args_is_help=True)
 

@@ -2,13 +2,14 @@
 
 import re
 import shlex
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Annotated
 
 import typer
 from sqlalchemy import Engine
 
 from flows.terminal import progress_bar, say, waiting
+from pipeline.days.coverage import midnight
 from pipeline.display.wording import count, listed
 from pipeline.errors import SonicError
 from pipeline.settings import Settings, load_settings
@@ -25,7 +26,7 @@ def _cutoff(typed: str) -> datetime:
     if age := _AGE.fullmatch(typed.strip().lower()):
         return now - timedelta(days=int(age[1]) * (7 if "w" in age[0] else 1))
     try:
-        cutoff = datetime.combine(date.fromisoformat(typed.strip()), time.min, UTC)
+        cutoff = midnight(date.fromisoformat(typed.strip()))
     except ValueError:
         raise typer.BadParameter(
             f"{typed[:40]!r} is not an age or a day. Write it like 30d, 12w or 2024-01-31."

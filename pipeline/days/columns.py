@@ -28,11 +28,12 @@ from sqlalchemy import (
 )
 
 from pipeline.batching import in_lists
-from pipeline.days.coverage import ALL_DAYS, DAY, DAY_SECONDS, EPOCH, Span
+from pipeline.days.coverage import ALL_DAYS, DAY, DAY_SECONDS, EPOCH, Span, on_days
 from pipeline.store import is_among
 from pipeline.store.tables.days import day_columns
 from pipeline.store.tables.lexicons import message_scores
 from pipeline.store.tables.messages import (
+    FILED,
     message_mentions,
     message_reactions,
     message_symbols,
@@ -149,11 +150,7 @@ def read_fresh(
 ) -> Iterator[FreshDay]:
     """From the messages themselves, for those of the days that have any."""
     number = literal_column(day_number(connection.dialect.name, "message_symbols.day"), Integer)
-    filed = (
-        select(number.label("number"))
-        .join_from(message_symbols, messages, messages.c.id == message_symbols.c.message_id)
-        .where(message_symbols.c.symbol == symbol, message_symbols.c.day.in_(days))
-    )
+    filed = FILED.add_columns(number.label("number")).where(*on_days(symbol, days))
     received: dict[int, Records] = {}
     if connection.scalar(select(message_reactions.c.message_id).limit(1)) is not None:
         received = _by_day(connection, _received_query(filed), RECEIVED)

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, select, text
 
-from pipeline.options import MIN_PERIODS as MIN_PERIODS
 from pipeline.options import Period
 from pipeline.store.tables.collection import covered_ranges
 from pipeline.store.tables.days import IMPORTED, summed_days
@@ -73,6 +72,11 @@ def own_span(connection: Connection, symbol: str, asked: Span) -> Span:
 def of_symbol(symbol: str, span: Span) -> list[ColumnElement[bool]]:
     """Conditions on `message_symbols`."""
     return [message_symbols.c.symbol == symbol, message_symbols.c.day.between(*span)]
+
+
+def on_days(symbol: str, days: Iterable[date]) -> list[ColumnElement[bool]]:
+    """Likewise, for days that need not follow each other."""
+    return [message_symbols.c.symbol == symbol, message_symbols.c.day.in_(days)]
 
 
 def has_messages(connection: Connection, symbol: str, span: Span) -> bool:

@@ -4,13 +4,13 @@ from datetime import UTC, date, datetime, timedelta
 
 from sqlalchemy import Connection, func, select
 
-from pipeline.days.coverage import DAY, MIN_PERIODS, PERIOD_LENGTH, covered_days, stretches
+from pipeline.days.coverage import DAY, PERIOD_LENGTH, covered_days, of_symbol, on_days, stretches
 from pipeline.display.wording import count
 from pipeline.messages import PAGE_SIZE
-from pipeline.options import Period
+from pipeline.options import MIN_PERIODS, Period
 from pipeline.settings import Settings
 from pipeline.store.tables.collection import covered_ranges
-from pipeline.store.tables.messages import imported_days, message_symbols, messages
+from pipeline.store.tables.messages import FILED, imported_days, messages
 
 NYU = "nyu"
 NYU_DAYS = date(2008, 5, 27), date(2023, 8, 31)
@@ -91,9 +91,7 @@ def _rate_on_whole_days(connection: Connection, symbol: str) -> float | None:
     days = covered_days(connection, symbol)[-_DAYS_SAMPLED:]
     if not days:
         return None
-    stored = select(func.count()).where(
-        message_symbols.c.symbol == symbol, message_symbols.c.day.in_(days)
-    )
+    stored = select(func.count()).where(*on_days(symbol, days))
     return connection.execute(stored).scalar_one() / len(days)
 
 
@@ -103,14 +101,9 @@ def _rate_in_newest_range(connection: Connection, symbol: str) -> float | None:
     ).first()
     if newest is None:
         return None
-    stored = (
-        select(func.count())
-        .join_from(message_symbols, messages, messages.c.id == message_symbols.c.message_id)
-        .where(
-            message_symbols.c.symbol == symbol,
-            message_symbols.c.day >= newest.starts_at.date(),
-            messages.c.created_at >= newest.starts_at,
-        )
+    stored = FILED.add_columns(func.count()).where(
+        *of_symbol(symbol, (newest.starts_at.date(), date.max)),
+        messages.c.created_at >= newest.starts_at,
     )
     length: timedelta = max(newest.ends_at - newest.starts_at, timedelta(minutes=1))
     return connection.execute(stored).scalar_one() / (length / DAY)

@@ -7,17 +7,11 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, Engine, Select, Table, func, select, union
 
-from pipeline.days.coverage import (
-    MIN_PERIODS,
-    Span,
-    covered_days,
-    gaps,
-    ready_score_days,
-    stretches,
-)
+from pipeline.days.coverage import Span, covered_days, gaps, ready_score_days, stretches
 from pipeline.days.freshness import Freshness, read_freshness
 from pipeline.days.remedies import ways_to_more_history
 from pipeline.display.wording import count
+from pipeline.options import MIN_PERIODS
 from pipeline.settings import Settings
 from pipeline.store.tables.collection import collections, covered_ranges, set_aside_messages
 from pipeline.store.tables.days import IMPORTED, summed_days

@@ -10,6 +10,7 @@ import pyarrow as pa
 from pyarrow import parquet
 from sqlalchemy import Connection, Engine, select
 
+from pipeline.days.coverage import ALL_DAYS, has_messages
 from pipeline.display.output import written_whole
 from pipeline.errors import SonicError
 from pipeline.export.results import as_csv
@@ -37,9 +38,7 @@ def export_texts(
 
     with engine.connect() as connection, written_whole(path) as file:
         for symbol in symbols:
-            if not connection.execute(
-                select(message_symbols).filter_by(symbol=symbol).limit(1)
-            ).all():
+            if not has_messages(connection, symbol, ALL_DAYS):
                 raise SonicError(f"No message of {symbol} is stored. See `sonic status`.")
         write(file, counted(_tables(connection, symbols, unscored_by)))
     return n_rows

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from lexicons import Example
 from pipeline.columns import values
 from pipeline.display.wording import listed
 from pipeline.errors import SonicError
@@ -22,22 +23,20 @@ logger = logging.getLogger(__name__)
 _WHOLE_NUMBER = re.compile(r"\+?(-?\d)(?:[.,]0+)?")
 
 
-class LabelledRow(NamedTuple):
-    text: str
-    bullish: bool
-    author: str | None
+class Labelled(NamedTuple):
+    example: Example
     created_at: str
     """ISO text in UTC, or empty where the time is not known."""
-    message_id: int | None
+    message_id: int | None = None
 
 
 def read_labelled(
     path: Path, overrides: ColumnOverrides, encoding: str | None
-) -> Iterator[LabelledRow]:
+) -> Iterator[Labelled]:
     skipped: Counter[str] = Counter()
     has_columns, numbers = False, set[str]()
     # What a 0 means depends on the file's other numbers, so those rows wait for its end.
-    numbered: list[tuple[str, LabelledRow]] = []
+    numbered: list[tuple[str, Labelled]] = []
     for batch in read_batches(path, overrides.field_of, encoding):
         skipped.update(unread.reason for unread in batch.unread)
         cells = _fields(batch, overrides)
@@ -54,7 +53,9 @@ def read_labelled(
             "Give their names or numbers: --column text=COLUMN --column label=COLUMN"
         )
     sides = _sides(path, numbers)
-    yield from (row._replace(bullish=sides[number]) for number, row in numbered if number in sides)
+    for number, row in numbered:
+        if number in sides:
+            yield row._replace(example=row.example._replace(bullish=sides[number]))
     if skipped:
         reasons = ", ".join(f"{reason} ({n:,})" for reason, n in skipped.most_common())
         logger.warning(f"{path}: some rows were skipped: {reasons}.")
@@ -89,7 +90,7 @@ def _fields(batch: Batch, overrides: ColumnOverrides) -> dict[str, Sequence[Any]
 
 def _in_rows(
     cells: dict[str, Sequence[Any]], n_rows: int, skipped: Counter[str]
-) -> Iterator[tuple[str | None, LabelledRow]]:
+) -> Iterator[tuple[str | None, Labelled]]:
     """Each labelled row, after its label if that is a number."""
     blank = [None] * n_rows
     authors = cells.get("user_id") or cells.get("username") or blank
@@ -99,8 +100,8 @@ def _in_rows(
         try:
             whole = _WHOLE_NUMBER.fullmatch(str(label).strip())
             if side := whole or read_label(label):
-                fields = side == "bullish", read_name(author), time, read_count(key)
-                yield whole[1] if whole else None, LabelledRow(read_text(text), *fields)
+                example = Example(read_text(text), side == "bullish", read_name(author))
+                yield whole[1] if whole else None, Labelled(example, time, read_count(key))
         except MalformedMessage as fault:
             skipped[str(fault)] += 1
 

@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from statistics import median
@@ -11,6 +11,7 @@ from typing import Any
 
 from pipeline.display.progress import Progress
 from pipeline.errors import SonicError
+from pipeline.files.cell_columns import Cells
 from pipeline.files.cells import is_missing, nested, read_id, read_label
 from pipeline.files.formats import Batch, read_batches
 from pipeline.files.formats.batch import Unread
@@ -35,7 +36,6 @@ _SIGNS = {"bullish": 1.0, "bearish": -1.0, None: 0.0}
 # The likeliest of three classes has at least this probability.
 _LEAST_CONFIDENCE = 1 / 3
 
-Cells = Sequence[Any]
 Reading = tuple[str, list[int], Callable[..., float]]
 """How scores are made, in words; the columns that they are made from; and the function."""
 

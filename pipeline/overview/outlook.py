@@ -8,14 +8,11 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
-from pipeline.days.coverage import DAY_SECONDS, EPOCH, MIN_PERIODS, Span
+from pipeline.days.coverage import DAY_SECONDS, EPOCH, Span
 from pipeline.days.remedies import ways_to_more_history
 from pipeline.days.renewal import unreadable_days
-from pipeline.options import FitOptions
-from pipeline.overview.stream import (
-    Ints,
-    Stream,
-)
+from pipeline.options import MIN_PERIODS, FitOptions
+from pipeline.overview.stream import Ints, Stream
 from pipeline.panels import ScoreSource
 from pipeline.panels.choice import THRESHOLDS
 from pipeline.panels.plan import days_with_scores

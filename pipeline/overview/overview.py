@@ -19,12 +19,7 @@ from pipeline.overview.figures import Figures
 from pipeline.overview.outlook import fit_outlook
 from pipeline.overview.price import mood_and_price
 from pipeline.overview.stored import Overview, load_overview, save_overview
-from pipeline.overview.stream import (
-    KINDS_RECEIVED,
-    Stream,
-    as_time,
-    read_stream,
-)
+from pipeline.overview.stream import KINDS_RECEIVED, Stream, as_time, read_stream
 from pipeline.overview.unusual import most_unusual
 from pipeline.panels import ScoreSource, choose_message_source
 from pipeline.panels.feed_marks import read_feed_marks, renew_feed_marks
@@ -121,8 +116,8 @@ def _describe(
     with engine.connect() as connection:
         span = coverage.own_span(connection, symbol, options.span)
         n_strays = _count_outside(connection, symbol, span, options.span)
-        stream, ids, received = read_stream(connection, symbol, source.lexicon, span)
-        if not len(ids):
+        stream, received = read_stream(connection, symbol, source.lexicon, span)
+        if not len(stream.times):
             raise _no_messages(engine, settings, symbol)
         authors = describe_authors(stream)
         marks = read_feed_marks(connection)

@@ -23,13 +23,7 @@ HOUR_SECONDS = 3600
 KINDS_RECEIVED = ["n_replies", "n_mentions", "n_likes", "n_reshares"]
 
 _ROWS_AT_ONCE = 100_000
-_FIELDS = {
-    "id": np.int64,
-    "time": np.int64,
-    "user_id": np.int64,
-    "score": np.float32,
-    "tag": np.int8,
-}
+_FIELDS = {"time": np.int64, "user_id": np.int64, "score": np.float32, "tag": np.int8}
 
 
 @dataclass(frozen=True)
@@ -69,8 +63,8 @@ def as_time(seconds: Any) -> datetime:
 
 def read_stream(
     connection: Connection, symbol: str, lexicon: str, span: Span
-) -> tuple[Stream, Ints, pd.DataFrame]:
-    """The stream; its messages' ids; and `KINDS_RECEIVED` by user id, NaN where not recorded."""
+) -> tuple[Stream, pd.DataFrame]:
+    """The stream, and `KINDS_RECEIVED` by user id, NaN where not recorded."""
     # These grow in place, where joining the days at the end would take twice the memory.
     grown, reactions = {field: bytearray() for field in _FIELDS}, bytearray()
     mentions: Counter[str] = Counter()
@@ -83,10 +77,10 @@ def read_stream(
         sizes.append(len(day.messages))
         n_texts += int(day.messages["has_text"].sum())
     arrays: list[Any] = [np.frombuffer(grown[field], kind) for field, kind in _FIELDS.items()]
-    ids, times, authors, scores, tags = arrays
+    times, authors, scores, tags = arrays
     user_ids = np.sort(pd.unique(authors))
     positions = pd.Index(user_ids, name="user_id")
-    for start in range(0, len(ids), _ROWS_AT_ONCE):
+    for start in range(0, len(times), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
         authors[part] = positions.get_indexer(authors[part])
     is_quiet = bool(sizes and np.median(sizes) < BUSY_DAY)
@@ -96,7 +90,7 @@ def read_stream(
     # A few stray texts among bare tags record nobody's mentions.
     has_text = 2 * n_texts >= len(ids)
     received["n_mentions"] = _times_named(connection, user_ids, mentions) if has_text else np.nan
-    return Stream(times, authors, scores, tags, user_ids, covered), ids, received[KINDS_RECEIVED]
+    return Stream(times, authors, scores, tags, user_ids, covered), received[KINDS_RECEIVED]
 
 
 def _covered(known: CoveredTimes, is_quiet: bool, times: Ints, span: Span) -> Ints:

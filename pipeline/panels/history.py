@@ -2,9 +2,9 @@
 
 from datetime import date
 
-from pipeline.days.coverage import MIN_PERIODS, PERIOD_LENGTH, gaps, stretches
+from pipeline.days.coverage import PERIOD_LENGTH, gaps, stretches
 from pipeline.display.wording import count
-from pipeline.options import FitOptions, spell
+from pipeline.options import MIN_PERIODS, FitOptions, spell
 
 _YEAR = {"week": 52, "day": 365}
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pipeline.days.coverage import DAY, MIN_PERIODS, PERIOD_LENGTH, Span, stretches
+from pipeline.days.coverage import DAY, PERIOD_LENGTH, Span, stretches
 from pipeline.display.wording import count
-from pipeline.options import FitOptions, spell
+from pipeline.options import MIN_PERIODS, FitOptions, spell
 from pipeline.panels import cells, choice
 from pipeline.panels.history import latest_stretch, within
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from sqlalchemy import Engine
 
-from pipeline.days.coverage import MIN_PERIODS, covered_days, ready_score_days, stretches
+from pipeline.days.coverage import covered_days, ready_score_days, stretches
 from pipeline.errors import SonicError
-from pipeline.options import FitOptions, spell
+from pipeline.options import MIN_PERIODS, FitOptions, spell
 from pipeline.scoring import choose_lexicon
 from pipeline.store.tables.days import IMPORTED
 

@@ -1,12 +1,13 @@
 """The overview's section on mood and price: its words and its charts."""
 
 import math
-from datetime import UTC, datetime, time
+from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from pipeline.days.coverage import midnight
 from pipeline.display.wording import count, p_equals, signed
 from pipeline.overview import Overview
 from pipeline.overview.figures import Lead, MoodPrice
@@ -78,7 +79,7 @@ def price_line(price: MoodPrice | None, start: datetime, end: datetime) -> LineC
     if price is None or len(price.days) < _FEWEST_STEPS:
         return None
     half_step = min(later - earlier for earlier, later in pairwise(price.days)) / 2
-    middles = (datetime.combine(day, time(), UTC) + half_step for day in price.days)
+    middles = (midnight(day) + half_step for day in price.days)
     xs = np.clip([100 * (middle - start) / (end - start) for middle in middles], 0, 100)
     close = np.array(price.close, float)
     finest = 10 ** math.floor(math.log10(np.nanmax(close)) - 2)

@@ -11,7 +11,7 @@ from sqlalchemy import Connection, Engine, delete, func, select, update
 from pipeline.store.changes import mark_lexicon
 from pipeline.store.tables.days import summed_days
 from pipeline.store.tables.lexicons import lexicon_terms, lexicons, message_scores
-from pipeline.store.tables.messages import has_row, message_symbols, messages
+from pipeline.store.tables.messages import FILED, has_row, message_symbols, messages
 
 # As far back as a panel reaches by default.
 _DAYS_THAT_MATTER = timedelta(weeks=104)
@@ -53,12 +53,8 @@ def fuller_edition(engine: Engine, symbol: str, name: str) -> str | None:
         last_day = connection.scalar(select(func.max(message_symbols.c.day)).where(own))
         if not editions or last_day is None:
             return None
-        purged = (
-            select(func.count())
-            .join_from(message_symbols, messages, messages.c.id == message_symbols.c.message_id)
-            .where(own, message_symbols.c.day > last_day - _DAYS_THAT_MATTER)
-            .where(messages.c.body.is_(None))
-        )
+        is_recent = message_symbols.c.day > last_day - _DAYS_THAT_MATTER
+        purged = FILED.add_columns(func.count()).where(own, is_recent, messages.c.body.is_(None))
         n_read = {
             each: connection.execute(
                 purged.where(has_row(message_scores, lexicon=each))

@@ -103,9 +103,7 @@ def _published(name: str, file: Path | None) -> Lexicon:
 
 def _download(name: str) -> bytes:
     # Not at the top: choosing a lexicon needs no network library.
-    from requests import Timeout
-
-    from pipeline.web import plain_session, read_whole
+    from pipeline.web import FAILED, TOO_SLOW, plain_session, read_whole
 
     url, expected = PUBLISHED[name].url, PUBLISHED[name].file_sha256
     remedy = f"Try again, or fetch it another way and run: sonic lexicon install {name} --file FILE"
@@ -118,9 +116,9 @@ def _download(name: str) -> bytes:
             if not response.ok:
                 raise SonicError(f"Cannot download {url} (HTTP {response.status_code}). {remedy}")
             content = read_whole(response, MAX_BYTES, deadline)
-    except OSError as error:
+    except FAILED as error:
         # In our words: the library's own may quote a proxy's address with its password.
-        is_slow = isinstance(error, TimeoutError | Timeout)
+        is_slow = isinstance(error, TOO_SLOW)
         reason = "it took too long, or has no end" if is_slow else "the connection failed"
         raise SonicError(f"Cannot download {url} ({reason}). {remedy}") from None
     if (found := hashlib.sha256(content).hexdigest()) != expected:

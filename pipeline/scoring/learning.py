@@ -16,7 +16,8 @@ from lexicons.rules import LOGISTIC
 from lexicons.training import without_duplicates
 from pipeline.display.output import write_files
 from pipeline.errors import SonicError
-from pipeline.files import ColumnOverrides, ReadOptions, find_files, read_labelled
+from pipeline.files import ColumnOverrides, ReadOptions, find_files
+from pipeline.files.labels import Labelled, read_labelled
 from pipeline.scoring.choice import available_lexicons, find_lexicon, textless_source
 from pipeline.scoring.install import lexicon_faults
 from pipeline.scoring.stored import StoredEntry, save_lexicon, stored_scores
@@ -37,13 +38,6 @@ _GLUED_TAGS = {
     "stands in": ("{}", 0.5),
 }
 _FEWEST_GLUED = 5
-
-
-class Labelled(NamedTuple):
-    example: Example
-    created_at: str
-    """ISO text in UTC, or empty where the time is not known."""
-    message_id: int | None = None
 
 
 class Training(NamedTuple):
@@ -87,10 +81,7 @@ def labelled_in_files(
     files = find_files(paths)
 
     def in_file(path: Path) -> list[Labelled]:
-        rows = read_labelled(path, overrides, encoding)
-        return _without_glued_tags(
-            _latest(Labelled(Example(*r[:3]), *r[3:]) for r in rows), str(path)
-        )
+        return _without_glued_tags(_latest(read_labelled(path, overrides, encoding)), str(path))
 
     found = _latest(message for path in files for message in in_file(path))
     if not found:

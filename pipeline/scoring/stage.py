@@ -1,26 +1,17 @@
 """Scoring the messages that have no score yet, and renewing the days that they are on."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterator
 from datetime import date
 from functools import partial
-from typing import Any, NamedTuple
 
-from sqlalchemy import (
-    Column,
-    ColumnElement,
-    Connection,
-    Engine,
-    ScalarSelect,
-    Select,
-    literal,
-    select,
-)
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import ColumnElement, Connection, Engine, literal, select
 
 from lexicons import Lexicon
 from lexicons.parallel import map_in_order, workers_for
-from pipeline.days.columns import read_texts
-from pipeline.days.coverage import ALL_DAYS, has_messages
+from pipeline.days.coverage import ALL_DAYS, has_messages, on_days
 from pipeline.days.renewal import outdated_days, renew_days
 from pipeline.days.status import followed_symbols
 from pipeline.display.progress import Progress, no_progress
@@ -28,7 +19,7 @@ from pipeline.errors import TransientError
 from pipeline.scoring.choice import choose_lexicon, ensure_stored, textless_source
 from pipeline.scoring.stored import StoredEntry, stored_checksum, stored_lexicon
 from pipeline.scoring.tags import fill_scores, scored_span
-from pipeline.store import insert_new, writing
+from pipeline.store import insert_new, is_among, writing
 from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.tables.days import IMPORTED, summed_days
 from pipeline.store.tables.lexicons import message_scores
@@ -44,18 +35,8 @@ CHUNK = 100_000
 _MOST_ROUNDS = 3
 
 
+_Ids = NDArray[np.int64]
 _Scores = list[tuple[int, str, float | None]]
-
-
-class _IdRange(NamedTuple):
-    low_id: int
-    high_id: int
-    n_unscored: int
-
-
-class _Batch(NamedTuple):
-    ids: list[int]
-    texts: list[str]
 
 
 def score_messages(
@@ -75,7 +56,7 @@ def score_messages(
 
     def score_few(connection: Connection, ids: list[int]) -> dict[int, float]:
         nonlocal n_scored
-        rows = _score(source, _read_texts(connection, ids))
+        rows = _score(source, _texts(connection, ids))
         n_scored += _save(connection, source, rows)
         return {key: math.nan if score is None else score for key, _, score in rows}
 
@@ -116,14 +97,16 @@ def unscored_chunks(engine: Engine, symbol: str, lexicon_name: str) -> list[tupl
     if isinstance(source := _source(engine, lexicon_name), StoredEntry):
         return []
     days = outdated_days(engine, symbol, source.name)
-    return [ids[:2] for ids in _ranges(engine, _unscored_on(symbol, source.name, days), CHUNK)]
+    ids = _unscored(engine, source.name, *on_days(symbol, days))
+    return [(int(part[0]), int(part[-1])) for part in _in_parts(ids, CHUNK)]
 
 
 def score_chunk(engine: Engine, symbol: str, lexicon_name: str, low_id: int, high_id: int) -> int:
     """Score what is unscored in one range of ids, on one core, and count it."""
-    lexicon = stored_lexicon(engine, lexicon_name)
-    ranges = _ranges(engine, _unscored_between(symbol, lexicon_name, low_id, high_id), BATCH)
-    batches = (_read(engine, symbol, lexicon_name, ids) for ids in ranges)
+    lexicon, filed = stored_lexicon(engine, lexicon_name), message_symbols.c
+    # Adding '' hides the index by symbol, through which SQLite would walk all the symbol's history.
+    inside = filed.message_id.between(low_id, high_id), filed.symbol + "" == symbol
+    batches = _batches(engine, _unscored(engine, lexicon_name, *inside))
     return sum(_write(engine, lexicon, _score(lexicon, batch)) for batch in batches)
 
 
@@ -134,66 +117,50 @@ def _source(engine: Engine, name: str) -> StoredEntry | Lexicon:
 def _score_days(
     engine: Engine, symbol: str, lexicon: Lexicon, days: list[date], progress: Progress
 ) -> int:
-    ranges = _ranges(engine, _unscored_on(symbol, lexicon.name, days), BATCH)
-    total = sum(ids.n_unscored for ids in ranges)
-    batches = (_read(engine, symbol, lexicon.name, ids) for ids in ranges)
-    done = 0
-    progress(done, total)
-    for scored in map_in_order(partial(_score, lexicon), batches, workers_for(total)):
+    ids = _unscored(engine, lexicon.name, *on_days(symbol, days))
+    batches, done = _batches(engine, ids), 0
+    progress(done, len(ids))
+    for scored in map_in_order(partial(_score, lexicon), batches, workers_for(len(ids))):
         done += _write(engine, lexicon, scored)
-        progress(done, total)
+        progress(done, len(ids))
     return done
 
 
-def _unscored(name: str) -> Select[int]:
-    scored = _looked_up(message_scores.c.message_id, literal(1), message_scores.c.lexicon == name)
-    has_text = _looked_up(messages.c.id, messages.c.body.is_not(None))
-    return select(message_symbols.c.message_id).where(scored.is_(None), has_text)
-
-
-def _unscored_on(symbol: str, name: str, days: list[date]) -> Select[int]:
-    return _unscored(name).filter_by(symbol=symbol).where(message_symbols.c.day.in_(days))
-
-
-def _unscored_between(symbol: str, name: str, low_id: int, high_id: int) -> Select[int]:
-    filed = message_symbols.c
-    # Adding '' hides the index by symbol, through which SQLite would walk all the symbol's history.
-    return _unscored(name).where(
-        filed.message_id.between(low_id, high_id), filed.symbol + "" == symbol
+def _unscored(engine: Engine, name: str, *where: ColumnElement[bool]) -> _Ids:
+    """The rising ids of those that have a text. The conditions are on `message_symbols`."""
+    key = message_symbols.c.message_id
+    # Not a join or EXISTS, which PostgreSQL may plan here as a scan for each message.
+    scored = select(literal(1)).where(
+        message_scores.c.message_id == key, message_scores.c.lexicon == name
     )
+    has_text = select(messages.c.body.is_not(None)).where(messages.c.id == key).scalar_subquery()
+    query = select(key).where(scored.scalar_subquery().is_(None), has_text, *where).order_by(key)
+    with engine.connect().execution_options(yield_per=BATCH) as connection:
+        return np.fromiter(connection.scalars(query), np.int64)
 
 
-def _looked_up(
-    key: Column[int], value: ColumnElement[Any], *where: ColumnElement[bool]
-) -> ScalarSelect[Any]:
-    """Not a join or EXISTS, which PostgreSQL may plan here as a scan for each message."""
-    return select(value).where(key == message_symbols.c.message_id, *where).scalar_subquery()
+def _in_parts(ids: _Ids, size: int) -> Iterator[_Ids]:
+    return (ids[start : start + size] for start in range(0, len(ids), size))
 
 
-def _ranges(engine: Engine, unscored: Select[int], size: int) -> list[_IdRange]:
-    with engine.connect().execution_options(yield_per=size) as connection:
-        ids = connection.scalars(unscored.order_by(message_symbols.c.message_id))
-        return [_IdRange(part[0], part[-1], len(part)) for part in ids.partitions(size)]
+def _batches(engine: Engine, ids: _Ids) -> Iterator[dict[int, str]]:
+    for part in _in_parts(ids, BATCH):
+        with engine.connect() as connection:
+            texts = _texts(connection, part.tolist())
+        yield texts
 
 
-def _read(engine: Engine, symbol: str, name: str, ids: _IdRange) -> _Batch:
-    body = _looked_up(messages.c.id, messages.c.body)
-    query = _unscored_between(symbol, name, ids.low_id, ids.high_id).add_columns(body)
-    with engine.connect() as connection:
-        rows: Iterable[Any] = connection.execute(query).all()
-    return _Batch([row[0] for row in rows], [row[1] for row in rows])
+def _texts(connection: Connection, ids: list[int]) -> dict[int, str]:
+    """With the empty ones, which get a row too, and without any that were purged meanwhile."""
+    wanted = is_among(connection, messages.c.id, ids), messages.c.body.is_not(None)
+    return dict(connection.execute(select(*messages.c["id", "body"]).where(*wanted)).all())
 
 
-def _read_texts(connection: Connection, ids: list[int]) -> _Batch:
-    texts = read_texts(connection, ids)
-    return _Batch(ids, [texts.get(key, "") for key in ids])
-
-
-def _score(lexicon: Lexicon, batch: _Batch) -> _Scores:
-    scores = lexicon.score(batch.texts).tolist()
+def _score(lexicon: Lexicon, texts: dict[int, str]) -> _Scores:
+    scores = lexicon.score(texts.values()).tolist()
     return [
-        (id_, lexicon.name, None if math.isnan(score) else score)
-        for id_, score in zip(batch.ids, scores, strict=True)
+        (key, lexicon.name, None if math.isnan(score) else score)
+        for key, score in zip(texts, scores, strict=True)
     ]
 
 

@@ -16,19 +16,17 @@ from sqlalchemy import (
     select,
 )
 
-from pipeline.days.coverage import Span, of_symbol, own_span
+from pipeline.days.coverage import Span, of_symbol, on_days, own_span
 from pipeline.days.renewal import outdated_days
 from pipeline.scoring.stored import StoredEntry
 from pipeline.store import upsert, writing
 from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.tables.lexicons import OUTSIDE_SCORES, TAGS, lexicons, message_scores
-from pipeline.store.tables.messages import has_row, message_symbols, messages
+from pipeline.store.tables.messages import FILED, has_row, message_symbols, messages
 
 TAGS_ENTRY = StoredEntry(
     TAGS, hashlib.sha256(b"bullish 1, bearish -1").hexdigest(), TAGS, 0, "the authors' own tags"
 )
-
-_OWN = select().join_from(message_symbols, messages, messages.c.id == message_symbols.c.message_id)
 
 
 def count_textless(engine: Engine, symbol: str, asked: Span) -> tuple[int, int] | None:
@@ -56,10 +54,8 @@ def fill_scores(engine: Engine, symbol: str, entry: StoredEntry) -> int:
         return 0
     by_tag = case({"bullish": 1.0, "bearish": -1.0}, value=messages.c.label)
     score = cast(by_tag if entry.rules == TAGS else null(), Double)
-    rows = _OWN.add_columns(messages.c.id, literal(entry.name), score).where(
-        message_symbols.c.symbol == symbol,
-        message_symbols.c.day.in_(days),
-        ~has_row(message_scores, lexicon=entry.name),
+    rows = FILED.add_columns(messages.c.id, literal(entry.name), score).where(
+        *on_days(symbol, days), ~has_row(message_scores, lexicon=entry.name)
     )
     with writing(engine, MESSAGES_LOCK) as connection:
         connection.execute(upsert(connection, lexicons).on_conflict_do_nothing(), entry._asdict())

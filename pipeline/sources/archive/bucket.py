@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
@@ -15,7 +16,7 @@ import requests
 from pipeline.display.output import without_login
 from pipeline.display.wording import listed
 from pipeline.errors import SonicError, TransientError
-from pipeline.sources.archive.scanning import FileFault, download
+from pipeline.sources.archive.scanning import FileFault, download, retrying
 
 FEATURES, TEXTS = "feature_wo_messages", "messages"
 PUBLISHED_FILES = {FEATURES: 248, TEXTS: 205}
@@ -51,7 +52,13 @@ class Bucket:
     def files(self, folder: str) -> list[ArchiveFile]:
         files, query = [], {"list-type": "2", "prefix": f"{PREFIX}/{folder}/"}
         while True:
-            page = self._listing_page(query)
+            try:
+                page = retrying(partial(self._listing_page, query), _LISTING_RETRIES)
+            except FileFault as fault:
+                raise TransientError(
+                    f"The archive at {self} cannot be listed: the list {fault.reason}. Check the "
+                    "network and SONIC_ARCHIVE_URL, or give a folder with a copy as --source."
+                ) from None
             for entry in page.iterfind("{*}Contents"):
                 key, size, etag = (entry.findtext(f"{{*}}{n}", "") for n in ("Key", "Size", "ETag"))
                 if key.endswith(".csv"):
@@ -60,23 +67,14 @@ class Bucket:
                 return sorted(files)
             query["continuation-token"] = token
 
-    def _listing_page(self, query: dict[str, str], n_faults: int = 0) -> ElementTree.Element:
-        try:
-            with download(f"{self.url}?{urlencode(query)}", follows_redirects=True) as answer:
-                if not answer.ok:
-                    raise FileFault.of_status(answer.status_code)
-                with suppress(ElementTree.ParseError):
-                    if (page := ElementTree.fromstring(answer.content)).tag.endswith("Result"):
-                        return page
-                raise FileFault("did not come from an S3 server")
-        except FileFault as fault:
-            if not fault.is_transient or n_faults == _LISTING_RETRIES:
-                raise TransientError(
-                    f"The archive at {self} cannot be listed: the list {fault.reason}. Check the "
-                    "network and SONIC_ARCHIVE_URL, or give a folder with a copy as --source."
-                ) from None
-            fault.wait_or_raise(n_faults)
-        return self._listing_page(query, n_faults + 1)
+    def _listing_page(self, query: dict[str, str]) -> ElementTree.Element:
+        with download(f"{self.url}?{urlencode(query)}", follows_redirects=True) as answer:
+            if not answer.ok:
+                raise FileFault.of_status(answer.status_code)
+            with suppress(ElementTree.ParseError):
+                if (page := ElementTree.fromstring(answer.content)).tag.endswith("Result"):
+                    return page
+            raise FileFault("did not come from an S3 server")
 
     def head(self, file: ArchiveFile) -> bytes:
         """The first bytes, or none if they cannot be had at once."""

@@ -5,7 +5,6 @@ The login goes to Firestream alone, and the presigned address that it answers wi
 
 import gzip
 import io
-import logging
 import re
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,7 +12,6 @@ from concurrent.futures import Executor
 from contextlib import closing
 from datetime import date
 from functools import partial
-from itertools import count as counting
 from typing import NamedTuple
 from urllib.parse import urljoin
 
@@ -36,7 +34,7 @@ from pipeline.files.formats.json_values import line_values
 from pipeline.scoring.arrivals import default_lexicons
 from pipeline.settings import Settings
 from pipeline.sources.archive.job import Archived, Order, cover, days_covered_by, days_left
-from pipeline.sources.archive.scanning import FileFault, Meter, Scanner, download
+from pipeline.sources.archive.scanning import FileFault, Meter, Scanner, download, retrying
 from pipeline.sources.importing import ImportCounts
 from pipeline.sources.importing.history import SCORED_FROM, save_batch
 from pipeline.sources.importing.symbol_filing import SymbolFiler
@@ -44,6 +42,7 @@ from pipeline.sources.importing.table import TableReader
 from pipeline.store import writing
 from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.messages import MESSAGES
+from pipeline.web import keep_addresses_out_of_logs
 
 FIRESTREAM = "firestream"
 
@@ -114,18 +113,13 @@ def _scan_backup(
     url: str, login: SecretStr, order: Order, day: date, meter: Meter
 ) -> _Backup | None:
     """None if the day has no backup, or one without a record. This can run on any worker."""
-    for name in ("connection", "connectionpool", "poolmanager", "response"):
-        logging.getLogger(f"urllib3.{name}").disabled = True
-    n_faults = counting()
-    while True:
-        meter.reach(0)
-        try:
-            return _try_backup(f"{url}/backups/message/{day:%Y/%m/%d}", login, order, meter)
-        except FileFault as fault:
-            fault.wait_or_raise(next(n_faults))
+    keep_addresses_out_of_logs()
+    address = f"{url}/backups/message/{day:%Y/%m/%d}"
+    return retrying(partial(_try_backup, address, login, order, meter))
 
 
 def _try_backup(address: str, login: SecretStr, order: Order, meter: Meter) -> _Backup | None:
+    meter.reach(0)
     user, _, password = login.get_secret_value().encode().partition(b":")
     with download(address, (user, password)) as answer:
         if answer.status_code in (401, 403):

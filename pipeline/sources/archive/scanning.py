@@ -8,12 +8,11 @@ from typing import Any, Generic, TypeVar
 
 import loky
 import requests
-import urllib3
 
 from pipeline.display.wording import listed
 from pipeline.errors import SonicError, TransientError
 from pipeline.files.formats.batch import Unreadable
-from pipeline.web import plain_session
+from pipeline.web import FAILED, plain_session
 
 Item = TypeVar("Item", bound=Hashable)
 Result = TypeVar("Result")
@@ -45,6 +44,18 @@ class FileFault(Exception):
         time.sleep(_PAUSES_SECONDS[n_earlier])
 
 
+def retrying(attempt: Callable[[], Result], most_retries: int | None = None) -> Result:
+    n_faults = 0
+    while True:
+        try:
+            return attempt()
+        except FileFault as fault:
+            if n_faults == most_retries:
+                raise
+            fault.wait_or_raise(n_faults)
+        n_faults += 1
+
+
 @contextmanager
 def download(
     address: str,
@@ -65,7 +76,7 @@ def download(
             ) as answer,
         ):
             yield answer
-    except (OSError, urllib3.exceptions.HTTPError):
+    except FAILED:
         raise FileFault("could not be downloaded (the connection failed)", True) from None
 
 

@@ -24,7 +24,7 @@ from pipeline.sources.collecting.answers import (
     read_page,
 )
 from pipeline.sources.collecting.budget import PROFILES, Budget, OutOfRequests
-from pipeline.web import plain_session
+from pipeline.web import TooLong, plain_session, read_whole
 
 logger = logging.getLogger(__name__)
 
@@ -145,8 +145,11 @@ class Client:
         timeout = (CONNECT_SECONDS, ANSWER_SECONDS)
         try:
             with self._session.get(f"{self._url}/{path}", timeout=timeout, stream=True) as response:
-                return Answer(response.status_code, response.headers, _content(response))
-        except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
+                content = read_whole(response, MAX_ANSWER_BYTES, time.monotonic() + ANSWER_SECONDS)
+                return Answer(response.status_code, response.headers, content)
+        except TooLong:
+            raise TransientFault(f"an answer of over {MAX_ANSWER_BYTES // 2**20} MiB") from None
+        except (TimeoutError, requests.RequestException, urllib3.exceptions.HTTPError) as error:
             raise _explain(error) from None
 
     def _authorize(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
@@ -160,24 +163,11 @@ def _back_off(fault: TransientFault, seconds: float) -> None:
     clock.sleep(seconds)
 
 
-def _content(response: requests.Response) -> bytes:
-    """The timeout of requests is for each read, so it would let an endless answer go on."""
-    deadline = time.monotonic() + ANSWER_SECONDS
-    content = bytearray()
-    while part := response.raw.read1(2**16, decode_content=True):
-        content += part
-        if len(content) > MAX_ANSWER_BYTES:
-            raise TransientFault(f"an answer of over {MAX_ANSWER_BYTES // 2**20} MiB")
-        if time.monotonic() > deadline:
-            raise _Unanswered("a timeout")
-    return bytes(content)
-
-
 def _explain(error: Exception) -> Exception:
     """In our own words, since the library's may quote an address or a header."""
     if isinstance(error, ValueError):
         return SonicError("SONIC_API_URL or a proxy's address is not a valid URL. Correct it.")
-    if isinstance(error, requests.Timeout | urllib3.exceptions.TimeoutError):
+    if isinstance(error, TimeoutError | requests.Timeout | urllib3.exceptions.TimeoutError):
         return _Unanswered("a timeout")
     if isinstance(error, requests.exceptions.SSLError):
         return _Unanswered("a failed TLS handshake")

@@ -11,6 +11,8 @@ from pipeline.messages import (
     FIRST_DAY,
     MalformedMessage,
     Message,
+    api_count,
+    api_object,
     api_reactions,
     parse_api_message,
     utc_text,
@@ -24,7 +26,7 @@ from pipeline.store.tables.collection import set_aside_messages
 _EARLIEST = str(FIRST_DAY)
 
 
-class Unreadable(NamedTuple):
+class SetAside(NamedTuple):
     id: int | None
     user_id: int | None
     username: str | None
@@ -35,7 +37,7 @@ class Unreadable(NamedTuple):
 class Page(NamedTuple):
     messages: list[Message]
     """Oldest first."""
-    unreadable: list[Unreadable]
+    unreadable: list[SetAside]
     asked_at: datetime
 
     def lowest_id(self, below: int | None) -> int | None:
@@ -85,18 +87,8 @@ def set_aside(connection: Connection, symbol: str, page: Page, starts_at: dateti
     return insert_new(connection, set_aside_messages, set_aside_messages.c.keys(), rows)
 
 
-def _unreadable(raw: Any, reason: str) -> Unreadable:
-    user = _field(raw, "user")
-    name = _field(user, "username")
-    return Unreadable(
-        _id(raw), _id(user), name if isinstance(name, str) else None, reason, json.dumps(raw)
-    )
-
-
-def _id(owner: Any) -> int | None:
-    value = _field(owner, "id")
-    return value if type(value) is int and 0 < value < 2**63 else None
-
-
-def _field(owner: Any, name: str) -> Any:
-    return owner.get(name) if isinstance(owner, dict) else None
+def _unreadable(raw: Any, reason: str) -> SetAside:
+    user = api_object(raw, "user")
+    key = api_count(raw.get("id")) if isinstance(raw, dict) else None
+    name = user["username"] if isinstance(user.get("username"), str) else None
+    return SetAside(key, api_count(user.get("id")) or None, name, reason, json.dumps(raw))

@@ -1,11 +1,11 @@
 """The stretches of a stream that are whole in the store, and passing over imported ones."""
 
-from datetime import UTC, datetime, time
+from datetime import datetime
 from typing import NamedTuple
 
 from sqlalchemy import Connection, Engine, bindparam, delete, func, select, update
 
-from pipeline.days.coverage import DAY
+from pipeline.days.coverage import DAY, midnight
 from pipeline.intervals import merged
 from pipeline.store.tables.collection import covered_ranges
 from pipeline.store.tables.messages import imported_days, message_symbols, messages
@@ -95,4 +95,4 @@ def _end_of_stretch(connection: Connection, symbol: str, reached: Range) -> Resu
     message_id = connection.scalar(first)
     if message_id is None or not 0 < message_id < reached.low_id:
         return None
-    return ResumePoint(message_id, datetime.combine(day, time.min, UTC))
+    return ResumePoint(message_id, midnight(day))

@@ -6,12 +6,13 @@ matter whether `max` includes that message, nor what `since` would do.
 
 import logging
 from collections.abc import Generator
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime, timedelta
 from itertools import count
 from typing import NamedTuple
 
 from sqlalchemy import Engine
 
+from pipeline.days.coverage import midnight
 from pipeline.errors import SonicError
 from pipeline.sources.collecting import clock
 from pipeline.sources.collecting.budget import SECOND
@@ -57,7 +58,7 @@ class Walk:
         self.symbol = symbol
         self.new = 0
         self.set_aside = 0
-        self.target = datetime.combine(back_to, time.min, UTC) if back_to else None
+        self.target = midnight(back_to) if back_to else None
         self.found_nothing = False
         self.dead_ends: set[int] = set()
         """The lowest ids of the ranges below which StockTwits gave nothing."""
@@ -117,7 +118,7 @@ class Walk:
         if self.target is None:
             day = (min(posted_at(newest), page.asked_at) - DEFAULT_HISTORY).date()
             # As far as the oldest range at least, so that every gap is closed.
-            self.target = min(datetime.combine(day, time.min, UTC), self.ranges[-1].starts_at)
+            self.target = min(midnight(day), self.ranges[-1].starts_at)
 
     def _next_step(self) -> _Step | None:
         step = self._find_step(pass_imports=True)

@@ -8,14 +8,13 @@ from pathlib import Path
 from urllib.parse import quote
 
 import pandas as pd
-import requests
 from sqlalchemy import Engine
 
 from pipeline.errors import SonicError
 from pipeline.settings import Settings
 from pipeline.sources.prices.layouts import holds_prices
 from pipeline.sources.prices.reading import read_prices, store_prices
-from pipeline.web import plain_session, read_whole
+from pipeline.web import FAILED, TOO_SLOW, keep_addresses_out_of_logs, plain_session, read_whole
 
 logger = logging.getLogger(__name__)
 
@@ -53,9 +52,7 @@ def _read(answer: Path, symbol: str) -> dict[str, pd.DataFrame]:
 
 
 def _download(template: str, symbol: str) -> bytes:
-    # These log the path and query of a request.
-    for name in ("urllib3.connection", "urllib3.connectionpool"):
-        logging.getLogger(name).disabled = True
+    keep_addresses_out_of_logs()
     address = template.replace("{symbol}", quote(symbol))
     deadline = time.monotonic() + ANSWER_SECONDS
     try:
@@ -76,12 +73,12 @@ def _download(template: str, symbol: str) -> bytes:
         raise SonicError(
             "SONIC_PRICES_URL is not an http or https address with {symbol} in it. Correct it."
         ) from None
-    except (TimeoutError, requests.Timeout):
+    except TOO_SLOW:
         raise SonicError(
             f"SONIC_PRICES_URL gave no whole answer within {ANSWER_SECONDS} seconds and "
             f"{MAX_ANSWER_BYTES // 2**20} MiB. See that it asks for daily bars."
         ) from None
-    except OSError:
+    except FAILED:
         raise SonicError(
             "The connection to SONIC_PRICES_URL failed. Check the network and the address."
         ) from None

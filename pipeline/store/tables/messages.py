@@ -65,6 +65,10 @@ imported_days = table(
 )
 
 
+FILED = select().join_from(message_symbols, messages, messages.c.id == message_symbols.c.message_id)
+"""Each message, once for each of its symbols. Add the columns that are wanted."""
+
+
 def has_row(table: Table, **equal: str) -> ColumnElement[bool]:
     # Not EXISTS, which PostgreSQL may plan as a scan for each message just after a bulk load.
     own = select(table.c.message_id).filter_by(message_id=messages.c.id, **equal)
