@@ -138,11 +138,6 @@ def _unknown(connection: Connection, typed: str) -> SonicError:
     return SonicError(f"The store has no author {typed[:80]!r}. {remedy}")
 
 
-def _frame(connection: Connection, query: Select[*tuple[Any, ...]]) -> pd.DataFrame:
-    result = connection.execute(query)
-    return pd.DataFrame(list(map(tuple, result)), columns=list(result.keys()))
-
-
 def _posts(connection: Connection, ids: list[int]) -> pd.DataFrame:
     """The one pass over `messages`. An index by author would spare it, but slow every import."""
     query = select(
@@ -151,7 +146,7 @@ def _posts(connection: Connection, ids: list[int]) -> pd.DataFrame:
         messages.c.label,
         func.coalesce(messages.c.body != "", False).label("has_text"),
     ).where(messages.c.user_id.in_(ids))
-    posts = _frame(connection, query).astype({"message_id": "int64", "day": "int64"})
+    posts = pd.read_sql_query(query, connection).astype({"message_id": "int64", "day": "int64"})
     return posts.assign(day=pd.to_datetime(posts["day"] // DAY_SECONDS, unit="D"))
 
 
@@ -159,7 +154,7 @@ def _of_messages(
     connection: Connection, query: Select[*tuple[Any, ...]], posts: pd.DataFrame
 ) -> pd.DataFrame:
     key, ids = query.selected_columns.message_id, posts["message_id"].tolist()
-    return _frame(connection, query.where(is_among(connection, key, ids)))
+    return pd.read_sql_query(query.where(is_among(connection, key, ids)), connection)
 
 
 def _lexicons(engine: Engine, symbols: list[str], progress: Progress) -> dict[str, str]:
@@ -206,7 +201,7 @@ def _ready_scores(connection: Connection, ids: list[int], but_for: list[str]) ->
     query = select(*user_days.c["symbol", "day", "score"]).filter_by(lexicon=IMPORTED)
     query = query.where(user_days.c.user_id.in_(ids), user_days.c.symbol.not_in(but_for))
     found = []
-    for symbol, own in _frame(connection, query).groupby("symbol"):
+    for symbol, own in pd.read_sql_query(query, connection).groupby("symbol"):
         by_day = own.groupby(pd.to_datetime(own["day"]))["score"]
         days = by_day.agg(n_scored="count", total="sum").assign(n_messages=0)
         days = _beside_others(connection, str(symbol), IMPORTED, days)
@@ -222,7 +217,7 @@ def _beside_others(
     sums = summed_days.c
     query = select(sums.day, sums.n_scored, (sums.n_scored * sums.mean_score).label("total"))
     query = query.filter_by(symbol=symbol, lexicon=lexicon).where(sums.day.between(first, last))
-    everyone = _frame(connection, query)
+    everyone = pd.read_sql_query(query, connection)
     everyone = everyone.set_index(pd.to_datetime(everyone.pop("day"))).astype(float)
     days = own.reindex(calendar, fill_value=0)
     others = everyone.reindex(calendar) - days[["n_scored", "total"]]

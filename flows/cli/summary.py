@@ -15,6 +15,7 @@ from pipeline.overview import Overview
 from pipeline.report import author as author_words
 from pipeline.report import rolling as rolling_report
 from pipeline.report.answer import checks_table, communities_by_level
+from pipeline.report.communities import effects_on, named_effects
 from pipeline.report.overview_words import findings, headline
 from pipeline.rolling import Rolling, load_rolling
 from pipeline.stages import Result, Rolled
@@ -147,22 +148,12 @@ def _show_influencers(influencers: pd.DataFrame) -> None:
 
 
 def _show_communities(run: Run, method: str) -> None:
-    members = run.members[run.members["method"] == method]
-    effects = run.effects[run.effects["method"] == method].join(run.users["name"], on="user_id")
-    effects = effects.sort_values("effect", key=abs, ascending=False)
-    rows = []
-    for community, group in members.groupby("community"):
-        followed = effects.loc[effects["community"] == community, ["name", "effect"]]
+    effects, rows = named_effects(run, method), []
+    for number, group in run.members_of(method).groupby("community"):
+        follows = [f"{name} ({by:+.2f})" for name, by in effects_on(effects, number)]
         surest = group.sort_values("membership_agreement", ascending=False, kind="stable")
-        rows.append(
-            (
-                community,
-                len(group),
-                listed([f"{name} ({by:+.2f})" for name, by in followed.to_numpy()], _MOST_NAMES)
-                or "nobody",
-                listed(surest["name"].tolist(), _MOST_NAMES),
-            )
-        )
+        members = listed(surest["name"].tolist(), _MOST_NAMES)
+        rows.append((number, len(group), listed(follows, _MOST_NAMES) or "nobody", members))
     show_table(("community", "size", "follows", "members"), rows, right=("community", "size"))
 
 

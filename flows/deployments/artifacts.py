@@ -17,6 +17,7 @@ from pipeline.fit.runs import Run
 from pipeline.overview import Overview
 from pipeline.report import theta_png
 from pipeline.report.answer import checks_table, communities_by_level
+from pipeline.report.communities import effects_on, named_effects
 from pipeline.report.overview_words import findings, headline
 from pipeline.report.rolling import listing
 from pipeline.rolling import Rolling
@@ -175,15 +176,10 @@ def _communities(run: Run) -> str:
         if influencers.empty:
             sections.append("Nobody is shown to lead, so these communities would mean nothing.")
             continue
-        names = influencers.set_index("user_id")["name"]
-        members = run.members[run.members["method"] == method]
-        effects = run.effects[
-            (run.effects["method"] == method) & run.effects["user_id"].isin(names.index)
-        ].sort_values("effect", key=abs, ascending=False)
-        rows = []
-        for number, users in members.groupby("community"):
-            felt = effects.loc[effects["community"] == number, ["user_id", "effect"]]
-            follows = [f"{names[id_]} ({effect:+.2f})" for id_, effect in felt.itertuples(False)]
+        effects, rows = named_effects(run, method), []
+        effects = effects[effects["user_id"].isin(influencers["user_id"])]
+        for number, users in run.members_of(method).groupby("community"):
+            follows = [f"{literal(name)} ({by:+.2f})" for name, by in effects_on(effects, number)]
             everyone = listed(users["name"].tolist(), _MOST_NAMES)
             rows.append((f"{number}", f"{len(users)}", listed(follows) or "nobody", everyone))
         sections.append(_table(("Community", "Users", "Follows (effect)", "Members"), rows))

@@ -36,7 +36,7 @@ def _windows(rolling: Rolling) -> pd.DataFrame:
 def _window_users(rolling: Rolling) -> pd.DataFrame:
     """Each user's evidence in each window, and their place in the paper's model."""
     table = pd.concat(
-        run.members[run.members["method"] == "paper"].assign(run_id=run.id, first_day=run.first_day)
+        run.members_of("paper").assign(run_id=run.id, first_day=run.first_day)
         for run in rolling.runs
     ).rename(columns={"rank": "paper_rank", "community": "paper_community"})
     columns = "run_id first_day user_id username p_value leads paper_rank paper_community feed_mark"

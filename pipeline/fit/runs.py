@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime
-from functools import cached_property
+from functools import cached_property, partial
 
 import pandas as pd
 from sqlalchemy import Connection, Engine, Table, func, select
@@ -12,9 +12,9 @@ from pipeline.display.wording import listed
 from pipeline.errors import SonicError
 from pipeline.options import FitOptions, Period
 from pipeline.scoring.editions import edition_name
+from pipeline.store.people import read_names
 from pipeline.store.tables import results
 from pipeline.store.tables.lexicons import lexicons
-from pipeline.store.tables.messages import users
 from pipeline.store.tables.results import purged_runs, run_users, runs
 from pipeline.symbols import DEMO_SYMBOL, normalize_symbol
 
@@ -70,6 +70,9 @@ class Run:
     forecast_errors: pd.DataFrame
     """Indexed by model."""
 
+    def members_of(self, method: str) -> pd.DataFrame:
+        return self.members[self.members["method"] == method]
+
     def influencers(self, method: str) -> pd.DataFrame:
         """The members that a method names, strongest first."""
         return self._influencers[method]
@@ -88,16 +91,17 @@ class Run:
 
 def load_run(engine: Engine, run_id: int) -> Run:
     with engine.connect() as connection:
+        read = partial(read_results, connection, number=run_id)
         row = connection.execute(select(runs).filter_by(id=run_id)).one()
-        panel_users = _read(connection, run_users, run_id).set_index("user_id")
+        panel_users = read(run_users).set_index("user_id")
         panel_users = _with_names(connection, panel_users)
         first, length = period_start(row.first_day, row.period), PERIOD_LENGTH[row.period]
         panel = (
-            _read(connection, results.run_panels, run_id)
+            read(results.run_panels)
             .pivot(index="period_start", columns="user_id", values="score")
             .reindex([first + n * length for n in range(row.n_periods)], columns=panel_users.index)
         )
-        notes = _read(connection, results.run_notes, run_id)
+        notes = read(results.run_notes)
         options = FitOptions.model_validate_json(row.options)
         options = options.model_copy(update={"trial": row.is_trial})
         edition = edition_name(row.lexicon, row.lexicon_checksum or "")
@@ -111,35 +115,33 @@ def load_run(engine: Engine, run_id: int) -> Run:
             or row.lexicon,
             users=panel_users,
             panel=panel,
-            models=_read(connection, results.run_models, run_id).set_index("method"),
-            communities=_read(connection, results.run_communities, run_id),
-            members=_read(connection, results.run_members, run_id).join(panel_users, on="user_id"),
-            checks=_read(connection, results.run_checks, run_id)
+            models=read(results.run_models).set_index("method"),
+            communities=read(results.run_communities),
+            members=read(results.run_members).join(panel_users, on="user_id"),
+            checks=read(results.run_checks)
             .astype({"user_id": int, "p_value": float})
             .join(panel_users[["name", "username"]], on="user_id"),
-            effects=_read(connection, results.run_effects, run_id),
-            stability=_read(connection, results.run_stability, run_id),
-            forecast_errors=_read(connection, results.run_forecast_errors, run_id).set_index(
-                "model"
-            ),
+            effects=read(results.run_effects),
+            stability=read(results.run_stability),
+            forecast_errors=read(results.run_forecast_errors).set_index("model"),
         )
 
 
-def _read(connection: Connection, table: Table, run_id: int) -> pd.DataFrame:
-    columns = [column for column in table.c if column.name != "run_id"]
-    query = select(*columns).filter_by(run_id=run_id).order_by(*table.primary_key)
-    return pd.DataFrame(connection.execute(query).all(), columns=[c.name for c in columns])
+def read_results(connection: Connection, table: Table, number: int) -> pd.DataFrame:
+    """The rows of one run or rolling fit, without the first column, which has its number."""
+    owner, *columns = table.c
+    query = select(*columns).where(owner == number).order_by(*table.primary_key)
+    return pd.read_sql_query(query, connection)
 
 
 def _with_names(connection: Connection, panel_users: pd.DataFrame) -> pd.DataFrame:
     ids = panel_users.index
-    query = select(users.c.id, users.c.username).where(users.c.id.in_(ids.tolist()))
-    usernames = pd.Series(dict(connection.execute(query).all()), dtype="str").reindex(ids)
+    usernames = pd.Series(read_names(connection, ids.tolist()), dtype="str").reindex(ids)
     return panel_users.assign(username=usernames, name=usernames.fillna(ids.to_series().map(str)))
 
 
-def latest_run_ids(engine: Engine) -> dict[str, int]:
-    latest = select(runs.c.symbol, func.max(runs.c.id)).where(~runs.c.is_trial)
+def latest_run_ids(engine: Engine, table: Table = runs) -> dict[str, int]:
+    latest = select(table.c.symbol, func.max(table.c.id)).where(~table.c.is_trial)
     with engine.connect() as connection:
         return dict(connection.execute(latest.group_by("symbol").order_by("symbol")).all())
 

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from pipeline.days.columns import RECEIVED, read_days
 from pipeline.days.coverage import DAY_SECONDS, EPOCH, CoveredTimes, Span, covered_times
 from pipeline.days.tallies import BUSY_DAY
 from pipeline.intervals import merged
-from pipeline.store import is_among
-from pipeline.store.tables.messages import users
+from pipeline.store.people import read_names
 
 Ints = NDArray[np.int64]
 
@@ -101,13 +100,6 @@ def _covered(known: CoveredTimes, is_quiet: bool, times: Ints, span: Span) -> In
             bounds.append((inside.min(), inside.max() + 1))
     clipped = np.clip(bounds, first * DAY_SECONDS, (last + 1) * DAY_SECONDS).reshape(-1, 2)
     return merged(clipped[clipped[:, 0] < clipped[:, 1]])
-
-
-def read_names(connection: Connection, user_ids: list[int]) -> dict[int, str]:
-    """Of those who have one."""
-    named = select(users.c.id, users.c.username).where(users.c.username.is_not(None))
-    with connection.execute(named.where(is_among(connection, users.c.id, user_ids))) as result:
-        return dict(result.cursor.fetchall())
 
 
 def _times_named(connection: Connection, user_ids: Ints, mentions: Counter[str]) -> pd.Series:

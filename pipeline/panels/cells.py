@@ -1,7 +1,7 @@
 """Reading the daily means: who posted when, and the scores of a few of them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from itertools import groupby
 from operator import itemgetter
@@ -13,11 +13,13 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection, select
 
 from pipeline.days.columns import read_days
-from pipeline.days.coverage import Span, period_start
+from pipeline.days.coverage import Span, days_from, period_start
 from pipeline.options import Period
 from pipeline.store.tables.days import IMPORTED, user_days
 
 Ids = NDArray[np.int64]
+DayOfMeans = tuple[date, Ids, NDArray[np.float64]]
+"""A day with its users, in the order of their ids, and their scores."""
 
 
 def posters_by_day(
@@ -40,28 +42,22 @@ def attendance(
     ]
     everyone, n_periods = np.unique(np.concatenate([ids for ids, _ in counted]), return_counts=True)
     kept = everyone[n_periods >= fewest_periods]
-    n_days = np.array([of_users(kept, *each, otherwise=0) for each in counted], np.int8)
+    n_days = np.array([_of_users(kept, *each, otherwise=0) for each in counted], np.int8)
     return pd.DataFrame(n_days, list(periods), kept)
 
 
-def daily_scores(
-    connection: Connection, symbol: str, lexicon: str, span: Span, user_ids: Sequence[int]
-) -> pd.DataFrame:
-    """Days x users, NaN where a user has no score."""
-    calendar, users = (
-        pd.date_range(*span).date.tolist(),
-        pd.Index(np.array(user_ids, np.int64), name="user_id"),
-    )
-    scores, wanted = np.full((len(calendar), len(users)), np.nan), users.to_numpy()
-    for day, posters, means in daily_means(connection, symbol, lexicon, span):
-        scores[(day - span[0]).days] = of_users(wanted, posters, means, otherwise=np.nan)
-    return pd.DataFrame(scores, calendar, users)
+def days_by_users(days: Iterable[DayOfMeans], span: Span, user_ids: Ids) -> pd.DataFrame:
+    """NaN where a user has no score."""
+    calendar = days_from(*span)
+    scores = np.full((len(calendar), len(user_ids)), np.nan)
+    for day, posters, means in days:
+        scores[(day - span[0]).days] = _of_users(user_ids, posters, means, otherwise=np.nan)
+    return pd.DataFrame(scores, calendar, pd.Index(user_ids, name="user_id"))
 
 
 def daily_means(
     connection: Connection, symbol: str, lexicon: str, span: Span
-) -> Iterator[tuple[date, Ids, NDArray[np.float64]]]:
-    """Each day with its users, in the order of their ids, and their scores."""
+) -> Iterator[DayOfMeans]:
     if lexicon != IMPORTED:
         for each in read_days(connection, symbol, lexicon, span):
             yield each.day, *each.user_means()
@@ -77,7 +73,7 @@ def daily_means(
         yield day, np.array(user_ids, np.int64), np.array(scores)
 
 
-def of_users(wanted: Ids, rising: Ids, values: NDArray[Any], otherwise: float) -> NDArray[Any]:
+def _of_users(wanted: Ids, rising: Ids, values: NDArray[Any], otherwise: float) -> NDArray[Any]:
     """The value of each wanted user, where `values` go with the ids in `rising`."""
     if not len(rising):
         return np.full(len(wanted), otherwise)

@@ -5,15 +5,11 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, partial
 
+import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, Engine, func, select
 
-from pipeline.days.coverage import (
-    Span,
-    covered_days,
-    period_start,
-    ready_score_days,
-)
+from pipeline.days.coverage import Span, covered_days, period_start, ready_score_days
 from pipeline.days.freshness import describe_age
 from pipeline.days.remedies import ways_to_more_history
 from pipeline.days.renewal import unreadable_days
@@ -103,7 +99,8 @@ def read_panel(engine: Engine, plan: PanelPlan) -> pd.DataFrame:
     """Periods x users: the mean of each user's daily means, NaN where they have none."""
     symbol, lexicon = plan.source.symbol, plan.source.lexicon
     with engine.connect() as connection:
-        daily = cells.daily_scores(connection, symbol, lexicon, plan.days, plan.user_ids)
+        days = cells.daily_means(connection, symbol, lexicon, plan.days)
+        daily = cells.days_by_users(days, plan.days, np.array(plan.user_ids, np.int64))
     means = daily.groupby([period_start(day, plan.options.period) for day in daily.index]).mean()
     return means.reindex(plan.periods).rename_axis(index="period_start")
 

@@ -46,7 +46,7 @@ def checks_table(run: Run | Rolling, most_leaders: int | None = None) -> list[li
 
 def communities_by_level(run: Run) -> str | None:
     """A warning, if the users' mean scores alone give nearly the paper's communities."""
-    members = run.members[run.members["method"] == "paper"]
+    members = run.members_of("paper")
     users = members.assign(level=members["user_id"].map(run.panel.mean())).sort_values("level")
     groups = users.groupby("community")["level"].agg(["mean", "size"]).sort_values("mean")
     if len(groups) < 2 or not users["level"].std():
@@ -71,13 +71,19 @@ def cautions(run: Run, days: Days) -> dict[str, str]:
         **({"The age": run.age_note} if run.age_note else {}),
         "The lexicon": _about_lexicon(run, days),
         "The price": _about_price(run),
-        "Not a cause": "To lead is to be early: a leader's mood predicts that of others a "
-        f"{run.period} later. A news feed can lead without persuading anyone.",
+        "Not a cause": not_a_cause(run.period),
     }
 
 
+def not_a_cause(period: str) -> str:
+    return (
+        f"To lead is to be early: a leader's mood predicts that of others a {period} later. "
+        "A news feed can lead without persuading anyone."
+    )
+
+
 def _who_follows(run: Run, method: str) -> str:
-    sizes = run.members[run.members["method"] == method]["community"].value_counts().sort_index()
+    sizes = run.members_of(method)["community"].value_counts().sort_index()
     effects = named_effects(run, method)
     sentences = []
     for number, size in sizes.head(_MOST_COMMUNITIES).items():

@@ -12,7 +12,14 @@ from pipeline.author import Activity, Author, Stay
 from pipeline.display.output import author_name, report_name, write_files
 from pipeline.display.wording import count, listed, p_equals, signed
 from pipeline.panels.feeds import FEWEST_POSTS
-from pipeline.report.charts import Bar, BarChart, LineChart, Scale, line_path, time_ticks
+from pipeline.report.charts import (
+    LineChart,
+    Scale,
+    count_chart,
+    gap_bars,
+    line_path,
+    time_ticks,
+)
 from pipeline.report.overview_words import EARLY_IS_NOT_INFLUENTIAL, KINDS, more_messages
 from pipeline.report.rendering import render
 from pipeline.settings import Settings
@@ -307,17 +314,11 @@ def _charts(activity: Activity) -> dict[str, Any]:
     paths["dots"] = "".join(line_path([x], [y], scale) for x, y in zip(xs, own, strict=True))
     if day := activity.standing.get("switch_day"):
         paths["change"] = f"M{100 * (pd.Timestamp(day) - start) / (end - start):.2f} 0V100"
-    volume = Scale.around([sums["n_messages"].max()], finest=1, most_steps=2)
-    bars = [
-        Bar(at * width, width, volume.at(n), label=f"{start + at * length:%Y-%m-%d}: {n:,}")
-        for at, n in enumerate(sums["n_messages"].tolist())
-        if n
-    ]
-    is_gap = 2 * sums["is_gap"] > _STEPS[step]
-    edges = np.flatnonzero(np.diff(is_gap, prepend=False, append=False)).reshape(-1, 2)
+    counts = sums["n_messages"].tolist()
+    volume = count_chart(counts, ticks, lambda at: f"{start + at * length:%Y-%m-%d}", most_steps=2)
     return {
         "step": step,
-        "gaps": [Bar(first * width, (end - first) * width) for first, end in edges.tolist()],
-        "stance": LineChart(scale, [] if bars else ticks, paths),
-        "volume": BarChart(volume, ticks, bars) if bars else None,
+        "gaps": gap_bars(2 * sums["is_gap"].to_numpy() > _STEPS[step]),
+        "stance": LineChart(scale, [] if volume.bars else ticks, paths),
+        "volume": volume if volume.bars else None,
     }

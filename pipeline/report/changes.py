@@ -68,7 +68,7 @@ def _moves(before: Run, run: Run, method: str) -> Iterator[str]:
 
 
 def _with_lineages(run: Run, method: str) -> pd.DataFrame:
-    members = run.members[run.members["method"] == method]
+    members = run.members_of(method)
     lineages = run.communities[["method", "community", "lineage"]]
     return members.merge(lineages, on=["method", "community"]).set_index("user_id")
 

@@ -5,7 +5,7 @@ Positions are percentages, so a chart stretches while its text keeps its size.
 
 import base64
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, datetime, timedelta
 from io import BytesIO
 from itertools import count
@@ -17,6 +17,8 @@ from numpy.typing import ArrayLike, NDArray
 from PIL import Image, ImageColor
 
 _MOST_DATES = 4
+_TICK_MINUTES = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720]
+_TICK_MINUTES += [1440 * days for days in (1, 2, 3, 7, 14, 30)]
 
 # Orange for negative, grey for zero and blue for positive stay apart under every common kind of
 # colour blindness.
@@ -105,6 +107,26 @@ def line_chart(lines: Mapping[str, pd.Series], scale: Scale) -> LineChart:
     return LineChart(scale, date_ticks(days[0], days[-1]), paths)
 
 
+def count_chart(
+    counts: Sequence[int], ticks: list[Tick], name: Callable[[int], str], most_steps: int = 6
+) -> BarChart:
+    """A bar for each step of time that has any. `name` tells a step by its place."""
+    scale, width = Scale.around(counts, finest=1, most_steps=most_steps), 100 / len(counts)
+    bars = [
+        Bar(at * width, width, scale.at(n), label=f"{name(at)}: {n:,}")
+        for at, n in enumerate(counts)
+        if n
+    ]
+    return BarChart(scale, ticks, bars)
+
+
+def gap_bars(is_gap: NDArray[np.bool_]) -> list[Bar]:
+    """One for each run of steps that are gaps."""
+    width = 100 / len(is_gap)
+    edges = np.flatnonzero(np.diff(is_gap, prepend=False, append=False)).reshape(-1, 2)
+    return [Bar(first * width, (end - first) * width) for first, end in edges.tolist()]
+
+
 def date_ticks(first: date, last: date) -> list[Tick]:
     """A few first days of months."""
     starts = [start.date() for start in pd.date_range(first, last, freq="MS")]
@@ -123,21 +145,7 @@ def time_ticks(start: datetime, end: datetime) -> list[Tick]:
     length = end - start
     if length > timedelta(days=120):
         return date_ticks(start.date(), end.date())
-    minutes = (
-        1,
-        2,
-        5,
-        10,
-        15,
-        30,
-        60,
-        120,
-        180,
-        360,
-        720,
-        *(1440 * d for d in (1, 2, 3, 7, 14, 30)),
-    )
-    step = next(s for m in minutes if length / (s := timedelta(minutes=m)) <= _MOST_DATES + 1)
+    step = next(s for m in _TICK_MINUTES if length / (s := timedelta(minutes=m)) <= _MOST_DATES + 1)
     ticks = []
     for moment in pd.date_range(
         pd.Timestamp(start).ceil(min(step, timedelta(days=1))), end, freq=step

@@ -1,7 +1,7 @@
 """Who follows whom: the network, and each community's members, mood and words."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -34,10 +34,17 @@ def named_effects(run: Run, method: str) -> pd.DataFrame:
     return effects.sort_values("effect", key=abs, ascending=False, kind="stable")
 
 
+def effects_on(effects: pd.DataFrame, community: Hashable) -> list[tuple[str, float]]:
+    """Of `named_effects`: each name that the community follows, and by how much."""
+    return list(
+        effects.loc[effects["community"] == community, ["name", "effect"]].itertuples(False)
+    )
+
+
 def describe_communities(
     run: Run, method: str, words: Mapping[int, Counter[str]]
 ) -> list[Community]:
-    members = run.members[run.members["method"] == method]
+    members = run.members_of(method)
     members = members.sort_values(["membership_agreement", "p_hat"], ascending=False)
     groups = {int(group["community"].iloc[0]): group for _, group in members.groupby("community")}
     moods = {number: run.panel[group["user_id"]].mean(axis=1) for number, group in groups.items()}
@@ -47,9 +54,7 @@ def describe_communities(
         Community(
             number=number,
             members=group.to_dict("records"),
-            follows=list(
-                effects.loc[effects["community"] == number, ["name", "effect"]].itertuples(False)
-            ),
+            follows=effects_on(effects, number),
             mood=line_chart({"faint": everyone, "main": moods[number]}, scale),
             forecast=group["forecast"].mean(),
             terms=typical_terms(words, set(group["user_id"])),
@@ -82,7 +87,7 @@ class NetworkLayout(NamedTuple):
 def lay_out_network(run: Run, method: str) -> NetworkLayout:
     named = run.influencers(method)
     shown = named.head(_MOST_INFLUENCERS)
-    members = run.members[run.members["method"] == method]
+    members = run.members_of(method)
     sizes = members["community"].value_counts().sort_index().to_dict()
     height = _ROW_HEIGHT * max(len(shown), len(sizes))
     left = _middles(shown["user_id"].tolist(), height)

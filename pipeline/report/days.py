@@ -2,19 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, func, select
 
 from pipeline.fit.runs import Run
-from pipeline.panels.cells import daily_means, of_users
+from pipeline.panels.cells import daily_means, days_by_users
 from pipeline.panels.feed_marks import read_feed_marks
 from pipeline.report.charts import LineChart, Scale, line_chart
+from pipeline.store.people import read_names
 from pipeline.store.tables.days import IMPORTED, summed_days
 from pipeline.store.tables.lexicons import lexicon_terms, lexicons
-from pipeline.store.tables.messages import users
 
 MOST_ACTIVE = 100
 FEWEST_SHARED_DAYS = 20
@@ -50,17 +49,15 @@ class Days:
         return line_chart({"faint": daily, "main": weekly}, Scale.around(daily.tolist()))
 
 
-def read_days(connection: Connection, run: Run) -> Days:
+def days_behind(connection: Connection, run: Run) -> Days:
     calendar = pd.date_range(run.first_day, run.last_day).date.tolist()
     query = select(summed_days).filter_by(symbol=run.symbol, lexicon=run.scores)
-    rows = connection.execute(query.where(summed_days.c.day.in_(calendar))).all()
-    summed = pd.DataFrame(rows, columns=summed_days.c.keys()).set_index("day")
+    summed = pd.read_sql_query(query.where(summed_days.c.day.in_(calendar)), connection, "day")
     totals = summed[["n_messages", "n_scored", "n_bullish", "n_bearish", "mean_score"]]
     lexicon = connection.execute(select(lexicons).filter_by(name=run.scores)).first()
     n_users, scores = _most_active(connection, run)
     user_ids, feeds = list(map(int, scores.columns)), read_feed_marks(connection)
-    named = select(users.c.id, users.c.username).where(users.c.id.in_(user_ids))
-    names: dict[Any, str | None] = dict(connection.execute(named).all())
+    names = read_names(connection, user_ids)
     return Days(
         totals=totals.astype(float).reindex(calendar),
         n_users=n_users,
@@ -104,12 +101,9 @@ def summary_table(connection: Connection, run: Run, days: Days) -> dict[str, str
 
 def _most_active(connection: Connection, run: Run) -> tuple[int, pd.DataFrame]:
     """How many users have a score, and days x the users who have one on the most days."""
-    calendar = pd.date_range(run.first_day, run.last_day).date.tolist()
-    days = list(daily_means(connection, run.symbol, run.scores, (run.first_day, run.last_day)))
+    span = run.first_day, run.last_day
+    days = list(daily_means(connection, run.symbol, run.scores, span))
     posted = np.concatenate([np.empty(0, np.int64), *(posters for _, posters, _ in days)])
     user_ids, n_days = np.unique(posted, return_counts=True)
     shown = user_ids[np.argsort(-n_days, kind="stable")[:MOST_ACTIVE]]
-    scores = np.full((len(calendar), len(shown)), np.nan)
-    for day, posters, means in days:
-        scores[(day - run.first_day).days] = of_users(shown, posters, means, otherwise=np.nan)
-    return len(user_ids), pd.DataFrame(scores, calendar, shown)
+    return len(user_ids), days_by_users(days, span, shown)

@@ -19,6 +19,8 @@ from pipeline.report.charts import (
     Scale,
     Tick,
     colour,
+    count_chart,
+    gap_bars,
     line_path,
     time_ticks,
 )
@@ -87,8 +89,7 @@ def _over_time(timeline: Timeline, price: MoodPrice | None) -> dict[str, Any]:
     }
     lines = {style: np.where(is_gap, np.nan, line) for style, line in lines.items()}
     scale = Scale.around([value for line in lines.values() for value in line], finest=0.1)
-    volume, xs = Scale.around(timeline.n_messages, finest=1), (np.arange(n_steps) + 0.5) * width
-    edges = np.flatnonzero(np.diff(is_gap, prepend=False, append=False)).reshape(-1, 2)
+    xs = (np.arange(n_steps) + 0.5) * width
     unit = next(name for name, seconds in _UNITS.items() if timeline.step_seconds % seconds == 0)
     return {
         "step": count(timeline.step_seconds // _UNITS[unit], unit).removeprefix("1 "),
@@ -97,21 +98,10 @@ def _over_time(timeline: Timeline, price: MoodPrice | None) -> dict[str, Any]:
         "mood": LineChart(
             scale, ticks, {s: line_path(xs, line, scale) for s, line in lines.items()}
         ),
-        "volume": BarChart(
-            volume,
-            ticks,
-            [
-                Bar(
-                    at * width,
-                    width,
-                    volume.at(n),
-                    label=f"{timeline.start + at * step:%Y-%m-%d %H:%M}: {n:,}",
-                )
-                for at, n in enumerate(timeline.n_messages)
-                if n
-            ],
+        "volume": count_chart(
+            timeline.n_messages, ticks, lambda at: f"{timeline.start + at * step:%Y-%m-%d %H:%M}"
         ),
-        "gaps": [Bar(first * width, (end - first) * width) for first, end in edges.tolist()],
+        "gaps": gap_bars(is_gap),
     }
 
 

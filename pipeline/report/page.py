@@ -20,7 +20,7 @@ from pipeline.report import answer
 from pipeline.report.changes import command_parts, describe_changes, previous_run_id
 from pipeline.report.charts import date_ticks
 from pipeline.report.communities import describe_communities, lay_out_network
-from pipeline.report.days import read_days, summary_table
+from pipeline.report.days import days_behind, summary_table
 from pipeline.report.forecasts import compare_forecasts, rank_forecasts
 from pipeline.report.index import write_index
 from pipeline.report.overview import overview_sections
@@ -117,7 +117,7 @@ def _contents(engine: Engine, run: Run) -> dict[str, Any]:
     if run.lexicon != IMPORTED and outdated_days(engine, run.symbol, run.scores):
         score_messages(engine, run.symbol, run.scores)
     with engine.connect() as connection:
-        days = read_days(connection, run)
+        days = days_behind(connection, run)
         summary = summary_table(connection, run, days)
         user_ids, span = run.users.index.tolist(), (run.first_day, run.last_day)
         words = count_words(latest_posts(connection, run.symbol, run.scores, user_ids, span))

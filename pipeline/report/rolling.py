@@ -12,7 +12,7 @@ from pipeline.display.wording import count, format_p, listed
 from pipeline.fit.runs import Run
 from pipeline.options import spell
 from pipeline.panels.search import MANY_FEEDS
-from pipeline.report.answer import checks_table, communities_by_level
+from pipeline.report.answer import checks_table, communities_by_level, not_a_cause
 from pipeline.report.changes import fit_command
 from pipeline.report.rendering import render
 from pipeline.rolling.company import Company, lasting_company
@@ -150,11 +150,7 @@ def _cautions(rolling: Rolling) -> dict[str, str]:
             f" {'In the others, a' if n_priced else 'It was not allowed for, so a'} user who "
             "merely reacts to it before the rest can pass for a leader."
         )
-    return cautions | {
-        "The price": price.strip(),
-        "Not a cause": "To lead is to be early: a leader's mood predicts that of others a "
-        f"{period} later. A news feed can lead without persuading anyone.",
-    }
+    return cautions | {"The price": price.strip(), "Not a cause": not_a_cause(period)}
 
 
 def _n_stayed(rolling: Rolling) -> dict[int, int]:

@@ -61,7 +61,7 @@ class Theta(NamedTuple):
 
 
 def lay_out_theta(run: Run, method: str) -> Theta:
-    members = run.members[run.members["method"] == method].set_index("user_id")
+    members = run.members_of(method).set_index("user_id")
     members = members.sort_values(["community", "strength"], ascending=[True, False])
     labelled = run.influencers(method)["user_id"].head(_MOST_LABELLED_COLUMNS).tolist()
     widths = pd.Series(100 / len(members), members.index)

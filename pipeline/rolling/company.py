@@ -90,7 +90,7 @@ def _company(neighbours: list[tuple[Run, Run]], method: str, seed: int) -> Compa
 
 
 def _communities(run: Run, method: str) -> pd.Series:
-    return run.members[run.members["method"] == method].set_index("user_id")["community"]
+    return run.members_of(method).set_index("user_id")["community"]
 
 
 def _pairs(n_users: Any) -> Any:

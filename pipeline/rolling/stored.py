@@ -5,10 +5,10 @@ from datetime import date, datetime
 from typing import NamedTuple
 
 import pandas as pd
-from sqlalchemy import Engine, func, select
+from sqlalchemy import Engine, select
 
 from pipeline.errors import SonicError
-from pipeline.fit.runs import Run, load_run
+from pipeline.fit.runs import Run, latest_run_ids, load_run, read_results
 from pipeline.options import FitOptions
 from pipeline.store.tables.rolling import (
     rolling_checks,
@@ -65,12 +65,8 @@ def load_rolling(engine: Engine, rolling_id: int) -> Rolling:
         row = connection.execute(select(rolling_fits).filter_by(id=rolling_id)).one()
         of_fit = select(rolling_windows).filter_by(rolling_id=rolling_id).order_by("first_day")
         stored = connection.execute(of_fit).all()
-        pooled = select(*rolling_users.c[tuple(columns)]).filter_by(rolling_id=rolling_id)
-        users = pd.DataFrame(connection.execute(pooled).all(), columns=list(columns))
-        checked = connection.execute(
-            select(rolling_checks).filter_by(rolling_id=rolling_id).order_by("user_id", "position")
-        )
-        checks = pd.DataFrame(checked.all(), columns=list(checked.keys()))
+        users = read_results(connection, rolling_users, rolling_id)
+        checks = read_results(connection, rolling_checks, rolling_id)
     windows = []
     for each in stored:
         run = load_run(engine, each.run_id) if each.run_id else None
@@ -83,16 +79,14 @@ def load_rolling(engine: Engine, rolling_id: int) -> Rolling:
     options = FitOptions.model_validate_json(row.options).model_copy(update={"trial": row.is_trial})
     return Rolling(
         **{**row._asdict(), "options": options, "notes": row.notes.splitlines()},
-        checks=checks.drop(columns="rolling_id").astype({"user_id": int, "p_value": float}),
+        checks=checks.astype({"user_id": int, "p_value": float}),
         windows=windows,
         users=users.set_index("user_id"),
     )
 
 
 def latest_rolling_ids(engine: Engine) -> dict[str, int]:
-    latest = select(rolling_fits.c.symbol, func.max(rolling_fits.c.id)).filter_by(is_trial=False)
-    with engine.connect() as connection:
-        return dict(connection.execute(latest.group_by("symbol").order_by("symbol")).all())
+    return latest_run_ids(engine, rolling_fits)
 
 
 def find_rolling(engine: Engine, symbol: str) -> int:

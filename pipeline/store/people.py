@@ -47,6 +47,13 @@ def find_accounts(connection: Connection, typed: str) -> dict[int, str | None]:
     return found
 
 
+def read_names(connection: Connection, user_ids: list[int]) -> dict[int, str]:
+    """Of those who have one."""
+    named = select(users.c.id, users.c.username).where(users.c.username.is_not(None))
+    with connection.execute(named.where(is_among(connection, users.c.id, user_ids))) as result:
+        return dict(result.cursor.fetchall())
+
+
 def near_names(connection: Connection, typed: str) -> list[str]:
     """The few most like it, and then those that it is a part of."""
     wanted = typed.strip().removeprefix("@").lower()[:_MOST_LETTERS]

@@ -26,7 +26,7 @@ def structure(run, name):
     """The kinds of element in each page, when every user has this name."""
     from flows.deployments.artifacts import pages
 
-    renamed = replace(run, members=run.members.assign(name=name))
+    renamed = replace(run, members=run.members.assign(name=name), users=run.users.assign(name=name))
     parser = MarkdownIt("commonmark").enable(["table", "strikethrough"])
     return [
         [part.type for token in parser.parse(page) for part in token.children or [token]]
