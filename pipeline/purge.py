@@ -17,8 +17,7 @@ from pipeline.scoring import choose_lexicon, keep_current, score_messages
 from pipeline.scoring.choice import default_lexicon, ensure_stored
 from pipeline.store import surrogate_ids, writing
 from pipeline.store.changes import MESSAGES_LOCK, mark_messages
-from pipeline.store.people import as_id, find_accounts
-from pipeline.store.purged import bar_people, purged_among
+from pipeline.store.people import as_id, bar_people, find_accounts, purged_among
 from pipeline.store.tables import metadata
 from pipeline.store.tables.collection import set_aside_messages
 from pipeline.store.tables.lexicons import lexicons, message_scores

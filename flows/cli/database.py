@@ -12,7 +12,7 @@ from pipeline.settings import load_settings, parse_database_url
 from pipeline.store import open_store
 from pipeline.store.copying import copy_store
 from pipeline.store.faults import describe_url
-from pipeline.store.renewing import first_line
+from pipeline.store.views.upgrade import first_line
 
 app = typer.Typer()
 

@@ -39,7 +39,7 @@ from pipeline.store.tables.messages import (
     message_symbols,
     messages,
 )
-from pipeline.store.views.days import day_number
+from pipeline.store.views.coverage import day_number
 
 Records = NDArray[np.void]
 Query = Select[*tuple[Any, ...]]

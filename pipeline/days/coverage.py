@@ -15,7 +15,7 @@ from pipeline.options import Period
 from pipeline.store.tables.collection import covered_ranges
 from pipeline.store.tables.days import IMPORTED, summed_days
 from pipeline.store.tables.messages import message_symbols
-from pipeline.store.views.days import DAYS_TO_COUNT, covered_spans
+from pipeline.store.views.coverage import DAYS_TO_COUNT, covered_spans
 
 DAY = timedelta(days=1)
 PERIOD_LENGTH: dict[Period, timedelta] = {"week": 7 * DAY, "day": DAY}

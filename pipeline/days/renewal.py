@@ -12,11 +12,11 @@ from pipeline.days.columns import FreshDay, days_with_messages, read_fresh
 from pipeline.display.progress import Progress
 from pipeline.store import writing
 from pipeline.store.changes import MESSAGES_LOCK
-from pipeline.store.statistics import refresh_statistics
 from pipeline.store.tables.days import day_columns, summed_days, user_days
 from pipeline.store.tables.lexicons import lexicons, message_scores
 from pipeline.store.tables.messages import message_symbols, messages
 from pipeline.store.tables.watch import day_tallies
+from pipeline.store.writes import refresh_statistics
 
 # Short transactions let a collector write in between.
 _MESSAGES_AT_ONCE = 25_000

@@ -18,7 +18,7 @@ from pipeline.store import insert_new, writing
 from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.tables.days import day_columns
 from pipeline.store.tables.watch import day_tallies
-from pipeline.store.views.days import day_number
+from pipeline.store.views.coverage import day_number
 
 Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]

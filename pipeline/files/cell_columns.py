@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.columns import WHITE_SPACE, Array, as_lists, flags, map_distinct, owners
+from pipeline.arrow import WHITE_SPACE, Array, as_lists, flags, map_distinct, owners
 from pipeline.files.cells import (
     LABEL_KEYS,
     MAX_NAME,

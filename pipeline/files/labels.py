@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lexicons import Example
-from pipeline.columns import values
+from pipeline.arrow import values
 from pipeline.display.wording import listed
 from pipeline.errors import SonicError
 from pipeline.files.cells import read_count, read_label, read_name, read_text

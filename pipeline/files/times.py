@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from dateutil import parser, tz
 
-from pipeline.columns import Array, flags
+from pipeline.arrow import Array, flags
 from pipeline.files.cell_columns import Cells, Faults, read_column
 from pipeline.files.cells import is_missing
 from pipeline.messages import FIRST_DAY, MalformedMessage, utc_text

@@ -15,8 +15,7 @@ from pipeline.overview.figures import Figures
 from pipeline.overview.stream import KINDS_RECEIVED
 from pipeline.store import writing
 from pipeline.store.changes import MESSAGES_LOCK
-from pipeline.store.people import read_names
-from pipeline.store.purged import purged_among
+from pipeline.store.people import purged_among, read_names
 from pipeline.store.tables.messages import users
 from pipeline.store.tables.overviews import (
     FEWEST_MESSAGES,

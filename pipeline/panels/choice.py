@@ -1,12 +1,13 @@
-"""Choosing the threshold on p̂ and the panel's length where the user has not."""
+"""Which users post often and steadily enough, and the threshold and length that give a panel."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
-from pipeline.options import FitOptions, spell
-from pipeline.panels.filters import regular_users
+from pipeline.options import FitOptions, Steadiness, spell
 from pipeline.symbols import is_crypto
 
 MIN_USERS = 8
@@ -17,6 +18,13 @@ SHORT_PERIODS = 52
 THRESHOLDS = (0.8, 0.7, 0.6, 0.5, 0.4, 0.3)
 """The ones reported when too few users remain. The automatic choice stops at 0.5."""
 _LOWEST_AUTOMATIC = 0.5
+
+
+Flags = NDArray[np.bool_]
+
+WINDOW = 20
+_STANDARD_ERRORS = 4
+_ROUNDING = 1e-9
 
 
 class UserSelection(NamedTuple):
@@ -70,3 +78,26 @@ def describe_shortfall(
         f"Users at each {spell('min_p')}: "
         f"{', '.join(f'{p}: {count}' for p, count in counts.items())}."
     )
+
+
+def regular_users(posted: Flags, min_p: float, steadiness: Steadiness) -> Flags:
+    """Of periods x users, one flag per user: p̂ is at least `min_p`, and the rate is steady."""
+    rate = posted.mean(axis=0)
+    keep: Flags = (rate > 0) & (rate >= min_p - _ROUNDING)
+    posted, steady = posted[:, keep], np.ones(keep.sum(), bool)
+    window_rates = sliding_window_view(posted, WINDOW, axis=0).mean(axis=-1)
+    if steadiness == "window":
+        steady = _stay_near(window_rates, rate[keep])
+    elif steadiness == "blocks":
+        end = len(posted) - WINDOW
+        while end > WINDOW:
+            block = slice(end // 2, end)
+            steady &= _stay_near(window_rates[block], posted[block].mean(axis=0))
+            end //= 2
+    keep[keep] = steady
+    return keep
+
+
+def _stay_near(window_rates: NDArray[np.float64], rate: NDArray[np.float64]) -> Flags:
+    slack = _STANDARD_ERRORS * np.sqrt(rate * (1 - rate) / WINDOW)
+    return np.asarray((np.abs(window_rates - rate) <= slack + _ROUNDING).all(axis=0))

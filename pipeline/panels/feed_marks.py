@@ -17,7 +17,7 @@ from pipeline.panels.feeds import FEWEST_POSTS, feed_mark, sample_posts
 from pipeline.scoring import keep_current
 from pipeline.store import insert_new, is_among, writing
 from pipeline.store.changes import MESSAGES_LOCK, record
-from pipeline.store.purged import purged_among
+from pipeline.store.people import purged_among
 from pipeline.store.tables.days import day_columns, store_changes
 from pipeline.store.tables.overviews import feed_marks, overviews
 

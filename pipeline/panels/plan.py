@@ -18,7 +18,6 @@ from pipeline.errors import NoPanel, SonicError, TooLittleHistory, TooQuiet
 from pipeline.options import FitOptions, spell
 from pipeline.panels import cells, choice, history
 from pipeline.panels.feed_marks import read_feed_marks, renew_feed_marks
-from pipeline.panels.filters import regular_users
 from pipeline.panels.search import Candidate, PanelSearch, day_span
 from pipeline.panels.source import ScoreSource
 from pipeline.scoring import score_messages
@@ -184,5 +183,5 @@ def _describe_exclusion(source: ScoreSource, found: Candidate, options: FitOptio
     if not source.needs_scoring:
         return "Ready scores have no text, so no account could be left out as a feed."
     feeds = found.posted[list(found.left_out)].tail(found.chosen.n_periods).to_numpy(bool)
-    n_feeds = regular_users(feeds, found.chosen.min_p, options.steadiness).sum()
+    n_feeds = choice.regular_users(feeds, found.chosen.min_p, options.steadiness).sum()
     return f"Regular accounts left out because they look like automated feeds: {n_feeds}."

@@ -16,7 +16,7 @@ from sqlalchemy import Engine
 
 from lexicons import Lexicon
 from lexicons.parallel import map_in_order, workers_for
-from pipeline.columns import Table, any_entry, flags, values
+from pipeline.arrow import Table, any_entry, flags, values
 from pipeline.errors import StoreUnavailable
 from pipeline.scoring.choice import default_lexicon, ensure_stored
 from pipeline.scoring.stored import stored_checksum

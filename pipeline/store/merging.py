@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import pyarrow.compute as pc
 from sqlalchemy import Connection, Select, Text, bindparam, cast, delete, func, or_, select, update
 
+from pipeline.arrow import Table, flags, values
 from pipeline.batching import in_lists
-from pipeline.columns import Table, flags, values
 from pipeline.store.changes import mark_messages
 from pipeline.store.surrogate_ids import ids_of_day, message_id
 from pipeline.store.tables import metadata

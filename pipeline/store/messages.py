@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from sqlalchemy import ColumnElement, Connection, Text, cast, func, select
 
-from pipeline.columns import (
+from pipeline.arrow import (
     WHITE_SPACE,
     Array,
     Flags,
@@ -26,8 +26,7 @@ from pipeline.columns import (
 from pipeline.messages import Message, Profile, Reactions
 from pipeline.store.changes import MESSAGES_LOCK, count_renaming, mark_days, mark_messages
 from pipeline.store.merging import complete_messages, with_known_ids
-from pipeline.store.people import merge_people
-from pipeline.store.purged import purged_among
+from pipeline.store.people import merge_people, purged_among
 from pipeline.store.reactions import add_reactions, merge_reactions, save_mentions
 from pipeline.store.surrogate_ids import UserIds
 from pipeline.store.tables.collection import purged_users

@@ -11,10 +11,10 @@ from sqlalchemy.schema import SetColumnComment, SetTableComment
 
 from pipeline.errors import SonicError
 from pipeline.store.faults import describe_url, explain_fault
-from pipeline.store.renewing import CannotBeKept, first_line, renewing_views
 from pipeline.store.tables import metadata
 from pipeline.store.verdicts import fill_verdicts
 from pipeline.store.views import VIEWS
+from pipeline.store.views.upgrade import CannotBeKept, first_line, renewing_views
 from pipeline.store.writes import LOCK_WAIT_SECONDS, writing
 
 MIGRATIONS = Path(__file__).parent / "migrations"

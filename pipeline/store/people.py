@@ -1,8 +1,9 @@
-"""Finding a person, and keeping them once although one source gave only their name."""
+"""Finding people, keeping each once although a source gave only a name, and barring the purged."""
 
+import hashlib
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any
 
@@ -13,11 +14,12 @@ from pipeline.errors import SonicError
 from pipeline.store.changes import mark_messages
 from pipeline.store.surrogate_ids import user_id
 from pipeline.store.tables import metadata
+from pipeline.store.tables.collection import purged_users
 from pipeline.store.tables.days import IMPORTED, user_days
 from pipeline.store.tables.messages import messages, users
 from pipeline.store.tables.overviews import feed_marks
 from pipeline.store.tables.results import run_users
-from pipeline.store.writes import is_among
+from pipeline.store.writes import insert_new, is_among
 
 _ID = re.compile(r"-?[0-9]{1,19}")
 _MOST_LETTERS, _MOST_COMPARED = 24, 1000
@@ -149,3 +151,28 @@ def _keep_profiles(connection: Connection, real_ids: dict[int, int]) -> None:
         connection.execute(
             update(users).where(*older).values(dict(zip(profile, values, strict=True)))
         )
+
+
+def bar_people(connection: Connection, ids: Iterable[int], names: Iterable[str]) -> None:
+    digests = {*map(_id_digest, ids), *map(_name_digest, names)}
+    insert_new(connection, purged_users, ("digest",), [(digest,) for digest in sorted(digests)])
+
+
+def purged_among(connection: Connection, names: Mapping[int, str | None]) -> set[int]:
+    """Those of these user ids that belong to a purged person, by id or by name."""
+    barred = set(connection.scalars(select(purged_users.c.digest)))
+    if not barred:
+        return set()
+    return {
+        user_id
+        for user_id, name in names.items()
+        if _id_digest(user_id) in barred or (name and _name_digest(name) in barred)
+    }
+
+
+def _id_digest(user_id: int) -> str:
+    return hashlib.sha256(f"id {user_id}".encode()).hexdigest()
+
+
+def _name_digest(name: str) -> str:
+    return hashlib.sha256(f"name {name.lower()}".encode(errors="replace")).hexdigest()

@@ -4,7 +4,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from sqlalchemy import Connection, delete, select
 
-from pipeline.columns import Table, values, whole
+from pipeline.arrow import Table, values, whole
 from pipeline.messages import Reactions, mentioned_names
 from pipeline.store.changes import mark_messages
 from pipeline.store.tables.messages import message_mentions, message_reactions

@@ -1,4 +1,4 @@
-"""Transactions and bulk loading: the few places where the two databases differ."""
+"""Transactions, locks and bulk loading: the few places where the two databases differ."""
 
 import io
 import json
@@ -6,11 +6,14 @@ import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, Timeout
 from sqlalchemy import (
     ARRAY,
     BigInteger,
+    Column,
     ColumnElement,
     Connection,
     Engine,
@@ -52,6 +55,36 @@ def hold_lock(connection: Connection, lock: str) -> None:
     """Wait for others who hold this lock, then keep it until the transaction ends."""
     if connection.dialect.name == "postgresql":
         connection.execute(select(func.pg_advisory_xact_lock(zlib.crc32(lock.encode()))))
+
+
+@contextmanager
+def trying_lock(engine: Engine, name: str) -> Iterator[bool]:
+    """Whether the lock was free. If it was, it is held until the block ends.
+
+    It outlasts any transaction, and the system frees it if its process is killed.
+    """
+    key = zlib.crc32(f"held {name}".encode())
+    if engine.dialect.name == "postgresql":
+        with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+            is_ours = bool(connection.scalar(select(func.pg_try_advisory_lock(key))))
+            try:
+                yield is_ours
+            finally:
+                # Ending the session frees the lock, even if the server has gone away meanwhile.
+                connection.invalidate()
+        return
+    database = Path(str(engine.url.database)).resolve()
+    lock = FileLock(database.with_name(f".{database.name}-locks") / f"{key:08x}", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        is_ours = False
+    else:
+        is_ours = True
+    try:
+        yield is_ours
+    finally:
+        lock.release()
 
 
 def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
@@ -107,7 +140,7 @@ def insert_columns(
     # Not at the top: commands that only read should start without Arrow.
     from pyarrow import csv
 
-    from pipeline.columns import values
+    from pipeline.arrow import values
 
     names, width = _quoted(table, rows.column_names), rows.num_columns
     if connection.dialect.name == "sqlite":
@@ -182,3 +215,17 @@ def _copy(connection: Connection, target: str, rows: Rows | bytes) -> None:
         raise explain_fault(error, connection.engine.url) or error from None
     except psycopg.Error as error:
         raise DBAPIError.instance(None, None, error, psycopg.Error) from error
+
+
+def refresh_statistics(engine: Engine, *columns: Column[Any]) -> None:
+    """Call before joining rows that were only just loaded.
+
+    Until autovacuum comes by, the planner takes a new symbol or lexicon for a single row, and
+    scans a whole table for each message.
+    """
+    if engine.dialect.name != "postgresql":
+        return
+    for table in dict.fromkeys(column.table for column in columns):
+        names = ", ".join(column.name for column in columns if column.table is table)
+        with writing(engine) as connection:
+            connection.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {table.name} ({names})")

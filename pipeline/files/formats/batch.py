@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from pipeline.columns import Array, values, whole
+from pipeline.arrow import Array, values, whole
 from pipeline.errors import SonicError
 
 MIB = 2**20

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from pipeline.columns import Table
+from pipeline.arrow import Table
 from pipeline.files.formats.batch import Batch, FieldOf, Unreadable
 from pipeline.files.formats.grid import HEAD_ROWS, Row, find_grid, find_header
 from pipeline.files.formats.text import cut_at_lines, lines_of

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from pipeline.columns import WHITE_SPACE, Array, Flags, Table, flags
+from pipeline.arrow import WHITE_SPACE, Array, Flags, Table, flags
 from pipeline.files.formats.batch import ArrowCells, Batch, FieldOf, Unread, check_width
 from pipeline.files.names import REACTION_FIELDS
 

@@ -21,7 +21,7 @@ import requests
 from pydantic import SecretStr
 from sqlalchemy import Engine
 
-from pipeline.columns import Table, any_entry, flags
+from pipeline.arrow import Table, any_entry, flags
 from pipeline.days.coverage import DAY
 from pipeline.display.output import without_login
 from pipeline.display.progress import Progress

@@ -15,7 +15,7 @@ from pipeline.messages import Message, Reactions
 from pipeline.sources.archive.bucket import TEXTS, ArchiveFile
 from pipeline.sources.archive.job import Order
 from pipeline.store import insert_new
-from pipeline.store.purged import purged_among
+from pipeline.store.people import purged_among
 from pipeline.store.tables.archive import archive_files, archive_pending, archive_progress
 
 _ABANDONED_AFTER = timedelta(days=30)

@@ -39,9 +39,9 @@ from pipeline.sources.archive.scanning import Scanner
 from pipeline.sources.importing.history import SCORED_FROM, save_batch
 from pipeline.store import is_among, writing
 from pipeline.store.changes import MESSAGES_LOCK
-from pipeline.store.locks import trying_lock
 from pipeline.store.messages import message_table
 from pipeline.store.tables.messages import message_symbols, messages
+from pipeline.store.writes import trying_lock
 
 logger = logging.getLogger(__name__)
 

@@ -19,7 +19,7 @@ from pipeline.messages import (
 )
 from pipeline.sources.collecting.client import Fetched
 from pipeline.store import insert_new
-from pipeline.store.purged import purged_among
+from pipeline.store.people import purged_among
 from pipeline.store.tables.collection import set_aside_messages
 
 # One time from before StockTwits began would make all the years since look collected.

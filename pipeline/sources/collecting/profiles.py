@@ -17,7 +17,7 @@ from pipeline.sources.collecting.budget import Budget, OutOfRequests
 from pipeline.sources.collecting.client import Client
 from pipeline.store import writing
 from pipeline.store.messages import save_profiles
-from pipeline.store.purged import purged_among
+from pipeline.store.people import purged_among
 from pipeline.store.tables.messages import users
 
 logger = logging.getLogger(__name__)

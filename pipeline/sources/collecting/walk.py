@@ -27,8 +27,8 @@ from pipeline.sources.collecting.ranges import (
     resume_point,
 )
 from pipeline.store import writing
-from pipeline.store.locks import trying_lock
 from pipeline.store.messages import save_messages
+from pipeline.store.writes import trying_lock
 
 logger = logging.getLogger(__name__)
 

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection, Engine
 
+from pipeline.arrow import Table
 from pipeline.batching import seldom_collecting_garbage
-from pipeline.columns import Table
 from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import SonicError
 from pipeline.files.formats.json_records import API_ERROR, DELETION
 from pipeline.files.formats.json_values import NOT_JSON
+from pipeline.files.inputs import DEFAULT_READ_OPTIONS, ReadOptions
 from pipeline.files.names import ColumnOverrides
-from pipeline.files.options import DEFAULT_READ_OPTIONS, ReadOptions
 from pipeline.options import spell
 from pipeline.scoring.arrivals import Lexicons, default_lexicons, score_arrivals
 from pipeline.sources.importing.counts import ImportCounts

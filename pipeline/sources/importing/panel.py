@@ -19,14 +19,14 @@ from pipeline.display.wording import count
 from pipeline.errors import SonicError
 from pipeline.files.cells import is_id, is_missing, read_id, read_name
 from pipeline.files.formats import Batch, read_batches
+from pipeline.files.inputs import DEFAULT_READ_OPTIONS, ReadOptions
 from pipeline.files.names import usual_field
-from pipeline.files.options import DEFAULT_READ_OPTIONS, ReadOptions
 from pipeline.files.times import DateOrder, orders_shown, read_moment
 from pipeline.messages import MalformedMessage
 from pipeline.store import insert_new, writing
 from pipeline.store.changes import MESSAGES_LOCK
 from pipeline.store.messages import save_users
-from pipeline.store.purged import purged_among
+from pipeline.store.people import purged_among
 from pipeline.store.surrogate_ids import UserIds
 from pipeline.store.tables.days import IMPORTED, summed_days, user_days
 from pipeline.symbols import normalize_symbol

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
+from pipeline.arrow import Array, Table
 from pipeline.batching import in_lists
-from pipeline.columns import Array, Table
 from pipeline.files.formats import Batch, read_batches
+from pipeline.files.inputs import ReadOptions
 from pipeline.files.names import ColumnOverrides
-from pipeline.files.options import ReadOptions
 from pipeline.sources.importing.counts import ImportCounts
 from pipeline.sources.importing.symbol_filing import SymbolFiler
 from pipeline.sources.importing.table import TableReader

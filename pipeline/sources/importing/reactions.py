@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.columns import Array, values
+from pipeline.arrow import Array, values
 from pipeline.files.cell_columns import Cells, Faults, holds_objects, inside, read_counts
 from pipeline.messages import Reactions
 from pipeline.store.messages import PROFILE, REACTIONS

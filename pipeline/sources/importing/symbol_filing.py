@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.columns import (
+from pipeline.arrow import (
     Array,
     Flags,
     any_entry,

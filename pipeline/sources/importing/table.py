@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.columns import Array, Table, flags, values
+from pipeline.arrow import Array, Table, flags, values
 from pipeline.display.wording import count
 from pipeline.errors import SonicError
 from pipeline.files.cell_columns import (
@@ -25,6 +25,7 @@ from pipeline.files.cell_columns import (
 from pipeline.files.cells import NO_TEXT, SIGNED_LABELS
 from pipeline.files.formats import Batch
 from pipeline.files.formats.batch import ArrowCells
+from pipeline.files.inputs import ReadOptions
 from pipeline.files.layout import (
     Layout,
     check_layout,
@@ -34,7 +35,6 @@ from pipeline.files.layout import (
     with_plain_columns,
 )
 from pipeline.files.names import ColumnOverrides
-from pipeline.files.options import ReadOptions
 from pipeline.files.times import DateOrder, TimeParser, orders_shown, with_date
 from pipeline.messages import MalformedMessage, clean_text
 from pipeline.options import spell

@@ -16,7 +16,7 @@ from pipeline.files.times import with_date
 from pipeline.options import spell
 from pipeline.symbols import normalize_symbol
 
-Table = Path | pd.DataFrame
+PriceTable = Path | pd.DataFrame
 
 COMMAND = "sonic import-prices"
 
@@ -80,7 +80,7 @@ def holds_prices(path: Path) -> bool:
 
 
 def price_rows(
-    table: Table, chosen: Mapping[str, str], encoding: str | None
+    table: PriceTable, chosen: Mapping[str, str], encoding: str | None
 ) -> Iterator[tuple[pd.DataFrame, str]]:
     """In batches: the symbol, time, close and volume as text, and the site if its times are odd.
 
@@ -163,7 +163,7 @@ def _names(batch: Batch) -> list[str]:
     )
 
 
-def _symbols(table: Table, batch: Batch, encoding: str | None) -> list[str]:
+def _symbols(table: PriceTable, batch: Batch, encoding: str | None) -> list[str]:
     """Each column's symbol, which yfinance writes in a row below the names or above them."""
     rows = [_first_row(batch)]
     if isinstance(table, Path) and batch.names[0] == "Price" and rows[0][0] != "Ticker":

@@ -14,14 +14,14 @@ from sqlalchemy import Engine
 from pipeline.display.wording import count, listed
 from pipeline.errors import SonicError
 from pipeline.files.formats import FRAME
-from pipeline.files.options import DEFAULT_READ_OPTIONS, ReadOptions
+from pipeline.files.inputs import DEFAULT_READ_OPTIONS, ReadOptions
 from pipeline.files.times import DateOrder, orders_shown, read_moment
 from pipeline.messages import MalformedMessage
 from pipeline.options import spell
 from pipeline.sources.prices.bars import daily_bars, likely_splits
 from pipeline.sources.prices.layouts import (
     COMMAND,
-    Table,
+    PriceTable,
     column_option,
     price_rows,
     price_symbol,
@@ -41,7 +41,7 @@ _DECIMAL_POINT = r"\.(?:\d\d?|\d{4,})(?:\D|$)|,\d{3}\.|^0\.|\d{4}\.|,.*,"
 
 def import_prices(
     engine: Engine,
-    table: Table,
+    table: PriceTable,
     symbol: str | None = None,
     columns: Mapping[str, str] | None = None,
     read_options: ReadOptions = DEFAULT_READ_OPTIONS,
@@ -61,7 +61,7 @@ def store_prices(engine: Engine, prices: Mapping[str, pd.DataFrame]) -> str:
 
 
 def read_prices(
-    table: Table,
+    table: PriceTable,
     source: str,
     symbol: str | None,
     columns: Mapping[str, str],
@@ -100,7 +100,7 @@ def _with_closes(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_symbols(
-    rows: pd.DataFrame, table: Table, source: str, wanted: str | None, site: str
+    rows: pd.DataFrame, table: PriceTable, source: str, wanted: str | None, site: str
 ) -> pd.DataFrame:
     """The rows of the wanted symbol, or of all, under StockTwits' names."""
     written = rows["symbol"].fillna("")

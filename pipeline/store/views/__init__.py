@@ -3,21 +3,10 @@
 A released view may only gain columns, and only at its end: users' own views rest on them.
 """
 
-from pipeline.store.views import (
-    authors,
-    history,
-    latest,
-    latest_details,
-    prices,
-    rolling,
-    sentiment,
-    status,
-    watch,
-)
+from pipeline.store.views import authors, history, latest, prices, rolling, sentiment, status, watch
 
 VIEWS = [
     *latest.VIEWS,
-    *latest_details.VIEWS,
     *history.VIEWS,
     *rolling.VIEWS,
     *sentiment.VIEWS,

@@ -2,7 +2,7 @@
 
 from pipeline.store.tables.days import IMPORTED, summed_days
 from pipeline.store.views.base import View, ViewColumn, taken
-from pipeline.store.views.days import is_own_day
+from pipeline.store.views.coverage import is_own_day
 
 _COUNTS = """
     SELECT symbol, count(*) AS n_messages, count(DISTINCT user_id) AS n_users,

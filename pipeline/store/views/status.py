@@ -3,8 +3,8 @@
 from datetime import timedelta
 
 from pipeline.store.tables.collection import instruments
-from pipeline.store.views import days
 from pipeline.store.views.base import View, ViewColumn, renamed
+from pipeline.store.views.coverage import longest_stretches, now, shifted
 
 STALE_AFTER = timedelta(days=2)
 """A history that ends earlier than this is stale. A daily backup is up to a day and a half old."""
@@ -22,9 +22,9 @@ _COLLECTION_FAILS = "coalesce(tries.failed = tries.latest, FALSE)"
 
 def _source(dialect: str) -> str:
     def ago(age: timedelta) -> str:
-        return days.shifted(dialect, days.now(dialect), -int(age.total_seconds()))
+        return shifted(dialect, now(dialect), -int(age.total_seconds()))
 
-    end_of_day = days.shifted(dialect, "day", 86_400)
+    end_of_day = shifted(dialect, "day", 86_400)
     return f"""
         FROM (
             SELECT *, NOT coalesce(
@@ -59,7 +59,7 @@ def _source(dialect: str) -> str:
         LEFT JOIN troubles AS waiting
             ON waiting.symbol = symbols.symbol AND waiting.job = 'analysis' AND waiting.is_waiting
         LEFT JOIN instruments ON instruments.symbol = symbols.symbol
-        LEFT JOIN ({days.longest_stretches(dialect)}) AS longest ON longest.symbol = symbols.symbol
+        LEFT JOIN ({longest_stretches(dialect)}) AS longest ON longest.symbol = symbols.symbol
         LEFT JOIN latest_runs ON latest_runs.symbol = symbols.symbol
     """
 

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.panels.filters import regular_users
+from pipeline.panels.choice import regular_users
 
 
 def passes(posted, min_p, steadiness):

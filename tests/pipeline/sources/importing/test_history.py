@@ -11,7 +11,7 @@ from pipeline.errors import SonicError
 from pipeline.files import formats as reading
 from pipeline.sources.importing import import_file
 from pipeline.store import writing
-from pipeline.store.purged import bar_people
+from pipeline.store.people import bar_people
 from tests.pipeline.sources.importing.samples import (
     API,
     NAMES,

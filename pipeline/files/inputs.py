@@ -1,13 +1,17 @@
-"""The files that paths stand for."""
+"""What a user gives to be read: the files that paths stand for, and what they cannot say."""
 
 import logging
 import os
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from pipeline.display.wording import count
 from pipeline.errors import SonicError
 from pipeline.files.formats.archives import may_hold_data
+from pipeline.files.times import DateOrder
+from pipeline.options import spell
 
 logger = logging.getLogger(__name__)
 
@@ -55,3 +59,35 @@ def _walk(folder: Path) -> Iterator[Path]:
                 yield path
             elif path.is_symlink():
                 logger.warning("Passed over %s, a link that leads to no file.", path)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a file cannot say about itself."""
+
+    encoding: str | None = None
+    date_order: DateOrder | None = None
+    timezone: str | None = None
+    """For times that state no zone."""
+
+    def __post_init__(self) -> None:
+        try:
+            "a".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise SonicError(
+                f"{self.encoding!r} is not an encoding. Write {spell('encoding')} like "
+                "cp1252 or gbk."
+            ) from None
+        self.zone()
+
+    def zone(self) -> ZoneInfo | None:
+        try:
+            return ZoneInfo(self.timezone) if self.timezone else None
+        except (LookupError, ValueError, OSError):
+            raise SonicError(
+                f"{self.timezone!r} is not a time zone. Write {spell('timezone')} like "
+                "America/New_York."
+            ) from None
+
+
+DEFAULT_READ_OPTIONS = ReadOptions()
