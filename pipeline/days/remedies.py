@@ -106,4 +106,4 @@ def _rate_in_newest_range(connection: Connection, symbol: str) -> float | None:
         messages.c.created_at >= newest.starts_at,
     )
     length: timedelta = max(newest.ends_at - newest.starts_at, timedelta(minutes=1))
-    return connection.execute(stored).scalar_one() / (length / DAY)
+    return int(connection.execute(stored).scalar_one()) / (length / DAY)

@@ -87,7 +87,7 @@ def read_stream(
     by_author = pd.DataFrame(np.frombuffer(reactions, RECEIVED)).groupby("user_id")
     received = by_author.sum(min_count=1).reindex(positions)
     # A few stray texts among bare tags record nobody's mentions.
-    has_text = 2 * n_texts >= len(ids)
+    has_text = 2 * n_texts >= len(times)
     received["n_mentions"] = _times_named(connection, user_ids, mentions) if has_text else np.nan
     return Stream(times, authors, scores, tags, user_ids, covered), received[KINDS_RECEIVED]
 

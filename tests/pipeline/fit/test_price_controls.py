@@ -8,7 +8,7 @@ import pytest
 import sonic
 from pipeline.fit import fit_panel
 from pipeline.fit.runs import load_run
-from pipeline.report.changes import command_parts, pinned_options
+from pipeline.report.changes import command_parts
 from pipeline.sources.prices import save_prices, trading_days
 from tests.pipeline.markets import MONDAY, history, plan
 from tests.support import rows, save_history
@@ -32,7 +32,7 @@ def test_each_weeks_return_is_the_control_and_new_prices_make_a_new_run(store):
     [(recorded, verdict)] = rows(store, "SELECT price_controls, verdict FROM latest_runs")
     assert recorded
     assert "once the price's returns are allowed for" in verdict
-    assert "--no-price-controls" not in command_parts(run.symbol, pinned_options(run))
+    assert "--no-price-controls" not in command_parts(run)
 
     assert fit_panel(store, plan(store, k=2), unless_unchanged=True) == run.id
     save_prices(store, {"XYZ": (CLOSES**2).to_frame("close")})
@@ -50,5 +50,5 @@ def test_each_weeks_return_is_the_control_and_new_prices_make_a_new_run(store):
 def test_prices_that_fall_short_or_are_not_wanted(sqlite_store, closes, options, used, note):
     run, controls = fitted(sqlite_store, closes, **options)
     assert run.price_controls == (controls is not None) == ("price" in run.verdict) == used
-    assert ("--no-price-controls" in command_parts(run.symbol, pinned_options(run))) != used
+    assert ("--no-price-controls" in command_parts(run)) != used
     assert [note in said for said in run.notes if "price" in said] == [True] * bool(note)

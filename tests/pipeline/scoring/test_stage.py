@@ -105,6 +105,15 @@ def test_no_old_score_is_written_after_the_lexicon_is_replaced(filled):
     assert scores(filled) == {}
 
 
+def test_a_text_that_is_purged_meanwhile_gets_no_score(filled):
+    def purge(done, total):
+        with writing(filled) as connection:
+            connection.execute(text("UPDATE messages SET body = NULL WHERE id = 8"))
+
+    assert score_messages(filled, "XYZ", "mine", purge) == 4
+    assert 8 not in scores(filled)
+
+
 def test_an_interrupted_run_keeps_what_it_did(filled):
     def interrupt(done, total):
         if done:
