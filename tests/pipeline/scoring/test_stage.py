@@ -75,10 +75,16 @@ def test_a_changed_lexicon_rescores_and_keeps_its_earlier_edition_for_purged_tex
     assert scores(filled, "other") == SCORES
 
 
+def change_tokenizer(monkeypatch):
+    """That takes another process, which has read no lexicon yet."""
+    monkeypatch.setattr(tokenizer, "VERSION", tokenizer.VERSION + 1)
+    monkeypatch.setattr("pipeline.scoring.stored._last_read", {})
+
+
 def test_a_new_tokenizer_rescores(filled, monkeypatch):
     before = choose_lexicon(filled, "XYZ", "mine")
     score_messages(filled, "XYZ", "mine")
-    monkeypatch.setattr(tokenizer, "VERSION", tokenizer.VERSION + 1)
+    change_tokenizer(monkeypatch)
     assert choose_lexicon(filled, "XYZ", "mine").checksum != before.checksum
     assert score_messages(filled, "XYZ", "mine") == 5
 
@@ -93,7 +99,7 @@ def test_chunks_give_the_same_scores_even_run_twice_at_once(filled):
 
 
 def test_a_worker_with_another_tokenizer_writes_nothing(filled, monkeypatch):
-    monkeypatch.setattr(tokenizer, "VERSION", tokenizer.VERSION + 1)
+    change_tokenizer(monkeypatch)
     with pytest.raises(TransientError, match="one version everywhere"):
         score_chunk(filled, "XYZ", "mine", -9, 9)
     assert scores(filled) == {}
