@@ -16,8 +16,9 @@ from sonic._leaders.residuals import Baseline
 MOST_STEPS = 10
 # The baseline leaves a trace of a lasting mood, or of a reaction to the price, in some users. It
 # is too faint to matter in one window, but it is the same in each. So the real panels' agreement
-# counts for less than that of the shuffles. The share was chosen on simulated crowds.
-AGREEMENT_SHARE = 0.65
+# counts for less than that of the shuffles, and for less still beyond a few windows, since the
+# trace adds up. Both figures were chosen on simulated crowds.
+AGREEMENT_SHARE, FEW_WINDOWS = 0.65, 4
 
 FIRST_SHUFFLES = 999
 # More are drawn while a p-value could lie in this range. At the last count, its standard error
@@ -120,6 +121,7 @@ class ShuffleTest:
         if len(self.users) == 0:
             return
         self._variance = n_windows.astype(float)
+        self._shares = AGREEMENT_SHARE * np.sqrt(np.minimum(FEW_WINDOWS / n_windows, 1))
         self._pairs = []
         for (a, first), (b, second) in combinations(enumerate(self._windows), 2):
             both, i, j = np.intersect1d(first.users, second.users, return_indices=True)
@@ -150,7 +152,7 @@ class ShuffleTest:
                 sums[:, np.searchsorted(self.users, window.users)] += scores
         for a, b, places, pair in self._pairs:
             agreement = pair.shuffled(signs[a], signs[b]) * np.sqrt(scales[a] * scales[b])
-            agreement[0] *= AGREEMENT_SHARE if starts_with_real else 1
+            agreement[0] *= self._shares[places] if starts_with_real else 1
             sums[:, places] += agreement
         pooled: Floats = sums / np.sqrt(self._variance)
         return pooled

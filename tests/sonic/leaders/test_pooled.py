@@ -135,3 +135,10 @@ def test_the_example_in_the_manual(capsys):
     exec(page.partition("```python")[2].partition("```")[0], names)
     assert capsys.readouterr().out == "['user0']\n"
     assert len(names["found"].summary()) == 50
+
+
+@pytest.mark.system
+def test_a_trace_of_the_price_does_not_add_up_over_twelve_years():
+    drawn = (ReactorCrowd(30, 624, reaction=np.sign).draw(0, seed) for seed in range(25))
+    alarms = [named(with_turnover(Y, 12, [0], 0), np.split(returns, 12)) for Y, returns in drawn]
+    assert sum(map(bool, alarms)) <= 2
