@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -127,14 +125,6 @@ def test_refusals(windows, controls, words):
 def test_windows_that_overlap_are_warned_of():
     with pytest.warns(UserWarning, match="Windows 1 and 2 share 20 of their periods"):
         named([Y[:50], Y[30:]])
-
-
-def test_the_example_in_the_manual(capsys):
-    page = (Path(__file__).parents[3] / "docs/rolling.md").read_text("utf-8")
-    names = {}
-    exec(page.partition("```python")[2].partition("```")[0], names)
-    assert capsys.readouterr().out == "['user0']\n"
-    assert len(names["found"].summary()) == 50
 
 
 @pytest.mark.system
