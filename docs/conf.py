@@ -27,7 +27,7 @@ exclude_patterns = [".*", "build", "site"]
 smartquotes = False  # it would turn --flag into a dash
 highlight_language = "none"
 myst_heading_anchors = 4
-myst_enable_extensions = ["html_image"]
+
 
 default_role = "code"
 autodoc_default_options = {"members": True}
