@@ -12,7 +12,7 @@ from pipeline.rolling.company import lasting_company
 def company(*windows):
     """Each window maps its users to their communities."""
     tables = (pd.DataFrame(each.items(), columns=["user_id", "community"]) for each in windows)
-    runs = [SimpleNamespace(members=table.assign(method="paper"), leaders=[]) for table in tables]
+    runs = [SimpleNamespace(members_of={"paper": table}.get, leaders=[]) for table in tables]
     return lasting_company(SimpleNamespace(runs=runs, options=FitOptions()))["paper"]
 
 
