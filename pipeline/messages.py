@@ -1,13 +1,16 @@
-"""A message as the store takes it, and how one is read from StockTwits' JSON."""
+"""A message as the store takes it, reading one from StockTwits' JSON, and counting what came."""
 
 import html
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
+from pipeline.display.wording import count
 from pipeline.symbols import cashtags
 
 FIRST_DAY = date(2008, 1, 1)
@@ -76,6 +79,46 @@ class Message(NamedTuple):
     username: str | None = None
     profile: Profile | None = None
     reactions: Reactions | None = None
+
+
+@dataclass
+class ImportCounts:
+    """What became of a source's rows."""
+
+    new: int = 0
+    repeated: int = 0
+    completed: int = 0
+    """Those of the repeated that brought something which the stored message lacked."""
+    skipped: Counter[str] = field(default_factory=Counter)
+    """How many rows were left out for each reason."""
+    examples: dict[str, str] = field(default_factory=dict)
+    """For each reason, the first value at fault."""
+
+    def skip(self, reason: str, example: object = "", n_rows: int = 1) -> None:
+        self.skipped[reason] += n_rows
+        self.examples.setdefault(reason, "" if example is None else str(example)[:40].strip())
+
+    def add(self, other: "ImportCounts") -> None:
+        self.new += other.new
+        self.repeated += other.repeated
+        self.completed += other.completed
+        self.skipped += other.skipped
+        self.examples = other.examples | self.examples
+
+    def reasons(self) -> str:
+        return "; ".join(
+            f"{reason}: {n_rows:,}"
+            + (f", such as {self.examples[reason]!r}" if self.examples.get(reason) else "")
+            for reason, n_rows in self.skipped.most_common()
+        )
+
+    def __str__(self) -> str:
+        counts = f"{self.new:,} new, {self.repeated:,} repeated, {self.skipped.total():,} skipped"
+        counts += f" ({self.reasons()})." if self.skipped else "."
+        if self.completed:
+            stored = count(self.completed, "stored message")
+            counts += f" Filled in the tag, text or reactions of {stored}."
+        return counts
 
 
 def clean_text(text: str) -> str:

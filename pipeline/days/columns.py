@@ -75,12 +75,6 @@ class Day(NamedTuple):
     mentions: str
     """A line for each @name in a message: the id of its author, a space, and the name."""
 
-    def user_means(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """The authors who have a score, in the order of their ids, and the mean of each."""
-        scored = ~np.isnan(self.messages["score"])
-        user_ids, at = np.unique(self.messages["user_id"][scored], return_inverse=True)
-        return user_ids, np.bincount(at, self.messages["score"][scored]) / np.bincount(at)
-
     def digest(self) -> str:
         parts = self.messages.tobytes(), self.received.tobytes(), self.mentions.encode()
         return hashlib.sha256(b"|".join(parts)).hexdigest()[:16]
@@ -97,6 +91,15 @@ class FreshDay(NamedTuple):
         """Those of the messages that were waiting."""
         rows = np.searchsorted(self.columns.messages["id"], self.waiting)
         self.columns.messages["score"][rows], self.is_read[rows] = scores, True
+
+
+def author_means(
+    authors: NDArray[np.int64], scores: NDArray[np.floating]
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """The authors who have a score, in rising order, and the mean of each."""
+    scored = ~np.isnan(scores)
+    user_ids, at = np.unique(authors[scored], return_inverse=True)
+    return user_ids, np.bincount(at, scores[scored]) / np.bincount(at)
 
 
 def read_days(

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pipeline.days.columns import author_means
 from pipeline.days.coverage import DAY_SECONDS
 from pipeline.overview.figures import Lead, MoodPrice
-from pipeline.overview.stream import Ints, Stream
+from pipeline.overview.stream import Stream
 from pipeline.overview.timeline import has_clock_times
 from pipeline.sources.prices import closing_times
 from pipeline.symbols import is_crypto
@@ -68,9 +69,7 @@ def _between(stream: Stream, start: int, end: int) -> float:
     midnights = np.array([start // DAY_SECONDS, end // DAY_SECONDS + 1]) * DAY_SECONDS
     near = slice(*np.searchsorted(stream.times, midnights))
     inside = (stream.times[near] >= start) & (stream.times[near] < end)
-    scored = inside & ~np.isnan(stream.scores[near])
-    authors: Ints = np.unique(stream.authors[near][scored], return_inverse=True)[1]
-    means = np.bincount(authors, stream.scores[near][scored]) / np.bincount(authors)
+    _, means = author_means(stream.authors[near][inside], stream.scores[near][inside])
     return float(means.mean()) if len(means) else np.nan
 
 

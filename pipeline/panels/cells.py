@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sqlalchemy import Connection, select
 
-from pipeline.days.columns import read_days
+from pipeline.days.columns import author_means, read_days
 from pipeline.days.coverage import Span, days_from, period_start
 from pipeline.options import Period
 from pipeline.store.tables.days import IMPORTED, user_days
@@ -60,7 +60,7 @@ def daily_means(
 ) -> Iterator[DayOfMeans]:
     if lexicon != IMPORTED:
         for each in read_days(connection, symbol, lexicon, span):
-            yield each.day, *each.user_means()
+            yield each.day, *author_means(each.messages["user_id"], each.messages["score"])
         return
     query = (
         select(*user_days.c["day", "user_id", "score"])

@@ -1,7 +1,7 @@
 """Writing messages and their authors, for the collector, the importer and the archives alike."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from operator import itemgetter
 
@@ -23,7 +23,7 @@ from pipeline.arrow import (
     values,
     whole,
 )
-from pipeline.messages import Message, Profile, Reactions
+from pipeline.messages import ImportCounts, Message, Profile, Reactions
 from pipeline.store.changes import MESSAGES_LOCK, count_renaming, mark_days, mark_messages
 from pipeline.store.merging import complete_messages, with_known_ids
 from pipeline.store.people import merge_people, purged_among
@@ -42,6 +42,9 @@ MESSAGES = pa.schema(zip(Message._fields, _TYPES, strict=True))
 
 _STORED = pa.schema(list(MESSAGES)[:5])
 _MOST_REMEMBERED = 500_000
+
+CLASH, PURGED = "the id of another message", "by a purged user"
+"""Why the writer leaves a message out."""
 
 
 def message_table(batch: Sequence[Message]) -> Table:
@@ -68,14 +71,7 @@ class MessageWriter:
     connection: Connection
     just_fetched: bool = False
     """Whether the counts of reactions are certainly newer than the stored ones."""
-    n_new: int = 0
-    n_repeated: int = 0
-    n_purged: int = 0
-    n_completed: int = 0
-    """The stored messages that gained a tag, a text or a kind of reaction."""
-    n_clashes: int = 0
-    """Those that were left out because another message has their id."""
-    first_clash: int | None = None
+    counts: ImportCounts = field(default_factory=ImportCounts)
     has_merged: bool = False
     """Whether a message was found under another id, so that a made-up id may be gone."""
 
@@ -108,16 +104,15 @@ class MessageWriter:
         if self.connection.scalar(select(purged_users).limit(1)) is None:
             return batch
         gone = _among(batch["user_id"], purged_among(self.connection, _authors(batch)))
-        self.n_purged += int(gone.sum())
+        if gone.any():
+            self.counts.skip(PURGED, n_rows=int(gone.sum()))
         return batch.filter(~gone)
 
     def _save(self, batch: Table) -> Table:
         """An id may be repeated only if it is stored."""
         stored = self._look_up(batch["id"])
         if (clash := _are_others(batch, stored)).any():
-            if not self.n_clashes:
-                self.first_clash = batch["id"].filter(clash)[0].as_py()
-            self.n_clashes += int(clash.sum())
+            self.counts.skip(CLASH, batch["id"].filter(clash)[0].as_py(), int(clash.sum()))
             batch, stored = batch.filter(~clash), stored.filter(~clash)
         self._save_authors(batch)
         if (merged := with_known_ids(self.connection, batch)) is not None:
@@ -133,8 +128,8 @@ class MessageWriter:
             self._file(new, new["symbols"], expect_new=True)
             add_reactions(self.connection, new)
             save_mentions(self.connection, new)
-        self.n_new += len(new)
-        self.n_repeated += len(batch) - len(new)
+        self.counts.new += len(new)
+        self.counts.repeated += len(batch) - len(new)
         return new
 
     def _complete(self, batch: Table, stored: Table) -> None:
@@ -151,7 +146,7 @@ class MessageWriter:
         completed = complete_messages(self.connection, batch.filter(is_same & adds))
         batch = batch.filter(is_same)
         completed |= merge_reactions(self.connection, batch, self.just_fetched)
-        self.n_completed += len(completed)
+        self.counts.completed += len(completed)
         if mentioning := save_mentions(self.connection, batch):
             mark_messages(self.connection, mentioning)
 

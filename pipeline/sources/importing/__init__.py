@@ -1,6 +1,6 @@
 """Saved messages and ready scores, from files to the store."""
 
-from pipeline.sources.importing.counts import ImportCounts
+from pipeline.messages import ImportCounts
 from pipeline.sources.importing.history import import_file
 from pipeline.sources.importing.panel import PanelCounts, import_panel
 

@@ -18,13 +18,13 @@ from pipeline.files.formats.json_records import API_ERROR, DELETION
 from pipeline.files.formats.json_values import NOT_JSON
 from pipeline.files.inputs import DEFAULT_READ_OPTIONS, ReadOptions
 from pipeline.files.names import ColumnOverrides
+from pipeline.messages import ImportCounts
 from pipeline.options import spell
 from pipeline.scoring.arrivals import Lexicons, default_lexicons, score_arrivals
-from pipeline.sources.importing.counts import ImportCounts
 from pipeline.sources.importing.parts import Part, read_ahead, read_parts
 from pipeline.store import insert_new, writing
 from pipeline.store.changes import MESSAGES_LOCK
-from pipeline.store.messages import MessageWriter
+from pipeline.store.messages import CLASH, PURGED, MessageWriter
 from pipeline.store.tables.messages import imported_days
 from pipeline.symbols import normalize_symbol
 
@@ -36,8 +36,6 @@ logger = logging.getLogger(__name__)
 SCORED_FROM = 2_000
 """Fewer messages are not worth loading a lexicon for: a folder may hold thousands of such files."""
 
-_CLASH = "the id of another message"
-_PURGED = "by a purged user"
 _ANOTHER_COLUMN = "If a column was mistaken for another, use {column}."
 _WITHOUT_IDS = "Get the file as it was first saved, or do without ids: {no_ids}"
 _REMEDIES = {
@@ -84,8 +82,10 @@ def import_file(
         with writing(engine, MESSAGES_LOCK) as connection:
             writer = MessageWriter(connection)
             new = (save(writer, part) for part in chain([first], parts))
-            score_arrivals(writer, lexicons, new, lambda: writer.n_new * size // (bytes_read or 1))
-            _count(writer, counts)
+            score_arrivals(
+                writer, lexicons, new, lambda: writer.counts.new * size // (bytes_read or 1)
+            )
+            counts.add(writer.counts)
             _check_outcome(str(path) if isinstance(path, Path) else "the DataFrame", counts)
             progress(size, size)
     return counts
@@ -96,31 +96,23 @@ def save_batch(
 ) -> None:
     """Store and score messages from a bulk source, and count what became of them."""
     writer = MessageWriter(connection)
-    score_arrivals(writer, lexicons, iter([writer.save(batch)]), lambda: writer.n_new)
-    _count(writer, counts)
-
-
-def _count(writer: MessageWriter, counts: ImportCounts) -> None:
-    counts.add(ImportCounts(writer.n_new, writer.n_repeated, writer.n_completed))
-    if writer.n_purged:
-        counts.skip(_PURGED, n_rows=writer.n_purged)
-    if writer.n_clashes:
-        counts.skip(_CLASH, writer.first_clash, writer.n_clashes)
+    score_arrivals(writer, lexicons, iter([writer.save(batch)]), lambda: writer.counts.new)
+    counts.add(writer.counts)
 
 
 def _check_outcome(path: str, counts: ImportCounts) -> None:
     usable = counts.new + counts.repeated
-    if counts.skipped[_CLASH] > max(1, usable / 2):
+    if counts.skipped[CLASH] > max(1, usable / 2):
         raise SonicError(
-            f"In {path}, {counts.skipped[_CLASH]:,} rows have {_CLASH}, such as "
-            f"{counts.examples[_CLASH]}. If these are row numbers or rounded ids, import the file "
+            f"In {path}, {counts.skipped[CLASH]:,} rows have {CLASH}, such as "
+            f"{counts.examples[CLASH]}. If these are row numbers or rounded ids, import the file "
             f"without them: {spell(command='sonic import', columns={'id': ''})}"
         )
     if usable:
         return
     if not counts.skipped:
         logger.warning("%s holds no messages.", path)
-    elif set(counts.skipped) - {DELETION, _PURGED}:
+    elif set(counts.skipped) - {DELETION, PURGED}:
         remedy = _REMEDIES.get(counts.skipped.most_common(1)[0][0], _ANOTHER_COLUMN).format(
             column=spell(command="sonic import", columns={"FIELD": "COLUMN"}),
             no_ids=spell(command="sonic import", columns={"id": ""}),

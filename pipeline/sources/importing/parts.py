@@ -17,7 +17,7 @@ from pipeline.batching import in_lists
 from pipeline.files.formats import Batch, read_batches
 from pipeline.files.inputs import ReadOptions
 from pipeline.files.names import ColumnOverrides
-from pipeline.sources.importing.counts import ImportCounts
+from pipeline.messages import ImportCounts
 from pipeline.sources.importing.symbol_filing import SymbolFiler
 from pipeline.sources.importing.table import TableReader
 from pipeline.store.messages import MESSAGES

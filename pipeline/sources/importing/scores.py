@@ -10,9 +10,9 @@ from pipeline.display.progress import Progress, no_progress
 from pipeline.errors import SonicError
 from pipeline.files import ReadOptions
 from pipeline.files.scores import OUT_OF_RANGE, read_scores
+from pipeline.messages import ImportCounts
 from pipeline.scoring.install import check_own_name
 from pipeline.scoring.stored import StoredEntry, stored_entries, stored_scores
-from pipeline.sources.importing.counts import ImportCounts
 from pipeline.store import insert_new, writing
 from pipeline.store.changes import MESSAGES_LOCK, mark_messages
 from pipeline.store.tables.lexicons import OUTSIDE_SCORES, TAGS, lexicons, message_scores

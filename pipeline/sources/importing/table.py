@@ -36,9 +36,8 @@ from pipeline.files.layout import (
 )
 from pipeline.files.names import ColumnOverrides
 from pipeline.files.times import DateOrder, TimeParser, orders_shown, with_date
-from pipeline.messages import MalformedMessage, clean_text
+from pipeline.messages import ImportCounts, MalformedMessage, clean_text
 from pipeline.options import spell
-from pipeline.sources.importing.counts import ImportCounts
 from pipeline.sources.importing.reactions import CountReader
 from pipeline.sources.importing.symbol_filing import SymbolFiler
 from pipeline.store import surrogate_ids
