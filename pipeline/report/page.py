@@ -31,7 +31,7 @@ from pipeline.rolling import latest_rolling_ids, load_rolling
 from pipeline.scoring import score_messages
 from pipeline.settings import Settings
 from pipeline.store.tables.days import IMPORTED
-from pipeline.symbols import DEMO_SYMBOL
+from pipeline.symbols import DEMO_SYMBOLS
 
 _TITLES = {"adjusted": "Adjusted model", "paper": "The paper's model"}
 
@@ -109,7 +109,7 @@ def _draws_mood_of(overview: Overview, run: Run) -> bool:
 
 
 def overview_page(overview: Overview) -> str:
-    simulated = overview.symbol == DEMO_SYMBOL
+    simulated = overview.symbol in DEMO_SYMBOLS
     return render("overview.html", overview=overview_sections(overview), simulated=simulated)
 
 
@@ -127,7 +127,7 @@ def _contents(engine: Engine, run: Run) -> dict[str, Any]:
     methods = ["adjusted", "paper"] if len(run.leaders) else ["paper"]
     return {
         "run": run,
-        "simulated": run.symbol == DEMO_SYMBOL,
+        "simulated": run.symbol in DEMO_SYMBOLS,
         "has_leader": "adjusted" in methods,
         "verdict": run.verdict,
         "findings": answer.findings(run),

@@ -17,7 +17,7 @@ from pipeline.report.changes import fit_command
 from pipeline.report.rendering import render
 from pipeline.rolling.company import Company, lasting_company
 from pipeline.rolling.stored import Rolling, Window
-from pipeline.symbols import DEMO_SYMBOL
+from pipeline.symbols import DEMO_SYMBOLS
 from sonic import SIGNIFICANCE
 
 _FIRST_USERS, _MOST_USERS = 25, 300
@@ -37,7 +37,7 @@ def rolling_page(rolling: Rolling) -> str:
     return render(
         "rolling.html",
         rolling=rolling,
-        simulated=rolling.symbol == DEMO_SYMBOL,
+        simulated=rolling.symbol in DEMO_SYMBOLS,
         checks=checks_table(rolling) if len(rolling.checks) else None,
         about_checks=ABOUT_CHECKS,
         findings=findings(rolling, company),

@@ -13,6 +13,7 @@ from pipeline.messages import clean_text
 from pipeline.options import FitOptions
 from pipeline.overview import load_overview, renew_overview
 from pipeline.purge import purge_user
+from pipeline.report.page import overview_page
 from pipeline.settings import load_settings
 from pipeline.sources.importing import import_file
 from tests.pipeline.markets import history, lexicon_file, post
@@ -195,3 +196,12 @@ def test_a_new_overview_equals_the_stored_one_and_gives_way_after_a_purge(store)
     purge_user(store, "user2")
     after = load_overview(store, "XYZ", made)
     assert after is None or "user2" not in after.everyone["name"].tolist()
+
+
+@pytest.mark.parametrize("symbol", ["SIMULATED", "SIM_CALM", "SIM_NEWS", "SIM"])
+def test_the_page_of_each_of_the_demos_symbols_says_that_it_is_simulated(sqlite_store, symbol):
+    save(sqlite_store, [message(1, symbols=(symbol,))])
+    page = overview_page(
+        renew_overview(sqlite_store, load_settings(), symbol, FitOptions(lexicon="tags"))
+    )
+    assert ("simulated" in page.replace(symbol, "").lower()) == (symbol != "SIM")
