@@ -90,6 +90,10 @@ class FitOptions(BaseModel):
         if fault["type"] == "extra_forbidden":
             known = ", ".join(spell(each) for each in cls.model_fields if each != "trial")
             raise SonicError(f"There is no option {spell(name)}. The options are {known}.")
+        if (name, fault["type"]) == ("rolling", "greater_than_equal"):
+            in_days = spell(period="day", rolling=max(MIN_PERIODS, 7 * int(fault["input"])))
+            reason = f"Each window is a fit, which needs {MIN_PERIODS} periods"
+            reason += f". For shorter windows, try {in_days}" * (given.get("period") != "day")
         raise SonicError(f"{spell(**{name: fault['input']})} cannot be used. {reason}.")
 
     @property

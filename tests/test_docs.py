@@ -53,6 +53,10 @@ def test_every_command_flag_and_setting_is_described():
     assert undescribed == []
 
 
+def test_the_list_of_commands_cuts_no_summary_off(cli):
+    assert "...\n" not in cli("--help").out.partition("Commands:")[2]
+
+
 def test_the_reference_is_current():
     page = (ROOT / "docs/commands.md").read_text("utf-8")
     assert page == with_reference(page), "run: python -m flows.cli.reference docs/commands.md"

@@ -92,8 +92,8 @@ def status(
     statuses, n_hidden = read_status(engine, settings, asked, _SYMBOLS_SHOWN)
     if not statuses:
         say(
-            "No symbol's history is stored yet. Start with `sonic archive SYMBOL`, "
-            "`sonic import FILE --symbol SYMBOL` or `sonic collect SYMBOL`."
+            "No symbol's history is stored yet. Start with `sonic import FILE --symbol SYMBOL`, "
+            "`sonic archive SYMBOL` or `sonic collect SYMBOL`."
         )
     for symbol, instrument, lines in statuses:
         say(f"{symbol} ({instrument})" if instrument else symbol, "bold")

@@ -45,6 +45,10 @@ for commands in (
 ):
     app.add_typer(commands.app)
 app.add_typer(lexicon.app, name="lexicon")
+# The list of commands would otherwise cut a long summary off.
+for group in app.registered_groups:
+    for command in group.typer_instance.registered_commands if group.typer_instance else ():
+        command.short_help = (command.callback.__doc__ or "").partition("\n")[0]
 
 
 def _show_version(asked: bool) -> None:

@@ -36,9 +36,10 @@ def span_of(figures: Figures) -> str:
 
 def headline(overview: Overview) -> str:
     everyone = overview.figures.crowd.everyone
+    only_strays = overview.figures.n_uncovered == everyone.n_messages
     return (
         f"{count(everyone.n_messages, 'message')} by {count(everyone.n_authors, 'author')}, "
-        f"{span_of(overview.figures)}"
+        f"{span_of(overview.figures)}" + ", only from other symbols' streams" * only_strays
     )
 
 
@@ -121,6 +122,8 @@ def _who_is_there(crowd: Crowd) -> str:
         f"{n_half:,} of the {count(crowd.everyone.n_authors, 'author')} "
         f"{'writes' if n_half == 1 else 'write'} half of the messages."
     )
+    if crowd.everyone.n_authors == 1:
+        text = "There is only one author."
     if n_feeds:
         looks = "looks like a feed, and writes" if n_feeds == 1 else "look like feeds, and write"
         text += f" {count(n_feeds, 'account')} {looks} {_share(crowd.feeds, crowd)}."

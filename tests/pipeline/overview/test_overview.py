@@ -81,6 +81,13 @@ def test_what_is_not_recorded_is_null_and_purge_removes_what_is(cli, store):
     assert rows(store, "SELECT * FROM message_mentions") == []
 
 
+def test_a_symbol_that_is_only_mentioned_says_so(cli, sqlite_store):
+    save(sqlite_store, [message(1, symbols=("XYZ", "ABC"))])
+    save_history(sqlite_store, [message(2)])
+    assert "only from other symbols' streams" in cli("overview", "ABC").out
+    assert "other symbols' streams" not in cli("overview", "XYZ").out
+
+
 @pytest.mark.parametrize("n_messages", [1, 2, 30])
 @pytest.mark.parametrize("body", ["$XYZ", "$XYZ to the moon"])
 def test_any_few_messages_give_a_page(cli, sqlite_store, home, n_messages, body):

@@ -150,7 +150,7 @@ def test_each_window_allows_for_the_prices_that_cover_it(sqlite_store, imported,
     [
         (
             ("--rolling", 26),
-            "--rolling 26 cannot be used. It should be greater than or equal to 50",
+            "needs 50 periods. For shorter windows, try --period day --rolling 182.",
         ),
         (("--rolling", 200), "157 weeks of gap-free history, and --rolling 200 needs 200"),
         (("--rolling", 50, "--k", 13), "No window of XYZ can be fitted. In the latest"),
