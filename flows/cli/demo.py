@@ -44,9 +44,8 @@ def run_demo() -> None:
     today = datetime.now(UTC).date()
     crowd, others = simulate_crowd(today, heeds_price=True), simulate_other_streams(today)
     say(
-        f"All data here is simulated: {len(crowd.messages):,} messages by {len(crowd.traders)} "
-        f"users over {N_WEEKS} weeks, and {len(others):,} more for the watchlist, "
-        "served from this machine.",
+        f"All data here is simulated: {N_WEEKS} weeks of one symbol and a few weeks of two more, "
+        f"{len(crowd.messages) + len(others):,} messages in all, served from this machine.",
         "bold",
         err,
     )
@@ -76,8 +75,8 @@ def run_demo() -> None:
         )
     rows, page = stages.watch(settings)
     _show_watchlist(rows)
-    show_places(engine, fitted.report)
     say(f"Watchlist: {page}")
+    show_places(engine, fitted.report)
 
 
 def _show_watchlist(rows: list[Row]) -> None:

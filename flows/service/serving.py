@@ -12,6 +12,8 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
+from sqlalchemy import Engine
+
 from flows.deployments.cluster import check_scheduler
 from flows.deployments.links import ui_url, users_api_url
 from flows.deployments.outcome import USERS_FOLDER
@@ -26,6 +28,7 @@ from pipeline.errors import SonicError
 from pipeline.report.index import write_index
 from pipeline.settings import REPORTS_PATH, Settings, note_reports_address, reports_address
 from pipeline.store import describe_store, open_store
+from pipeline.watch import followed
 
 RESTART_SECONDS = 5
 _LONGEST_PAUSE_SECONDS = 300
@@ -60,7 +63,7 @@ def serve(settings: Settings, port: int) -> None:
             note_reports_address(settings, address)
             write_index(engine, settings)
             with _started(users_url, port, publish_url) as service:
-                _introduce(settings, service, describe_store(engine))
+                _introduce(settings, service, engine)
                 _wait_for_trouble(settings, service.children)
             _keep_restarting(settings, users_url, port, publish_url)
     except KeyboardInterrupt:
@@ -136,11 +139,17 @@ def _keep_restarting(
             say_with_time(f"{error} Trying again in {pause} seconds.", "yellow")
 
 
-def _introduce(settings: Settings, service: _Service, database: str) -> None:
+def _introduce(settings: Settings, service: _Service, engine: Engine) -> None:
     say(f"Prefect UI: {ui_url(service.api_url)}", "bold")
     say(f"Reports:    {reports_address(settings)}/")
-    say(f"Database:   {database}")
+    say(f"Database:   {describe_store(engine)}")
     say(f"Symbols:    {', '.join(settings.symbols)}")
+    if others := [symbol for symbol in followed(engine) if symbol not in settings.symbols]:
+        say(
+            f"Only watched: {', '.join(others)}. To collect and analyse a symbol too, put it in "
+            "SONIC_SYMBOLS.",
+            "yellow",
+        )
     say()
     show_table(("deployment", "runs"), service.timetable.items())
     say()

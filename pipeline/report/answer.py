@@ -59,7 +59,7 @@ def communities_by_level(run: Run) -> str | None:
     levels = [f"{signed(mean)} in community {n}" for n, mean in groups["mean"].sort_index().items()]
     return (
         "These communities are little more than the users sorted by their mean score, which alone "
-        f"puts {n_same} of the {len(users)} in the same one. The means are {listed(levels)}."
+        f"gives {n_same} of the {len(users)} their community. The means are {listed(levels)}."
     )
 
 

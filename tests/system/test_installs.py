@@ -102,6 +102,7 @@ def check_commands(tmp_path, env):
     env = env | {"SONIC_DATABASE_URL": f"sqlite:///{env['SONIC_HOME']}/demo/sonic.db"}
     with Process(["sonic", "serve", "--port", port], tmp_path, env) as serve:
         serve.wait_for("Ctrl-C stops it")
+        assert "Only watched: SIM_CALM, SIM_NEWS." in serve.output
         prefect = PrefectApi(f"http://127.0.0.1:{port}")
         run_id = prefect.start("analyse", refresh_profiles=False)
         assert prefect.ending(run_id)[0] == "Completed"

@@ -108,7 +108,7 @@ def test_communities_that_only_sort_users_by_their_mean_score_are_called_that(sq
 
     high, low = means[ranks > 4].mean(), means[ranks <= 4].mean()
     assert (
-        f"puts 10 of the 10 in the same one. The means are {signed(high)} in community 1 and "
+        f"gives 10 of the 10 their community. The means are {signed(high)} in community 1 and "
         f"{signed(low)} in community 2."
     ) in answer(ranks <= 4)
     # A community of one leaves eight in place, which is no better than chance.
