@@ -12,8 +12,9 @@ install: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -rfEs -n auto --maxprocesses 4
 
+# File by file, since the tests of one server build on each other.
 test-system: .venv/installed-dev
-	$(BIN)/pytest -m system
+	$(BIN)/pytest -m system -rfEs -n auto --maxprocesses 2 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

@@ -89,6 +89,7 @@ def test_a_remedy_and_the_notes_name_keywords_and_leave_a_users_words_alone(fram
         pipeline.analyse_messages(frame, SYMBOL, columns={"text": "--k 3"})
 
 
+@pytest.mark.system
 def test_it_does_not_load_prefect(frame, tmp_path):
     frame[:50].to_csv(tmp_path / "few.csv")
     script = (

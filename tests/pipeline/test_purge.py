@@ -50,6 +50,7 @@ def test_text_that_arrives_after_the_scoring_waits_for_the_next_purge(sqlite_sto
     assert rows(sqlite_store, "SELECT id FROM messages WHERE body IS NOT NULL") == [(3,)]
 
 
+@pytest.mark.system
 def test_a_fit_gives_the_same_panel_after_its_text_is_purged(cli, sqlite_store):
     posts = history([1] * 10)
     save_history(sqlite_store, posts[:-20])

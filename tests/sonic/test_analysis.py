@@ -143,6 +143,7 @@ DAMAGES = [
 ]
 
 
+@pytest.mark.system
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=40)
 @given(

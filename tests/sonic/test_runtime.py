@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import numba
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -13,21 +14,22 @@ from sonic._model.lasso import _solve_rows
 from sonic._runtime import kernel, serial_blas
 
 FINGERPRINT = """
-import hashlib, pickle, sys, sonic
-from benchmarks.crowds import Crowd
+import hashlib, pickle, sys, numpy, sonic
 from sonic._model.lasso import _solve_rows
-result = sonic.analyse(Crowd(95, 90).draw(0.4, 0).Y, 3)
+result = sonic.analyse(numpy.load(sys.argv[1]), 3)
 print(hashlib.sha256(pickle.dumps(result)).hexdigest(), len(_solve_rows.stats.cache_misses))
 assert "sklearn" not in sys.modules and "pandas" not in sys.modules
 """
 
 
-def test_new_processes_reuse_the_kernels_and_agree_whatever_their_threads():
+@pytest.mark.system
+def test_new_processes_reuse_the_kernels_and_agree_whatever_their_threads(tmp_path):
+    np.save(tmp_path / "panel.npy", Crowd(95, 90).draw(0.4, 0).Y)
     sonic.Sonic(2).fit(Crowd().draw(0, 0).Y)
     assert _solve_rows.targetoptions["nogil"]
     one, three = (
         subprocess.check_output(
-            [sys.executable, "-c", FINGERPRINT],
+            [sys.executable, "-c", FINGERPRINT, tmp_path / "panel.npy"],
             cwd=Path(__file__).parents[2],
             env=os.environ | {"NUMBA_NUM_THREADS": threads, "OPENBLAS_NUM_THREADS": threads},
             text=True,

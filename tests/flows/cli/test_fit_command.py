@@ -74,6 +74,7 @@ def test_light_commands_load_no_heavy_library(arguments):
     assert not libraries_loaded_by(*arguments) & {"prefect", "nltk", "numba", "pandas"}
 
 
+@pytest.mark.system
 def test_with_nothing_new_a_fit_computes_nothing_and_stores_what_it_would_have(cli, store):
     def stored(run_id):
         """Every row of the run, without its number and time."""

@@ -12,6 +12,7 @@ def two_symbols(sqlite_store):
     return sqlite_store
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(("command", "table"), [("fit", "runs"), ("overview", "overviews")])
 def test_one_that_fails_does_not_stop_the_others(cli, two_symbols, command, table):
     symbols = "NONE", "abc", "a/b", "$ABC", "XYZ", "none"

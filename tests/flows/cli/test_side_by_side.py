@@ -1,5 +1,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from pipeline.settings import Settings
 from pipeline.simulated.server import SimulatedApi
 from pipeline.sources.collecting import collect
@@ -10,6 +12,7 @@ from tests.support import rows
 RUNS_AND_MEMBERS = "SELECT (SELECT sum(n_users) FROM runs), (SELECT count(*) FROM run_members)"
 
 
+@pytest.mark.system
 def test_a_collector_a_fit_and_a_reader_work_at_the_same_time(store, tmp_path):
     messages = market.crowd().messages
     import_file(store, market.write_messages(tmp_path / "all.jsonl", messages))

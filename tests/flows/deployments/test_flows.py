@@ -32,6 +32,8 @@ from tests.system.processes import (
     wait_until,
 )
 
+pytestmark = pytest.mark.system
+
 
 @pytest.fixture(scope="module")
 def server_url(prefect_environment):  # noqa: F811
@@ -244,7 +246,6 @@ def test_a_quiet_symbol_waits_and_a_failing_one_is_told_with_a_link(
     assert alert["message"].endswith(f"{prefect.address}/runs/flow-run/{latest_run(prefect)['id']}")
 
 
-@pytest.mark.system
 def test_a_collection_waits_for_postgresql_and_tells_only_a_failure_that_lasts(
     server_url, monkeypatch, webhook
 ):
@@ -278,7 +279,6 @@ def test_a_collection_waits_for_postgresql_and_tells_only_a_failure_that_lasts(
         assert rows(open_store(url), "SELECT count(*) FROM messages") == [(50,)]
 
 
-@pytest.mark.system
 def test_symbols_run_side_by_side_on_dask_with_the_same_results(
     server_url, home, monkeypatch, tmp_path
 ):
@@ -311,7 +311,6 @@ def test_symbols_run_side_by_side_on_dask_with_the_same_results(
     assert market.results(store) == market.results_without_prefect(alone, history)
 
 
-@pytest.mark.system
 def test_a_rolling_fit_on_dask_gives_the_same_results_and_is_purged_from_the_ui(
     cli, server_url, prefect, sqlite_store, monkeypatch, tmp_path
 ):

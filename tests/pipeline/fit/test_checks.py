@@ -7,6 +7,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import pipeline
 import sonic
@@ -81,6 +82,7 @@ def test_a_name_is_tested_again_and_nothing_else_changes(store):
     assert "user1" not in load_run(store, run.id).verdict
 
 
+@pytest.mark.system
 def test_the_checks_are_made_only_for_a_name_and_only_when_their_inputs_change(sqlite_store, cli):
     store = sqlite_store
     save_history(store, crowd())

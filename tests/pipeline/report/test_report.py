@@ -84,6 +84,7 @@ def test_the_summary_agrees_with_the_messages(sqlite_store):
     assert f"Mean of daily sentiment {mean(map(mean, days.values())):.3f}" in summary
 
 
+@pytest.mark.system
 def test_the_printed_command_makes_the_run_again(sqlite_store, cli, home):
     save_market(sqlite_store)
     run_with_leader(sqlite_store)

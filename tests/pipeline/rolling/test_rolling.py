@@ -94,6 +94,7 @@ def test_nothing_is_fitted_twice_and_a_trial_replaces_nothing(sqlite_store, impo
     assert rows(sqlite_store, "SELECT * FROM latest_runs") == []
 
 
+@pytest.mark.system
 def test_an_interrupted_fit_leaves_the_previous_answer(sqlite_store, imported, cli, monkeypatch):
     def interrupt(_):
         raise KeyboardInterrupt

@@ -60,6 +60,7 @@ def test_a_coins_history_takes_the_coins_lexicon(sqlite_store):
     assert rows(sqlite_store, SCORES) == expected(table(), "builtin-crypto")
 
 
+@pytest.mark.system
 def test_workers_give_the_same_scores(sqlite_store, with_workers):
     import_file(sqlite_store, table(40))
     assert rows(sqlite_store, SCORES) == expected(table(40))

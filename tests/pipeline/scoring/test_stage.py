@@ -131,6 +131,7 @@ def test_an_interrupted_run_keeps_what_it_did(filled):
     assert scores(filled) == SCORES
 
 
+@pytest.mark.system
 def test_worker_processes_give_the_same_scores_from_a_thread(sqlite_store, monkeypatch):
     monkeypatch.setattr(stage, "workers_for", lambda total: 2)
     with ThreadPoolExecutor(1) as thread:

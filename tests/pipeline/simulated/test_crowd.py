@@ -37,6 +37,7 @@ def test_planted_leaders_are_found_through_the_text(sqlite_store, seed):
     assert set(run.users["feed_mark"].dropna().index) == feeds
 
 
+@pytest.mark.system
 def test_the_demos_reactor_passes_for_a_leader_until_the_price_is_stored(sqlite_store):
     crowd = simulate_crowd(WEDNESDAY, heeds_price=True)
     now = datetime.now(UTC)

@@ -43,6 +43,7 @@ def test_the_latest_profile_wins_in_any_order(store):
     assert rows(store, "SELECT followers FROM users") == [(2024,)]
 
 
+@pytest.mark.system
 def test_processes_that_start_together_migrate_once(database_url):
     program = "import sys; from pipeline.store import open_store; open_store(sys.argv[1])"
     started = [subprocess.Popen([sys.executable, "-c", program, database_url]) for _ in range(3)]
