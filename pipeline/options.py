@@ -93,7 +93,7 @@ class FitOptions(BaseModel):
         if (name, fault["type"]) == ("rolling", "greater_than_equal"):
             in_days = spell(period="day", rolling=max(MIN_PERIODS, 7 * int(fault["input"])))
             reason = f"Each window is a fit, which needs {MIN_PERIODS} periods"
-            reason += f". For shorter windows, try {in_days}" * (given.get("period") != "day")
+            reason += f". A busy symbol may allow {in_days}" * (given.get("period") != "day")
         raise SonicError(f"{spell(**{name: fault['input']})} cannot be used. {reason}.")
 
     @property

@@ -143,7 +143,6 @@ DAMAGES = [
 ]
 
 
-@pytest.mark.system
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=40)
 @given(

@@ -213,7 +213,6 @@ def live(store, seed, folder, n_checks):
         assert overview_of(store, "XYZ") == overview_of(fresh, "XYZ"), check
 
 
-@pytest.mark.system
 def test_a_random_life(store, tmp_path):
     live(store, 0, tmp_path, n_checks=2)
 

@@ -101,7 +101,6 @@ def test_a_page_past_the_limit_on_one_value_is_read_message_by_message(sqlite_st
     assert {row[0] for row in everything(sqlite_store)["imported_days"]} == {"QQQ"}
 
 
-@pytest.mark.system
 def test_random_damage_gives_counts_or_a_refusal_that_stores_nothing(sqlite_store):
     rng, n_refused = random.Random(0), 0
     for content in [*MAIN_FORMATS.values(), *OTHER_SHAPES.values()] * 2:

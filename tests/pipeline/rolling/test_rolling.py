@@ -151,7 +151,7 @@ def test_each_window_allows_for_the_prices_that_cover_it(sqlite_store, imported,
     [
         (
             ("--rolling", 26),
-            "needs 50 periods. For shorter windows, try --period day --rolling 182.",
+            "needs 50 periods. A busy symbol may allow --period day --rolling 182.",
         ),
         (("--rolling", 200), "157 weeks of gap-free history, and --rolling 200 needs 200"),
         (("--rolling", 50, "--k", 13), "No window of XYZ can be fitted. In the latest"),
