@@ -4,18 +4,15 @@ This only saves time. Whatever it leaves out, for any reason, `score_messages` s
 """
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor
-from contextlib import suppress
-from functools import partial
-from itertools import chain, islice
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import pyarrow as pa
 import pyarrow.compute as pc
 from sqlalchemy import Engine
 
 from lexicons import Lexicon
-from lexicons.parallel import map_in_order, workers_for
 from pipeline.arrow import Table, any_entry, flags, values
 from pipeline.errors import StoreUnavailable
 from pipeline.scoring.choice import default_lexicon, ensure_stored
@@ -32,7 +29,7 @@ Lexicons = dict[bool, Lexicon]
 
 # The lexicon works out each distinct word once in a batch.
 _BATCH = 40_000
-_BATCHES_WITHOUT_WORKERS = 3
+_BATCHES_AHEAD = 2
 
 
 def default_lexicons(engine: Engine, symbols: Iterable[str]) -> Lexicons:
@@ -47,15 +44,10 @@ def default_lexicons(engine: Engine, symbols: Iterable[str]) -> Lexicons:
         return {}
 
 
-def score_arrivals(
-    writer: MessageWriter,
-    lexicons: Lexicons,
-    batches: Iterator[Table],
-    n_expected: Callable[[], int],
-) -> None:
+def score_arrivals(writer: MessageWriter, lexicons: Lexicons, batches: Iterator[Table]) -> None:
     """Go through all of `batches`, in which the writer stores messages and gives the new ones.
 
-    Where very many are expected, workers score the last few while the next are stored.
+    A thread scores the last few while the next are stored. One is enough, as storing is slower.
     """
     connection = writer.connection
     current = {
@@ -63,17 +55,21 @@ def score_arrivals(
         for kind, lexicon in lexicons.items()
         if stored_checksum(connection, lexicon.name) == lexicon.checksum
     }
-    if current:
-        texts = _in_batches(batches)
-        first = list(islice(texts, _BATCHES_WITHOUT_WORKERS))
-        workers = workers_for(n_expected()) if len(first) == _BATCHES_WITHOUT_WORKERS else 1
-        with suppress(BrokenExecutor):
-            for scores in map_in_order(partial(_score, current), chain(first, texts), workers):
-                for rows in scores:
-                    kept = rows.filter(pc.greater_equal(rows[0], 0)) if writer.has_merged else rows
-                    insert_columns(connection, message_scores, kept, expect_new=True)
-    for _ in batches:
-        pass
+    waiting: deque[Future[list[Table]]] = deque()
+
+    def save_oldest() -> None:
+        for rows in waiting.popleft().result():
+            kept = rows.filter(pc.greater_equal(rows[0], 0)) if writer.has_merged else rows
+            insert_columns(connection, message_scores, kept, expect_new=True)
+
+    with ThreadPoolExecutor(1, "scorer") as thread:
+        for texts in _in_batches(batches):
+            if current:
+                waiting.append(thread.submit(_score, current, texts))
+            if len(waiting) > _BATCHES_AHEAD:
+                save_oldest()
+        while waiting:
+            save_oldest()
 
 
 def _in_batches(batches: Iterator[Table]) -> Iterator[Table]:

@@ -35,7 +35,8 @@ LOCK_WAIT_SECONDS = 120
 
 # Below this, PostgreSQL's staging table costs more than COPY saves.
 _COPY_FROM_ROWS = 200
-_ROWS_IN_A_STATEMENT = 100
+# After each statement, the thread may have to wait for the GIL.
+_CELLS_IN_A_STATEMENT = 5_000
 _PASS_OVER = "ON CONFLICT DO NOTHING"
 
 
@@ -168,15 +169,13 @@ def _insert_in_groups(
     connection: Connection, table: str, names: str, cells: list[Any], width: int, conflict: str
 ) -> int:
     marks = f"({', '.join('?' * width)})"
-    grouped = len(cells) - len(cells) % (_ROWS_IN_A_STATEMENT * width)
-    inserted = 0
-    for start, end, size in ((0, grouped, _ROWS_IN_A_STATEMENT), (grouped, len(cells), 1)):
-        step = size * width
-        if groups := [tuple(cells[at : at + step]) for at in range(start, end, step)]:
-            # OR FAIL spares SQLite a journal for each statement: an error undoes the transaction.
-            values = ", ".join([marks] * size)
-            statement = f"INSERT OR FAIL INTO {table} ({names}) VALUES {values} {conflict}"
-            inserted += connection.exec_driver_sql(statement, groups).rowcount
+    step, inserted = _CELLS_IN_A_STATEMENT // width * width, 0
+    for start in range(0, len(cells), step):
+        some = tuple(cells[start : start + step])
+        values = ", ".join([marks] * (len(some) // width))
+        # OR FAIL spares SQLite a journal for each statement: an error undoes the transaction.
+        statement = f"INSERT OR FAIL INTO {table} ({names}) VALUES {values} {conflict}"
+        inserted += connection.exec_driver_sql(statement, some).rowcount
     return inserted
 
 

@@ -8,6 +8,7 @@ import loky
 import pytest
 
 from pipeline.simulated.server import SimulatedApi
+from pipeline.sources.importing import import_file
 from tests.support import rows
 from tests.system.processes import PATIENCE, Process, add_namesakes, environment, wait_until
 
@@ -62,7 +63,8 @@ def test_a_users_own_pipeline_py_does_not_reach_the_scoring_workers(tmp_path, ho
     n_messages = 300_000
     posts = (f"{n + 1},7,2024-01-02T10:00:00Z,{'time to buy ' * 9}\n" for n in range(n_messages))
     (tmp_path / "many.csv").write_text("id,user_id,time,text\n" + "".join(posts))
-    command = ["sonic", "import", "many.csv", "--symbol", "XYZ"]
+    import_file(sqlite_store, tmp_path / "many.csv", "XYZ", score=False)
+    command = ["sonic", "overview", "XYZ"]
     with Process(command, tmp_path, environment(SONIC_HOME=home)) as process:
         if loky.cpu_count() > 1:
             wait_until(lambda: process.has_member("LokyProcess") or not process.is_running, "it")

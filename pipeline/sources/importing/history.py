@@ -62,16 +62,15 @@ def import_file(
     symbol = None if symbol is None else normalize_symbol(symbol)
     parts = read_ahead(read_parts(path, symbol, ColumnOverrides(columns), read_options))
     size = path.stat().st_size if isinstance(path, Path) and os.access(path, os.R_OK) else 0
-    counts, bytes_read = ImportCounts(), 0
+    counts = ImportCounts()
 
     def save(writer: MessageWriter, part: Part) -> Table:
-        nonlocal bytes_read
         new = writer.save(part.messages)
         if part.filed:
             writer.file_under(*part.filed)
         insert_new(writer.connection, imported_days, ("symbol", "day"), part.covered)
         counts.add(part.counts)
-        progress(bytes_read := part.bytes_read, size)
+        progress(part.bytes_read, size)
         return new
 
     with seldom_collecting_garbage(), closing(parts):
@@ -82,9 +81,7 @@ def import_file(
         with writing(engine, MESSAGES_LOCK) as connection:
             writer = MessageWriter(connection)
             new = (save(writer, part) for part in chain([first], parts))
-            score_arrivals(
-                writer, lexicons, new, lambda: writer.counts.new * size // (bytes_read or 1)
-            )
+            score_arrivals(writer, lexicons, new)
             counts.add(writer.counts)
             _check_outcome(str(path) if isinstance(path, Path) else "the DataFrame", counts)
             progress(size, size)
@@ -96,7 +93,7 @@ def save_batch(
 ) -> None:
     """Store and score messages from a bulk source, and count what became of them."""
     writer = MessageWriter(connection)
-    score_arrivals(writer, lexicons, iter([writer.save(batch)]), lambda: writer.counts.new)
+    score_arrivals(writer, lexicons, iter([writer.save(batch)]))
     counts.add(writer.counts)
 
 

@@ -1,7 +1,5 @@
 """An import scores what it newly stores, and marks only the days that it changes."""
 
-import os
-
 import pandas as pd
 import pytest
 
@@ -37,12 +35,6 @@ def small_parts(monkeypatch):
     monkeypatch.setattr(parts, "_PART_BYTES", 1)
 
 
-@pytest.fixture
-def with_workers(monkeypatch, small_parts):
-    monkeypatch.setattr(arrivals, "_BATCH", 1)
-    monkeypatch.setattr(arrivals, "workers_for", lambda _: 2)
-
-
 def test_new_messages_get_the_scores_that_the_stage_would_give(store):
     import_file(store, table(400))
     assert rows(store, SCORES) == expected(table(400))
@@ -60,8 +52,8 @@ def test_a_coins_history_takes_the_coins_lexicon(sqlite_store):
     assert rows(sqlite_store, SCORES) == expected(table(), "builtin-crypto")
 
 
-@pytest.mark.system
-def test_workers_give_the_same_scores(sqlite_store, with_workers):
+def test_many_batches_give_the_same_scores(sqlite_store, small_parts, monkeypatch):
+    monkeypatch.setattr(arrivals, "_BATCH", 1)
     import_file(sqlite_store, table(40))
     assert rows(sqlite_store, SCORES) == expected(table(40))
 
@@ -76,16 +68,13 @@ def broken(*_):
     raise RuntimeError("no")
 
 
-@pytest.mark.parametrize("fault", ["loading", "scoring", "replaced", "killed worker"])
-def test_no_fault_of_the_lexicon_stops_the_import(sqlite_store, monkeypatch, request, fault):
-    if fault == "killed worker":
-        request.getfixturevalue("with_workers")
+@pytest.mark.parametrize("fault", ["loading", "scoring", "replaced"])
+def test_no_fault_of_the_lexicon_stops_the_import(sqlite_store, monkeypatch, fault):
     monkeypatch.setattr(
         *{
             "loading": (arrivals, "ensure_stored", broken),
             "scoring": (Lexicon, "score", broken),
             "replaced": (arrivals, "stored_checksum", lambda *_: "another"),
-            "killed worker": (arrivals, "_score", lambda *_: os._exit(1)),
         }[fault]
     )
     assert import_file(sqlite_store, table(80)).new == 80
