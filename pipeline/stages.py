@@ -33,6 +33,7 @@ from pipeline.rolling import FittedWindow, fit_window, pool_windows
 from pipeline.scoring import keep_current, score_chunk, score_messages, unscored_chunks
 from pipeline.settings import Settings
 from pipeline.store import open_store
+from pipeline.store.engine import reusing_connections
 from pipeline.watch import Row, followed, load_watchlist, renew_watchlist, tell_busy, tell_unusual
 
 if TYPE_CHECKING:
@@ -247,7 +248,8 @@ def choose_lexicon(job: Job) -> ScoreSource:
 
 
 def score(job: Job, source: ScoreSource) -> int:
-    return score_messages(job.engine, job.symbol, source.lexicon, job.progress)
+    with reusing_connections(job.engine) as engine:
+        return score_messages(engine, job.symbol, source.lexicon, job.progress)
 
 
 def unscored(job: Job, source: ScoreSource) -> list[tuple[int, int]]:
@@ -261,27 +263,29 @@ def score_part(job: Job, source: ScoreSource, ids: tuple[int, int]) -> int:
 
 def renew_sentiment(job: Job) -> None:
     """Of every symbol, since new messages name others too."""
-    keep_current(job.engine, job.progress)
+    with reusing_connections(job.engine) as engine:
+        keep_current(engine, job.progress)
 
 
 def sum_up(job: Job, output: Path | None = None) -> SummedUp:
     """The overview by itself, scoring what it needs."""
-    engine = job.engine
-    overview = renew_overview(engine, job.settings, job.symbol, job.options, job.progress)
-    return SummedUp(overview, write_overview(engine, job.settings, overview, output))
+    with reusing_connections(job.engine) as engine:
+        overview = renew_overview(engine, job.settings, job.symbol, job.options, job.progress)
+        return SummedUp(overview, write_overview(engine, job.settings, overview, output))
 
 
 def sum_up_beside_fit(job: Job, source: ScoreSource) -> SummedUp | None:
-    engine = job.engine
-    if overview := overview_beside_fit(engine, job.settings, source, job.options):
-        return SummedUp(overview, write_overview(engine, job.settings, overview))
+    with reusing_connections(job.engine) as engine:
+        if overview := overview_beside_fit(engine, job.settings, source, job.options):
+            return SummedUp(overview, write_overview(engine, job.settings, overview))
     return None
 
 
 def build_panel(job: Job, source: ScoreSource) -> PanelPlan | NoPanel:
     """Having no panel is an answer, and not a failure of this stage."""
     try:
-        return plan_panel(job.engine, job.settings, source, job.options)
+        with reusing_connections(job.engine) as engine:
+            return plan_panel(engine, job.settings, source, job.options)
     except NoPanel as obstacle:
         return obstacle
 
@@ -300,10 +304,10 @@ def fit(job: Job, plan: PanelPlan, unless_unchanged: bool) -> int:
 
 
 def report(job: Job, run_id: int, summed_up: SummedUp | None) -> Path:
-    engine = job.engine
-    tell_verdict(engine, job.settings, job.symbol)
     overview = summed_up.overview if summed_up else None
-    page = write_report(engine, job.settings, run_id, overview=overview)
+    with reusing_connections(job.engine) as engine:
+        tell_verdict(engine, job.settings, job.symbol)
+        page = write_report(engine, job.settings, run_id, overview=overview)
     if not job.options.trial:
         record_outcome(job.settings, "analysis", job.symbol, None)
     return page
