@@ -13,6 +13,7 @@ import hypothesis
 import pytest
 from sqlalchemy import NullPool, create_engine, make_url
 
+from flows import terminal
 from flows.cli.main import main
 from pipeline.store import open_store
 from pipeline.store.migrate import migrate
@@ -66,6 +67,9 @@ def home(tmp_path, monkeypatch, closed_port):
     monkeypatch.setenv("SONIC_ARCHIVE_URL", f"http://127.0.0.1:{closed_port}/stocktwits-nyu")
     monkeypatch.setenv("SONIC_FIRESTREAM_URL", f"http://127.0.0.1:{closed_port}")
     monkeypatch.setenv("COLUMNS", "160")
+    # Rich keeps the COLUMNS that it starts with, and xdist's workers inherit 80.
+    for console in (terminal.out, terminal.err):
+        monkeypatch.setattr(console, "_width", None)
     monkeypatch.chdir(tmp_path)
     return tmp_path / "home"
 
