@@ -134,7 +134,8 @@ def through_the_store() -> None:
         add_messages(url, 100_000, 900_000)
         for cores in (1, every_core):
             with writing(open_store(url)) as connection:
-                connection.exec_driver_sql("DELETE FROM message_scores")
+                for table in ("message_scores", "day_columns"):
+                    connection.exec_driver_sql(f"DELETE FROM {table}")
             measure("first run", url, cores)
         add_messages(url, 1_000_000, 10_000)
         measure("then 1% more", url, every_core)

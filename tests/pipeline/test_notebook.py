@@ -108,7 +108,7 @@ def test_the_example_notebook_runs(tmp_path):
     import nbclient
     import nbformat
 
-    notebook = nbformat.read(Path(__file__).parents[3] / "docs/example.ipynb", 4)
+    notebook = nbformat.read(Path(__file__).parents[2] / "docs/example.ipynb", 4)
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=600)
     assert "show evidence of leading" in str([cell.get("outputs") for cell in notebook.cells])
     assert (tmp_path / "report.html").exists()

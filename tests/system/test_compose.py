@@ -134,7 +134,8 @@ def test_a_lost_dask_worker_changes_no_result(stack, sqlite_store, tmp_path):
 
     # The backfill has scored the messages, and this is to be done on the workers.
     with writing(stack.store) as connection:
-        connection.exec_driver_sql("DELETE FROM message_scores")
+        for table in ("message_scores", "day_columns"):
+            connection.exec_driver_sql(f"DELETE FROM {table}")
     with (
         Client(stack.scheduler, timeout=PATIENCE, set_as_default=False) as dask,
         holding_up_writes(stack.store, "run_stability") as wait_for_the_fit,
