@@ -83,7 +83,7 @@ def run_stages(home: Path, files: dict[str, Path]) -> Costs:
             return stage(job, *inputs)
 
     for symbol, path in files.items():
-        _, fitted = analyse(Job(settings, symbol), timed, files=[path], unless_unchanged=True)
+        fitted = analyse(Job(settings, symbol), timed, files=[path], unless_unchanged=True).fitted
         if isinstance(fitted, Exception):
             raise fitted
     return dict(meter.costs)

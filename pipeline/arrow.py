@@ -17,6 +17,11 @@ WHITE_SPACE = "".join(filter(str.isspace, map(chr, range(0x3001))))
 """What Python's `strip` removes."""
 
 
+def release_unused() -> None:
+    """Arrow keeps freed memory for itself, though the stages after an import need it."""
+    pa.default_memory_pool().release_unused()
+
+
 def whole(column: Array) -> Array:
     """A table's column in one piece."""
     if not isinstance(column, pa.ChunkedArray):

@@ -213,6 +213,7 @@ def watch_collected(settings: Settings, symbols: Sequence[str]) -> None:
 
 def import_table(job: Job, path: Path) -> str:
     """Messages or prices, whichever the file holds. The job's symbol may be empty."""
+    from pipeline.arrow import release_unused
     from pipeline.sources.importing import import_file
     from pipeline.sources.prices import holds_prices, import_prices
 
@@ -221,6 +222,7 @@ def import_table(job: Job, path: Path) -> str:
         account = import_prices(job.engine, path, symbol)
     else:
         account = str(import_file(job.engine, path, symbol, progress=job.progress))
+        release_unused()
     logger.info("%s: %s", path.name, account)
     return account
 

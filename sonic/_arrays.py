@@ -12,7 +12,7 @@ Mask = NDArray[np.bool_]
 
 SIGNIFICANCE = 0.05
 HOUR_SECONDS, DAY_SECONDS = 3600, 86_400
-_MESSAGES_AT_ONCE = 150_000
+_MESSAGES_AT_ONCE = 100_000
 
 
 def zero_filled(Y: Floats) -> Floats:

@@ -24,7 +24,7 @@ from pipeline.store.tables.overviews import feed_marks, overviews
 MOST_EXAMINED = 2000
 """On each symbol, since reading texts is slow. A fit takes no more users."""
 
-_POSTS_AT_ONCE = 1_000_000
+_POSTS_AT_ONCE = 500_000
 _ACCOUNTS_AT_ONCE = 250
 
 
@@ -102,15 +102,14 @@ def _judge(
 
 def _most_regular(connection: Connection, source: _Source) -> list[int]:
     """Those who post on the most days, and among equals most often."""
-    by_day = [
-        np.unique(day.messages["user_id"][day.messages["has_text"]], return_counts=True)
-        for day in read_days(connection, *source)
-    ]
-    if not by_day:
-        return []
-    authors, counts = map(np.concatenate, zip(*by_day, strict=True))
-    user_ids, n_days = np.unique(authors, return_counts=True)
-    n_posts = np.unique(authors.repeat(counts), return_counts=True)[1]
+    totals = np.empty((3, 0), np.int64)
+    for days in _in_parts(connection, source):
+        by_day = [np.unique(day["user_id"][day["has_text"]], return_counts=True) for day in days]
+        authors, counts = map(np.concatenate, zip(*by_day, strict=True))
+        each = np.hstack([totals, [authors, np.ones_like(counts), counts]])
+        user_ids, at = np.unique(each[0], return_inverse=True)
+        totals = np.array([user_ids, *(np.bincount(at, n).astype(np.int64) for n in each[1:])])
+    user_ids, n_days, n_posts = totals
     return list(user_ids[np.lexsort([-n_posts, -n_days])[:MOST_EXAMINED]].tolist())
 
 

@@ -43,6 +43,9 @@ def open_store(url: URL | str) -> Engine:
 def reusing_connections(engine: Engine) -> Iterator[Engine]:
     """The same store for a great many short transactions, where connecting would take longest."""
     pooled = connect(engine.url, QueuePool)
+    if pooled.dialect.name == "sqlite":
+        # An idle connection would keep its cache of pages.
+        event.listen(pooled, "checkin", lambda own, _: own and own.execute("PRAGMA shrink_memory"))
     try:
         yield pooled
     finally:

@@ -72,8 +72,9 @@ class RunningCount:
 
     def __init__(self, rising: Ints) -> None:
         self._start, self._length = rising[0] - 1, rising[-1] - rising[0] + 1
-        firsts = np.flatnonzero(np.append(True, rising[1:] != rising[:-1]))
-        self._counts = np.append(firsts, len(rising)).astype(np.uint32)
+        is_first = np.concatenate([[True], rising[1:] != rising[:-1], [True]])
+        self._counts = np.flatnonzero(is_first).astype(np.uint32)
+        firsts = self._counts[:-1]
         self._bits = np.zeros(self._length // 64 + 1, np.uint64)
         for some in np.array_split(firsts, 1 + len(firsts) // 2**18):
             seconds = (rising[some] - self._start).view(np.uint64)
@@ -95,7 +96,8 @@ class AttentionModel:
 
     def __init__(self, keys: Ints, coverage: Coverage, sample: Ints) -> None:
         self._keys, self._coverage = keys, coverage
-        times = np.sort(time_of(keys))
+        times = time_of(keys)
+        times.sort()
         self._everyone = RunningCount(times)
         self.clock = NewYorkTime(int(times[0]), int(times[-1]))
         del times
