@@ -19,7 +19,6 @@ from sqlalchemy import (
     Engine,
     Table,
     any_,
-    cast,
     func,
     literal,
     select,
@@ -97,10 +96,11 @@ def is_among(
     connection: Connection, column: ColumnElement[int], ids: Iterable[int]
 ) -> ColumnElement[bool]:
     """IN for any number of ids. They go as one parameter, which is also several times as fast."""
-    listed = json.dumps(sorted(ids))
+    listed = sorted(ids)
     if connection.dialect.name == "sqlite":
-        return column.in_(select(func.json_each(listed).table_valued("value")))
-    return column == any_(cast(literal(f"{{{listed[1:-1]}}}"), ARRAY(BigInteger)))
+        return column.in_(select(func.json_each(json.dumps(listed)).table_valued("value")))
+    # A real array: PostgreSQL would cast a text to one anew for each row of a scan.
+    return column == any_(literal(listed, ARRAY(BigInteger)))
 
 
 def insert_new(
