@@ -1,7 +1,7 @@
 """The order of the stages, for every way in: commands, deployments, notebook and benchmarks.
 
-A stage is a function of a `Job`. It leaves its data in the store and hands on only names and ids,
-so it can run in another process, and can be run again without harm.
+A stage is a function of a `Job`. It leaves its results in the store and hands on only values that
+can be pickled, so it can run in another process, and can be run again without harm.
 """
 
 import logging
